@@ -1,0 +1,1 @@
+"""The ``hstd-r`` command: arguments, reading table files, printing."""
