@@ -1,0 +1,118 @@
+"""Which terms may enter a model, held as a rule and not as a list."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hstd_r.design import terms as tm
+from hstd_r.design.encoding import Encoding
+from hstd_r.design.names import listed, term_labels
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Every main effect, and the pairs and squares that are allowed.
+
+    Attributes
+    ----------
+    groups
+        The variable behind each column, in rising order. Levels of one factor have no product.
+    pairs
+        The chosen pairs in design order, or None for every pair of columns in different groups.
+    squares
+        The squares, in design order.
+    """
+
+    groups: NDArray[np.intp]
+    pairs: tm.Terms | None
+    squares: tm.Terms
+
+    @classmethod
+    def choose(
+        cls, encoding: Encoding, two_valued: NDArray[np.bool_], interactions: Any, squares: Any
+    ) -> "Candidates":
+        """Read the ``interactions`` and ``squares`` arguments."""
+        squared = np.flatnonzero(~two_valued)
+        if not _is_flag(squares):
+            parser = encoding.parser("squares")
+            named = [j for name in _entries(squares, "squares") for j in parser.columns(name)]
+            squared = np.intersect1d(squared, named)
+        elif not squares:
+            squared = squared[:0]
+        if _is_flag(interactions):
+            pairs = None if interactions else tm.NONE
+        else:
+            pairs = _chosen_pairs(encoding, interactions)
+        return cls(encoding.sources, pairs, tm.products(squared, squared))
+
+    @cached_property
+    def count(self) -> int:
+        """The number of candidate terms."""
+        columns = len(self.groups)
+        if self.pairs is None:
+            pairs = (columns**2 - int((np.bincount(self.groups) ** 2).sum())) // 2
+        else:
+            pairs = len(self.pairs)
+        return columns + pairs + len(self.squares)
+
+    def all(self) -> tm.Terms:
+        """List every candidate in design order. Only for designs that are built whole."""
+        pairs = self.pairs
+        if pairs is None:
+            pairs = tm.products(*np.nonzero(self.groups[:, None] < self.groups))
+        return np.concatenate([tm.mains(np.arange(len(self.groups))), pairs, self.squares])
+
+    def contain(self, terms: tm.Terms) -> NDArray[np.bool_]:
+        """Tell which of these terms are candidates."""
+        if self.pairs is None:
+            is_pair = self.groups[tm.first(terms)] != self.groups[tm.second(terms)]
+        else:
+            is_pair = np.isin(terms, self.pairs)
+        return (tm.kind(terms) == tm.MAIN) | is_pair | np.isin(terms, self.squares)
+
+    def kept(self, encoding: Encoding, keep: Any) -> tm.Terms:
+        """Read the ``keep`` argument."""
+        entries = _entries(keep, "keep")
+        if not entries:
+            return tm.NONE
+        parser = encoding.parser("keep")
+        terms = np.unique(np.concatenate([parser.terms(entry) for entry in entries]))
+        outside = terms[~self.contain(terms)]
+        if outside.size:
+            raise ValueError(
+                f"keep names {listed(term_labels(outside, encoding.labels))}, which the design "
+                "does not have. Allow it in interactions or squares; a two-valued column has no "
+                "square."
+            )
+        return terms
+
+
+def _is_flag(value: object) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def _entries(value: Any, argument: str) -> list:
+    if isinstance(value, str):
+        return [value]
+    if not isinstance(value, Iterable):
+        forms = "a list of names" if argument == "keep" else "True, False or a list"
+        raise ValueError(f"{argument} must be {forms}, not {value!r}.")
+    return list(value)
+
+
+def _chosen_pairs(encoding: Encoding, interactions: Any) -> tm.Terms:
+    parser = encoding.parser("interactions")
+    chosen = [tm.NONE]
+    for entry in _entries(interactions, "interactions"):
+        terms = parser.terms(entry)
+        if (encoding.sources[tm.first(terms)] == encoding.sources[tm.second(terms)]).any():
+            raise ValueError(
+                f"interactions has {entry!r}, which is not a pair of two different columns. "
+                "Write pairs as [('a', 'b'), ...], and ask for a square with squares=['a']."
+            )
+        chosen.append(terms)
+    return np.unique(np.concatenate(chosen))

@@ -1,0 +1,156 @@
+"""The design of one training set: what a selector is given."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hstd_r.design import degenerate
+from hstd_r.design import terms as tm
+from hstd_r.design.basis import Basis, term_columns
+from hstd_r.design.candidates import Candidates
+from hstd_r.design.encoding import Encoding
+from hstd_r.design.frames import Floats
+from hstd_r.design.memory import blocks, require_memory
+from hstd_r.design.names import listed, term_labels
+from hstd_r.design.scaling import centre_and_scale, shifted
+
+_BLOCK_CELLS = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Encoded training rows, their scaling and the candidate terms. No term is built until asked.
+
+    Attributes
+    ----------
+    values
+        The encoded columns, less the constant and the duplicate ones.
+    centre, scale
+        What turns ``values`` into ``z``: 0 and 1 under regular standardization.
+    ranges
+        The least, mean and greatest value of each encoded column, as three rows.
+    counted
+        The rows with a positive weight, or None for all.
+    """
+
+    encoding: Encoding
+    values: Floats
+    candidates: Candidates
+    centre: Floats
+    scale: Floats
+    hierarchical: bool
+    scaling: str
+    ranges: Floats
+    counted: NDArray[np.bool_] | None
+
+    @cached_property
+    def z(self) -> Floats:
+        """The columns whose products are the terms."""
+        return (self.values - self.centre) / self.scale
+
+    def labels(self, terms: tm.Terms) -> list[str]:
+        """Name terms."""
+        return term_labels(terms, self.encoding.labels)
+
+    def all_terms(self, copies: float, remedy: str) -> tm.Terms:
+        """List every candidate, unless that many copies of their matrix would not fit in memory."""
+        rows, count = len(self.values), self.candidates.count
+        require_memory(
+            8 * copies * rows * count, f"A design of {rows:,} rows × {count:,} terms", remedy
+        )
+        return self.candidates.all()
+
+    def matrix(self, terms: tm.Terms, out: Floats | None = None) -> Floats:
+        """Build the terms' standardized columns. One that is constant is returned as zeros."""
+        matrix = np.empty((len(self.values), len(terms)), order="F") if out is None else out
+        for block in blocks(len(terms), len(matrix), _BLOCK_CELLS):
+            columns = term_columns(self.z, terms[block], matrix[:, block])
+            counted = columns if self.counted is None else columns[self.counted]
+            constant = degenerate.is_constant(counted.min(axis=0), counted.max(axis=0))
+            if not self.hierarchical:
+                centre, scale = self._term_scaling(columns)
+                columns -= centre
+                columns /= scale
+            # A solver that standardizes would blow rounding noise up into a predictor.
+            columns[:, constant] = 0.0
+        return matrix
+
+    def basis(self, terms: tm.Terms) -> Basis:
+        """Return what makes the same columns from other rows, and transforms back."""
+        centre, scale = np.zeros(len(terms)), np.ones(len(terms))
+        if not self.hierarchical:
+            for block in blocks(len(terms), len(self.values), _BLOCK_CELLS):
+                centre[block], scale[block] = self._term_scaling(term_columns(self.z, terms[block]))
+        return Basis(terms, self.centre, self.scale, centre, scale, self.hierarchical)
+
+    def _term_scaling(self, columns: Floats) -> tuple[Floats, Floats]:
+        centre, scale, _ = centre_and_scale(columns, self.scaling)
+        return centre, np.where(scale > 0, scale, 1.0)
+
+
+def build_design(
+    frame: pd.DataFrame,
+    *,
+    named: bool,
+    hierarchical: bool,
+    scaling: str,
+    shift: float,
+    interactions: Any,
+    squares: Any,
+    weights: Floats | None = None,
+) -> Design:
+    """Encode and scale a training frame. Weights only tell which rows can make a column vary."""
+    if len(frame) < 2:
+        raise ValueError("X has 1 sample, which cannot be scaled. Pass more rows.")
+    counted = None if weights is None or weights.all() else weights > 0
+    encoding = Encoding.learn(frame, named)
+    values = encoding.encode(frame)
+    degenerate.refuse_extreme(values.min(axis=0), values.max(axis=0), encoding.labels)
+    kept = _informative(values if counted is None else values[counted], encoding.labels)
+    if not kept.all():
+        encoding, values = encoding.subset(kept), np.asfortranarray(values[:, kept])
+
+    low, high = values.min(axis=0), values.max(axis=0)
+    rounding = 1e-14 * np.maximum(np.abs(low), np.abs(high))
+    two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
+    candidates = Candidates.choose(encoding, two_valued, interactions, squares)
+
+    centre, scale, no_range = centre_and_scale(values, scaling)
+    if no_range.any():
+        names = listed(encoding.labels[j] for j in np.flatnonzero(no_range))
+        _warn(f"The IQR of {names} is 0, so the SD is used as the scale instead.")
+    if hierarchical:
+        centre = shifted(centre, scale, shift)
+    else:
+        centre, scale = np.zeros_like(centre), np.ones_like(scale)
+    ranges = np.array([low, values.mean(axis=0), high])
+    return Design(
+        encoding, values, candidates, centre, scale, hierarchical, scaling, ranges, counted
+    )
+
+
+def _informative(values: Floats, labels: list[str]) -> NDArray[np.bool_]:
+    kept = ~degenerate.is_constant(values.min(axis=0), values.max(axis=0))
+    if not kept.any():
+        raise ValueError("Every column of X is constant. Pass at least one that varies.")
+    if not kept.all():
+        _warn(f"Left out as constant: {listed(labels[j] for j in np.flatnonzero(~kept))}.")
+    varying = np.flatnonzero(kept)
+    copies = degenerate.duplicates(values if kept.all() else values[:, varying])
+    if copies:
+        later, earlier = varying[list(copies)], varying[list(copies.values())]
+        kept[later] = False
+        _warn(
+            f"Left out as duplicates of earlier columns: {listed(labels[j] for j in later)} "
+            f"(the same, up to units, as {listed(labels[j] for j in earlier)})."
+        )
+    return kept
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, UserWarning, stacklevel=2)

@@ -1,0 +1,109 @@
+"""Whatever was passed as X, as a data frame, and its columns as finite numbers."""
+
+import numbers
+from collections import Counter
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hstd_r.design.names import listed
+
+Floats = NDArray[np.float64]
+
+
+class CellTypeError(TypeError, ValueError):
+    """A cell that is no number and no text; scikit-learn expects a TypeError for it."""
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """Return X as a data frame with rows, columns and no name twice; an array gets x0, x1, ..."""
+    frame = X if isinstance(X, pd.DataFrame) else _frame_of(X)
+    if frame.shape[0] == 0:
+        raise ValueError(f"X has 0 sample(s) (shape={frame.shape}). Pass at least one row.")
+    if frame.shape[1] == 0:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={frame.shape}) while a minimum of 1 is required. "
+            "Pass at least one column."
+        )
+    names = column_names(frame)
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+        raise ValueError(f"X has duplicate column names: {listed(repeated)}. Rename or drop them.")
+    return frame
+
+
+def has_names(X: Any) -> bool:
+    """Tell whether X is a table that names its columns."""
+    return hasattr(X, "columns")
+
+
+def column_names(frame: pd.DataFrame) -> list[str]:
+    """Return the column names as text."""
+    return [str(name) for name in frame.columns.tolist()]
+
+
+def _frame_of(X: Any) -> pd.DataFrame:
+    if has_names(X) and hasattr(X, "to_pandas"):
+        return X.to_pandas()
+    if sparse.issparse(X):
+        raise CellTypeError("Sparse X is not supported, since centring fills it. Use X.toarray().")
+    try:
+        # As objects, so that one text cell does not turn a list's numbers into text.
+        array = np.asarray(X, dtype=object if isinstance(X, list | tuple) else None)
+    except ValueError as error:
+        raise ValueError("The rows of X differ in length. Pass a rectangular table.") from error
+    if array.ndim != 2:
+        raise ValueError(
+            f"X must be a table with two dimensions, not {array.ndim}. Reshape your data: "
+            "X.reshape(-1, 1) or X.to_frame() for one column, X.reshape(1, -1) for one row."
+        )
+    if np.ma.is_masked(X):
+        array = np.where(X.mask, np.nan, array)
+    return pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)
+
+
+def is_number(value: object) -> bool:
+    """Tell whether a cell holds a real number."""
+    return isinstance(value, numbers.Real | Decimal | np.bool_)
+
+
+def is_plain_number(dtype: Any) -> bool:
+    """Tell whether NumPy can take a column of this dtype as floats with no look at its cells."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "fiu"
+
+
+def row_name(index: pd.Index, position: int) -> str:
+    """Name a row for a message, by its label."""
+    return f"row {index[position : position + 1].tolist()[0]!r}"
+
+
+def refuse_missing(missing: NDArray[np.bool_], index: pd.Index, what: str) -> None:
+    """Raise if any row is marked, naming the first."""
+    if missing.any():
+        raise ValueError(
+            f"{what} has {missing.sum()} missing or infinite value(s) (NaN, NA or inf), the first "
+            f"in {row_name(index, int(missing.argmax()))}. Drop those rows or fill them in."
+        )
+
+
+def finite_numbers(column: pd.Series, what: str) -> Floats:
+    """Return a column as float64, or raise at the first cell that is not a finite number."""
+    if column.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {what} is complex. Pass real numbers.")
+    if not is_plain_number(column.dtype):
+        refuse_missing(column.isna().to_numpy(), column.index, what)
+    if column.dtype.kind not in "fiub":
+        column = column.astype(object)
+        for position, value in enumerate(column):
+            if not is_number(value):
+                raise ValueError(
+                    f"{what} must hold numbers, but {row_name(column.index, position)} is "
+                    f"{value!r}. Correct it, or convert the column with pandas.to_numeric."
+                )
+    values = column.to_numpy(dtype=np.float64)
+    refuse_missing(~np.isfinite(values), column.index, what)
+    return values
