@@ -1,0 +1,140 @@
+"""Calling a function of ``r_scripts/``: one call at a time, and Ctrl-C always gets through."""
+
+import functools
+import os
+import re
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from hstd_r.bridge import conversion, discovery, environment, session
+from hstd_r.bridge.errors import RError, RWarning
+
+_GENERATED_NAME = re.compile(r"\bV(\d+)\b")
+_SECONDS_TO_STOP = 1.0
+
+
+def call(function: str, column_name: Callable[[int], str] | None = None, /, **args: Any) -> Any:
+    """Call an R function with named arguments and return a copy of its result.
+
+    Parameters
+    ----------
+    function
+        A function of ``r_scripts/``.
+    column_name
+        Gives the user's name for a design column, by position from 0. R knows the columns as V1,
+        V2, ..., and its messages are reworded with this.
+    **args
+        See `conversion.to_r`.
+
+    Returns
+    -------
+    result
+        A dict for a named list, a list for text, else an array; an R scalar has length 1.
+
+    Raises
+    ------
+    ValueError
+        If the script called ``refuse()``.
+    RError
+        For any other error in R. R's warnings become `RWarning`.
+    """
+    outcome = _Call(function, args).run()
+
+    def reworded(message: str) -> str:
+        if column_name is None:
+            return message
+        return _GENERATED_NAME.sub(lambda found: column_name(int(found[1]) - 1), message)
+
+    status = outcome["status"][0]
+    if status == "interrupt":
+        raise KeyboardInterrupt
+    if status == "package":
+        raise discovery.missing_package(outcome["package"][0], outcome["message"][0])
+    if status == "refusal":
+        raise ValueError(reworded(outcome["message"][0]))
+    if status == "error":
+        raise RError(f"R failed in {function}(): {reworded(outcome['message'][0])}")
+    for message in outcome["warnings"]:
+        warnings.warn(reworded(message), RWarning, stacklevel=2)
+    return outcome["value"]
+
+
+@functools.cache
+def versions() -> dict[str, str | None]:
+    """Return the versions of R, glmnet (None if it is missing) and rpy2. This starts R."""
+    found = call("software_versions")
+    return {
+        "R": found["r"][0],
+        "glmnet": found["glmnet"][0] or None,
+        "rpy2": discovery.installed_version("rpy2"),
+    }
+
+
+class _Call:
+    """One call, run beside the main thread so that Python keeps handling signals.
+
+    R stops at its next check for an interrupt. glmnet's compiled loops make none, so the caller
+    does not wait for those: the call ends in the background, and the next one queues behind it.
+    """
+
+    def __init__(self, function: str, args: dict[str, Any]) -> None:
+        self._function, self._args = function, args
+        self._finished = threading.Event()
+        self._state = threading.Lock()
+        self._cancelled = False
+        self._running: session.Session | None = None
+        self._outcome: Any = None
+
+    def run(self) -> dict[str, Any]:
+        # An R that hosts Python, as under reticulate, must be called from its own thread.
+        hosted = f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "")
+        if hosted or threading.current_thread() is not threading.main_thread():
+            self._work()
+        else:
+            self._work_beside()
+        if isinstance(self._outcome, BaseException):
+            raise self._outcome
+        return self._outcome
+
+    def _work_beside(self) -> None:
+        worker = threading.Thread(target=self._work, name="hstd_r", daemon=True)
+        try:
+            worker.start()
+            self._finished.wait()
+        except BaseException:
+            with self._state:
+                self._cancelled, running = True, self._running
+                if running is not None:
+                    running.request_interrupt(True)
+            # The user's own rpy2 code does not queue, so a shared R has to be idle first.
+            self._finished.wait(None if running and running.shared else _SECONDS_TO_STOP)
+            raise
+        worker.join()
+
+    def _work(self) -> None:
+        try:
+            with session.lock:
+                r = session.current()
+                with r.rinterface.openrlib.rlock, environment.lending(r.variables):
+                    self._outcome = self._evaluate(r)
+        except BaseException as error:
+            self._outcome = error
+        finally:
+            self._finished.set()
+
+    def _evaluate(self, r: session.Session) -> Any:
+        try:
+            args = conversion.to_r(r.rinterface, self._args)
+            with self._state:
+                if self._cancelled:
+                    return None
+                self._running = r
+            return conversion.from_r(r.rinterface, r.scripts["bridge_call"](self._function, args))
+        except r.rinterface.embedded.RRuntimeError as error:
+            raise RError(f"R failed in {self._function}(): {error}") from None
+        finally:
+            with self._state:
+                self._running = None
+                r.request_interrupt(False)
