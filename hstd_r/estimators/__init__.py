@@ -1,0 +1,1 @@
+"""scikit-learn estimators: pandas in, pandas out; and the model file."""

@@ -1,0 +1,198 @@
+"""The road that every fit travels: inputs to a problem, and a selection to a fitted model."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils.validation import check_is_fitted
+
+from hstd_r._version import __version__
+from hstd_r.bridge.calls import versions
+from hstd_r.design import terms as tm
+from hstd_r.design.frames import Floats, as_frame, has_names, row_name
+from hstd_r.design.polynomial import Polynomial
+from hstd_r.estimators import responses
+from hstd_r.estimators.designed import Designed
+from hstd_r.estimators.folds import assign_folds
+from hstd_r.selectors.problem import Outcome, Problem, Selection, Validation
+
+
+class HierarchicalModel(Designed):
+    """A fitted polynomial, whatever selected its terms.
+
+    A subclass's ``fit`` calls `_problem`, perhaps `_with_folds`, then a selector, then `_finish`.
+    Beside the public attributes, a fit leaves ``_polynomial_``, ``_family_`` and ``_has_offset_``.
+    """
+
+    # A subclass's own fitted attributes, for the model file: numbers, text, tuples, arrays, frames.
+    _stored: ClassVar[tuple[str, ...]] = ()
+
+    def _problem(
+        self,
+        X: Any,
+        y: Any,
+        family: str,
+        sample_weight: Any = None,
+        offset: Any = None,
+        validation: Any = None,
+    ) -> Problem:
+        """Check the arguments of ``fit``. Either class family stands for the one that y needs."""
+        self._forget_fit()
+        frame = as_frame(X)
+        outcome, classes = self._outcome(X, len(frame), y, family, sample_weight, offset)
+        if classes is not None:
+            self.classes_ = classes
+            family = "multinomial" if len(classes) > 2 else "binomial"
+        design = self._build_design(frame, has_names(X), outcome.weights)
+        if reason := self._shortfall(family, outcome, classes):
+            raise ValueError(f"No model can be fitted: {reason}. Check y, or use more rows.")
+        problem = Problem(design, family, outcome)
+        if validation is None:
+            return problem
+        return replace(problem, validation=self._validation(validation, problem))
+
+    def _shortfall(self, family: str, outcome: Outcome, classes: NDArray | None) -> str | None:
+        return responses.shortfall(family, outcome, classes, whole=True)
+
+    def _outcome(
+        self, X: Any, rows: int, y: Any, family: str, sample_weight: Any, offset: Any
+    ) -> tuple[Outcome, NDArray | None]:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        classes, outputs = None, 1
+        if family in responses.CLASS_FAMILIES:
+            response, classes = responses.read_classes(y, X, rows, getattr(self, "classes_", None))
+            outputs = len(classes) if len(classes) > 2 else 1
+        else:
+            response = responses.read_numbers(y, X, rows, family)
+        weights = responses.read_weights(sample_weight, X, rows)
+        return Outcome(response, weights, responses.read_offset(offset, X, rows, outputs)), classes
+
+    def _validation(self, validation: Any, problem: Problem) -> Validation:
+        if not isinstance(validation, tuple | list) or not 2 <= len(validation) <= 4:
+            raise ValueError(
+                "validation must be (X, y), (X, y, weights) or (X, y, weights, offset)."
+            )
+        X, y, weights, offset = (*validation, None, None)[:4]
+        if (offset is None) != (problem.outcome.offset is None):
+            raise ValueError(
+                "An offset must be given for both the training and the validation rows, or for "
+                "neither. Pass validation=(X, y, weights, offset); weights may be None."
+            )
+        encoding = problem.design.encoding
+        try:
+            values = encoding.encode(self._aligned(X, encoding))
+            outcome, _ = self._outcome(X, len(values), y, problem.family, weights, offset)
+        except ValueError as error:
+            raise ValueError(f"In validation: {error}") from error
+        if problem.family == "cox":
+            events = outcome.y[:, 1] * (1 if outcome.weights is None else outcome.weights)
+            if not events.any():
+                raise ValueError("In validation: y has no event. Hold out rows that have some.")
+        return Validation(values, outcome)
+
+    def _with_folds(self, problem: Problem, X: Any, cv: Any, seed: int) -> Problem:
+        """Add folds, unless the problem has a validation set."""
+        if problem.validation is not None:
+            return problem
+        classes = getattr(self, "classes_", None)
+        return replace(problem, folds=assign_folds(cv, seed, X, problem, classes))
+
+    def _finish(
+        self,
+        problem: Problem,
+        selection: Selection,
+        engine: str,
+        seed: int | None = None,
+        used_r: bool = True,
+    ) -> None:
+        """Transform the selection back and set the fitted attributes."""
+        if not (np.isfinite(selection.coef).all() and np.isfinite(selection.intercept).all()):
+            raise ValueError(
+                "The selector returned coefficients that are not finite. Look for extreme values "
+                "in X, y, the weights and the offset."
+            )
+        software = versions() if used_r else dict.fromkeys(("R", "glmnet", "rpy2"))
+        self._adopt(
+            Polynomial.of(problem.design, selection.terms, selection.coef, selection.intercept),
+            problem.family,
+            problem.outcome.offset is not None,
+            {"hstd_r": __version__, **software, "engine": engine, "seed": seed},
+        )
+
+    def _adopt(
+        self, polynomial: Polynomial, family: str, has_offset: bool, provenance: dict[str, Any]
+    ) -> None:
+        self._remember_columns(polynomial.encoding)
+        self._polynomial_, self._family_, self._has_offset_ = polynomial, family, has_offset
+        self.provenance_ = provenance
+        _, coef, intercept = polynomial.basis.back_transform(polynomial.coef, polynomial.intercept)
+        index = pd.Index(polynomial.labels, name="term", dtype=object)
+        self.coef_ = self._by_output(coef, index, "coef")
+        self.standardized_coef_ = self._by_output(polynomial.coef, index, "standardized_coef")
+        if len(intercept) > 1:
+            self.intercept_ = pd.Series(intercept, index=self.classes_, name="intercept")
+        else:
+            self.intercept_ = float(intercept[0])
+
+    def _by_output(self, coef: Floats, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
+        if coef.shape[1] == 1:
+            return pd.Series(coef[:, 0], index=index, name=name, copy=True)
+        return pd.DataFrame(coef, index=index, columns=self.classes_, copy=True)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_polynomial_")
+
+    def _linear_predictor(self, X: Any, offset: Any) -> Floats:
+        """Return one value a row, or past two classes one for each class."""
+        check_is_fitted(self)
+        polynomial = self._polynomial_
+        frame = self._aligned(X, polynomial.encoding)
+        if self._has_offset_ and offset is None:
+            raise ValueError(
+                "The model was fitted with an offset, so it needs one for these rows too. Pass "
+                "offset=..., or offset=0 to leave it out."
+            )
+        with np.errstate(over="ignore", invalid="ignore"):
+            predictor = polynomial.predict(frame)
+        if not np.isfinite(predictor).all():
+            row = row_name(frame.index, int(np.isfinite(predictor).all(axis=1).argmin()))
+            raise ValueError(f"The prediction for {row} overflows. Check its values and units.")
+        added = responses.read_offset(offset, X, len(frame), predictor.shape[1])
+        predictor = predictor[:, 0] if predictor.shape[1] == 1 else predictor
+        return predictor if added is None else predictor + added
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate the terms in the model.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term: ``kind`` (main, interaction, square), ``coef``, ``standardized_coef`` and
+            ``entered``. That is "selected", or "inherited" for a main effect that only a child
+            brought in, which is no evidence of an effect of its own. Past two classes there is a
+            row for each class that has the term, and a column ``class``.
+        """
+        check_is_fitted(self)
+        basis, standardized = self._polynomial_.basis, self._polynomial_.coef
+        in_model = standardized != 0
+        if basis.hierarchical:
+            for chosen in in_model.T:
+                chosen[:] = np.isin(basis.terms, tm.with_parents(basis.terms[chosen]))
+        rows, outputs = np.nonzero(in_model)
+        table = pd.DataFrame(
+            {
+                "kind": tm.KIND_NAMES[tm.kind(basis.terms[rows])],
+                "coef": self.coef_.to_numpy().reshape(standardized.shape)[rows, outputs],
+                "standardized_coef": standardized[rows, outputs],
+                "entered": np.where(standardized[rows, outputs] != 0, "selected", "inherited"),
+            },
+            index=self.coef_.index[rows],
+        )
+        if standardized.shape[1] > 1:
+            table.insert(0, "class", self.classes_[outputs])
+        return table

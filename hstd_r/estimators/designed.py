@@ -1,0 +1,84 @@
+"""What all estimators share on the side of X: the design's parameters and reading new rows."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from hstd_r.design.design import Design, build_design
+from hstd_r.design.encoding import Encoding
+from hstd_r.design.frames import Floats, as_frame, has_names
+from hstd_r.design.scaling import AUTO_SHIFT, SCALINGS
+from hstd_r.estimators import parameters
+
+DESIGN_PARAMETERS = """standardization : {"hierarchical", "regular"}, default="hierarchical"
+        "hierarchical" scales the predictors and then multiplies them, which keeps heredity.
+        "regular", the baseline, multiplies first and scales each column on its own.
+    scaling : {"mean_sd", "median_iqr"}, default="mean_sd"
+        The centre and scale of a column. Weights play no part in them.
+    shift : "auto" or float, default="auto"
+        A centre of zero is moved by about this multiple of the scale, so that parents get a
+        coefficient. "auto" is 1e-4, and 0 turns it off.
+    interactions : bool or list of pairs of names, default=True
+        All pairs, none, or those listed, such as ``[("age", "bmi")]``.
+    squares : bool or list of names, default=True
+        All squares, none, or those of the listed columns. A two-valued column has none."""
+
+
+def with_design_parameters(cls: type) -> Any:
+    """Write the shared parameters into a docstring, in place of ``{design_parameters}``."""
+    indent = "\n    " if "\n    Parameters" in (cls.__doc__ or "") else "\n"
+    shared = DESIGN_PARAMETERS.replace("\n    ", indent)
+    cls.__doc__ = (cls.__doc__ or "").replace("{design_parameters}", shared)
+    return cls
+
+
+class Designed(BaseEstimator):
+    """An estimator that builds a design. One with fewer parameters overrides these defaults."""
+
+    standardization: str = "hierarchical"
+    scaling: str = "mean_sd"
+    shift: float | str = "auto"
+    interactions: Any = True
+    squares: Any = True
+
+    def _build_design(self, frame: pd.DataFrame, named: bool, weights: Floats | None) -> Design:
+        kind = parameters.one_of(
+            "standardization", self.standardization, ("hierarchical", "regular")
+        )
+        is_auto = isinstance(self.shift, str) and self.shift == "auto"
+        return build_design(
+            frame,
+            named=named,
+            hierarchical=kind == "hierarchical",
+            scaling=parameters.one_of("scaling", self.scaling, SCALINGS),
+            shift=AUTO_SHIFT if is_auto else parameters.number('shift ("auto")', self.shift, -1, 1),
+            interactions=self.interactions,
+            squares=self.squares,
+            weights=weights,
+        )
+
+    def _forget_fit(self) -> None:
+        """Drop the last fit, so that none of it outlives a new one, even one that fails."""
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+
+    def _remember_columns(self, encoding: Encoding) -> None:
+        self.encoding_ = encoding
+        self.n_features_in_ = len(encoding.variables)
+        if encoding.named:
+            names = [variable.name for variable in encoding.variables]
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+    def _aligned(self, X: Any, encoding: Encoding) -> pd.DataFrame:
+        frame = encoding.align(as_frame(X), has_names(X), type(self).__name__)
+        if encoding.named and not has_names(X):
+            warnings.warn(
+                f"X does not have valid feature names, but {type(self).__name__} was fitted with "
+                "feature names. Its columns are taken in the order of the fit.",
+                UserWarning,
+                stacklevel=3,
+            )
+        return frame

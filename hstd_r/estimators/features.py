@@ -1,0 +1,145 @@
+"""The design alone, as a scikit-learn transformer."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from hstd_r.design import terms as tm
+from hstd_r.design.basis import Basis
+from hstd_r.design.frames import Floats, as_frame, finite_numbers, has_names
+from hstd_r.design.memory import require_memory
+from hstd_r.design.names import listed, term_labels
+from hstd_r.estimators.designed import Designed, with_design_parameters
+
+_TOO_LARGE = 'Choose fewer interactions, or use HierarchicalLasso(engine="screened").'
+
+
+@with_design_parameters
+class HierarchicalFeatures(TransformerMixin, Designed):
+    """Standardized main effects, pairs and squares, for a selector of your own. Needs no R.
+
+    Parameters
+    ----------
+    {design_parameters}
+    """
+
+    def __init__(
+        self,
+        *,
+        standardization: str = "hierarchical",
+        scaling: str = "mean_sd",
+        shift: float | str = "auto",
+        interactions: Any = True,
+        squares: Any = True,
+    ) -> None:
+        self.standardization = standardization
+        self.scaling = scaling
+        self.shift = shift
+        self.interactions = interactions
+        self.squares = squares
+
+    def fit(self, X: Any, y: Any = None) -> "HierarchicalFeatures":
+        """Learn the levels, centres and scales.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            Numbers, text, categories and booleans, with nothing missing.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        self._forget_fit()
+        design = self._build_design(as_frame(X), has_names(X), None)
+        self._basis_: Basis = design.basis(design.all_terms(1, _TOO_LARGE))
+        self._remember_columns(design.encoding)
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Build the design: main effects, then pairs, then squares.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+
+        Returns
+        -------
+        numpy.ndarray of shape (rows, terms)
+            A DataFrame after ``set_output(transform="pandas")``.
+        """
+        check_is_fitted(self)
+        frame, count = self._aligned(X, self.encoding_), len(self._basis_.terms)
+        work = f"A design of {len(frame):,} rows × {count:,} terms"
+        require_memory(8 * len(frame) * count, work, "Transform fewer rows at a time.")
+        return self._basis_.matrix(self.encoding_.encode(frame))
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray:
+        """Name the columns of the design.
+
+        Parameters
+        ----------
+        input_features : list of str, optional
+            The names of X's columns, for a fit on an array.
+
+        Returns
+        -------
+        numpy.ndarray of str
+        """
+        check_is_fitted(self)
+        encoding = self.encoding_
+        if input_features is not None:
+            encoding = encoding.renamed([str(name) for name in input_features])
+        return np.array(term_labels(self._basis_.terms, encoding.labels), dtype=object)
+
+    def back_transform(self, coef: Any, intercept: Any = 0.0) -> tuple[pd.Series, float]:
+        """Express a model of the design's columns in terms of the user's own.
+
+        Parameters
+        ----------
+        coef : array of shape (terms,) or pandas.Series
+            A coefficient for each column of the design. A Series with names is matched by name,
+            and the terms that it lacks are 0.
+        intercept : float, default=0.0
+
+        Returns
+        -------
+        coef : pandas.Series
+            The terms in the model: those that are not 0 and, under heredity, their parents.
+        intercept : float
+        """
+        check_is_fitted(self)
+        standardized = self._in_design_order(coef)
+        if np.size(intercept) != 1 or not np.isfinite(intercept).all():
+            raise ValueError(f"intercept must be one finite number, not {intercept!r}.")
+        terms, values, constant = self._basis_.back_transform(
+            standardized, np.asarray(intercept, dtype=np.float64)
+        )
+        chosen = terms[standardized != 0]
+        in_model = np.isin(terms, tm.with_parents(chosen) if self._basis_.hierarchical else chosen)
+        labels = term_labels(terms[in_model], self.encoding_.labels)
+        index = pd.Index(labels, name="term", dtype=object)
+        return pd.Series(values[in_model], index=index, name="coef"), float(constant)
+
+    def _in_design_order(self, coef: Any) -> Floats:
+        count = len(self._basis_.terms)
+        if isinstance(coef, pd.Series) and not isinstance(coef.index, pd.RangeIndex):
+            names = pd.Index(self.get_feature_names_out())
+            wrong = coef.index[~coef.index.isin(names) | coef.index.duplicated()]
+            if len(wrong):
+                raise ValueError(
+                    f"coef has unknown or repeated terms: {listed(wrong)}. Use the names of "
+                    "get_feature_names_out(), each once."
+                )
+            coef = coef.reindex(names, fill_value=0.0)
+        if np.size(coef) != count or np.squeeze(coef).ndim > 1:
+            raise ValueError(
+                f"coef has shape {np.shape(coef)}, but the design has {count} columns. Pass one "
+                "coefficient for each, and the intercept apart."
+            )
+        return finite_numbers(pd.Series(np.ravel(coef)), "coef")

@@ -1,0 +1,95 @@
+"""Turning the ``cv`` argument into a fold number for each row."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hstd_r.bridge.calls import call
+from hstd_r.design.frames import refuse_missing
+from hstd_r.estimators import parameters, responses
+from hstd_r.selectors.problem import Folds, Problem
+
+# The least that cv.glmnet takes.
+_FEWEST_FOLDS = 3
+
+
+def assign_folds(cv: Any, seed: int, X: Any, problem: Problem, classes: NDArray | None) -> Folds:
+    """Return folds from 1, each of which leaves rows that can be fitted."""
+    y, rows = problem.outcome.y, len(problem.outcome.y)
+    strata = y[:, 1] if problem.family == "cox" else y
+    if parameters.is_whole(cv):
+        count = parameters.whole_number("cv", cv, _FEWEST_FOLDS)
+        if count > rows:
+            raise ValueError(
+                f"cv={count} needs at least {count} rows, but n_samples={rows}. Lower cv."
+            )
+        folds = call("draw_folds", rows=rows, folds=count, seed=seed)
+        can_stratify = classes is not None or problem.family == "cox"
+        if can_stratify and _fault(folds, problem, classes):
+            warnings.warn(
+                "R's folds would leave too few of a class or too few events to fit on, so the "
+                "folds are stratified instead.",
+                UserWarning,
+                stacklevel=2,
+            )
+            counted = problem.outcome.weights is None or problem.outcome.weights > 0
+            order = np.lexsort((folds, np.where(counted, strata, -1)))
+            folds[order] = np.arange(rows) % count + 1
+    else:
+        folds = _given_folds(cv, X, strata)
+    if folds.max() < _FEWEST_FOLDS:
+        raise ValueError(f"cv gives {folds.max()} fold(s). Give at least {_FEWEST_FOLDS}.")
+    if fault := _fault(folds, problem, classes):
+        raise ValueError(
+            f"Cross-validation cannot run: {fault}. Use other folds (cv, random_state), a "
+            "validation set or more rows."
+        )
+    return folds
+
+
+def _given_folds(cv: Any, X: Any, strata: NDArray) -> Folds:
+    rows = len(strata)
+    if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
+        raise ValueError(
+            f"cv must be a number of folds, a splitter or one fold label per row, not {cv!r}."
+        )
+    if hasattr(cv, "split"):
+        try:
+            splits = list(cv.split(np.empty((rows, 1)), strata))
+        except ValueError as error:
+            raise ValueError(
+                f"The cv splitter failed: {error} For groups, pass one fold label per row as cv."
+            ) from error
+        return _partition(splits, rows)
+    entries = cv if hasattr(cv, "dtype") else list(cv)
+    if isinstance(entries, list) and entries and all(isinstance(e, tuple) for e in entries):
+        return _partition(entries, rows)
+    labels = responses.one_column(entries, X, rows, "cv")
+    refuse_missing(labels.isna().to_numpy(), labels.index, "cv")
+    return pd.factorize(labels, sort=True)[0].astype(np.int64) + 1
+
+
+def _partition(splits: list, rows: int) -> Folds:
+    tested = np.concatenate([test for _, test in splits])
+    is_partition = np.array_equal(np.sort(tested), np.arange(rows))
+    if not is_partition or any(len(train) + len(test) != rows for train, test in splits):
+        raise ValueError(
+            "The test sets of cv must partition the rows, each training on the rest, as KFold's "
+            "do. For one split, as in a time series, pass validation=(X_val, y_val) to fit."
+        )
+    folds = np.empty(rows, dtype=np.int64)
+    for number, (_, test) in enumerate(splits, start=1):
+        folds[test] = number
+    return folds
+
+
+def _fault(folds: Folds, problem: Problem, classes: NDArray | None) -> str | None:
+    for fold in range(1, folds.max() + 1):
+        training = problem.outcome.take(folds != fold)
+        if reason := responses.shortfall(problem.family, training, classes, whole=False):
+            return f"without fold {fold}, {reason}"
+    return None

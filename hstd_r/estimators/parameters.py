@@ -1,0 +1,56 @@
+"""Small validators that name the argument and the rule."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hstd_r.design.names import suggestion
+
+_LARGEST_SEED = 2**31 - 1
+
+
+def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
+    """Return the value if it is one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        allowed = ", ".join(repr(choice) for choice in choices)
+        raise ValueError(
+            f"{name} must be one of {allowed}, not {value!r}.{suggestion(str(value), choices)}"
+        )
+    return value
+
+
+def number(name: str, value: Any, low: float, high: float = np.inf) -> float:
+    """Return the value if it is a finite number in the closed range."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_real or not low <= value <= high or not np.isfinite(value):
+        rule = f"of at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
+        raise ValueError(f"{name} must be a finite number {rule}, not {value!r}.")
+    return float(value)
+
+
+def is_whole(value: Any) -> bool:
+    """Tell whether the value is an integer and no boolean."""
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def whole_number(name: str, value: Any, low: int) -> int:
+    """Return the value if it is an integer of at least ``low``."""
+    if not is_whole(value) or value < low:
+        raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+    return int(value)
+
+
+def seed(random_state: Any) -> int:
+    """Return a seed for R's ``set.seed``; None and a ``RandomState`` draw one."""
+    if random_state is None:
+        return int(np.random.default_rng().integers(_LARGEST_SEED))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(_LARGEST_SEED))
+    if not is_whole(random_state) or abs(random_state) > _LARGEST_SEED:
+        raise ValueError(
+            f"random_state must be None or a whole number within ±{_LARGEST_SEED}, as for R's "
+            f"set.seed, not {random_state!r}."
+        )
+    return int(random_state)

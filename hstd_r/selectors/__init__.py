@@ -1,0 +1,1 @@
+"""The lasso, stepwise selection and SHIM: arrays in, arrays out."""

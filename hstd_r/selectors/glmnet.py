@@ -1,0 +1,87 @@
+"""One call of glmnet or cv.glmnet on a set of terms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hstd_r.bridge.calls import call
+from hstd_r.bridge.conversion import Filled
+from hstd_r.design import terms as tm
+from hstd_r.design.frames import Floats
+from hstd_r.selectors.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class LassoOptions:
+    """The checked settings of a glmnet fit. ``extra`` has further arguments, under R's names."""
+
+    l1_ratio: float = 1.0
+    lambdas: Floats | None = None
+    second_order_penalty: float = 1.0
+    keep: tm.Terms = field(default_factory=lambda: tm.NONE)
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    def penalties(self, terms: tm.Terms) -> Floats:
+        """Return glmnet's ``penalty.factor`` for these terms."""
+        factors = np.where(tm.kind(terms) == tm.MAIN, 1.0, self.second_order_penalty)
+        return np.where(np.isin(terms, self.keep), 0.0, factors)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Standardized fits along falling lambdas.
+
+    Attributes
+    ----------
+    terms
+        The terms that are non-zero anywhere on the path, in design order.
+    coef, intercept
+        Terms × lambdas × outputs, and lambdas × outputs.
+    """
+
+    lambdas: Floats
+    terms: tm.Terms
+    coef: Floats
+    intercept: Floats
+    deviance_ratio: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """The held-out loss at each lambda, and the position that each rule chooses."""
+
+    measure: str
+    loss: Floats
+    loss_se: Floats | None
+    chosen: Mapping[str, int]
+
+
+def fit_glmnet(
+    problem: Problem, terms: tm.Terms, options: LassoOptions
+) -> tuple[Path, Tuning | None]:
+    """Fit glmnet on these terms, through cv.glmnet if the problem has folds."""
+    design, outcome = problem.design, problem.outcome
+    # glmnet refuses one column, so a lone term gets a column of zeros with the same penalty.
+    width = max(2, len(terms))
+    fit = call(
+        "fit_lasso",
+        lambda position: design.labels(terms[position : position + 1])[0],
+        x=Filled((len(outcome.y), width), lambda out: design.matrix(terms, out[:, : len(terms)])),
+        y=outcome.y,
+        family=problem.family,
+        weights=outcome.weights,
+        offset=outcome.offset,
+        alpha=options.l1_ratio,
+        penalty=np.resize(options.penalties(terms), width),
+        folds=problem.folds,
+        extra=options.extra,
+        **{"lambda": options.lambdas},
+    )
+    active = terms[fit["rows"] - 1]
+    path = Path(fit["lambda"], active, fit["coef"], fit["intercept"], fit["deviance_ratio"])
+    if problem.folds is None:
+        return path, None
+    chosen = {"min": int(fit["chosen"][0]) - 1, "1se": int(fit["chosen"][1]) - 1}
+    return path, Tuning(fit["measure"][0], fit["loss"], fit["loss_se"], chosen)
