@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from hstd_r._version import __version__
+from hstd_r.bridge.errors import RError
 from hstd_r.cli.terminal import discard_output, note, plain_terminal
 
 COMMANDS = ("demo", "doctor", "fit", "predict", "replicate")
@@ -40,11 +41,6 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``hstd-r`` with the given arguments (by default the process's); return the exit code."""
-    try:
-        from hstd_r.bridge.errors import RError
-    except ImportError:
-        RError = ValueError  # type: ignore
-
     with plain_terminal():
         try:
             code = _dispatch(argv)

@@ -4,6 +4,8 @@ import argparse
 import re
 from dataclasses import dataclass
 
+DATA_HELP = "a CSV, TSV, xlsx or Parquet file, or - for standard input"
+
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 

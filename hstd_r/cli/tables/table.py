@@ -52,6 +52,15 @@ class Table:
             )
         return found[0]
 
+    def split_names(self, lists: Sequence[str]) -> list[str]:
+        """Return the names in a flag's comma-separated lists. A name may itself hold a comma."""
+        parts = ([text] if self.find_all(text) else text.split(",") for text in lists)
+        return [name.strip() for names in parts for name in names if name.strip()]
+
+    def find_listed(self, lists: Sequence[str], flag: str) -> list[Column]:
+        """Return the columns that a flag lists, each once."""
+        return list(dict.fromkeys(self.find(name, flag) for name in self.split_names(lists)))
+
     def absent(self, name: str, purpose: str) -> ValueError:
         """Return the error for a name that no column has, with a suggestion."""
         names = [column.name for column in self.columns]

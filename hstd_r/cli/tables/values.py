@@ -25,7 +25,7 @@ _SAMPLE = 2000
 
 
 def read_predictor(table: Table, column: Column) -> Any:
-    """Return a column as an array of floats, booleans or categories, as its cells suggest."""
+    """Return a column as floats or as categories, as its cells suggest."""
     if column.levels is not None:
         return read_categories(table, column)
     name = quote(column.name)
@@ -45,11 +45,11 @@ def read_predictor(table: Table, column: Column) -> Any:
     return values
 
 
-def read_text(table: Table, column: Column) -> Any:
-    """Return a column as booleans if it holds those, else as categories spelled one way each."""
+def read_text(table: Table, column: Column) -> pd.Categorical:
+    """Return a column as categories, which are False and True or else spelled one way each."""
     labels = labels_of(table, column)
     if labels and all(label.lower() in BOOLEANS for label in labels.values()):
-        return pd.array([BOOLEANS.get(cell.lower()) for cell in column.cells], dtype="boolean")
+        return pd.Categorical([BOOLEANS.get(cell.lower()) for cell in column.cells], [False, True])
     first_spelling: dict[str, str] = {}
     for cell, label in labels.items():
         first = first_spelling.setdefault(folded(label).rstrip("."), label)
