@@ -18,7 +18,7 @@ class Filled:
 
 
 def to_r(rinterface: Any, value: Any) -> Any:
-    """Convert None, text, booleans, numbers, arrays and mappings of them. Numbers become doubles."""
+    """Convert None, text, booleans, numbers, arrays and mappings. Numbers become doubles."""
     if value is None:
         return rinterface.NULL
     if isinstance(value, Mapping):

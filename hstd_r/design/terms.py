@@ -50,3 +50,17 @@ def second(terms: Terms) -> NDArray[np.int64]:
 def with_parents(terms: Terms) -> Terms:
     """Return the terms and the main effects that they need, in design order."""
     return np.unique(np.concatenate([terms, mains(first(terms)), mains(second(terms))]))
+
+
+def to_lists(terms: Terms) -> list[list[int]]:
+    """Write terms by their columns, as files hold them: ``[j]``, ``[j, k]`` and ``[j, j]``."""
+    columns = np.column_stack([first(terms), second(terms)]).tolist()
+    is_main = (kind(terms) == MAIN).tolist()
+    return [pair[:1] if main else pair for pair, main in zip(columns, is_main, strict=True)]
+
+
+def from_lists(columns: list[list[int]]) -> Terms:
+    """Undo `to_lists`."""
+    left, right = (np.array([term[end] for term in columns], dtype=np.int64) for end in (0, -1))
+    is_main = np.array([len(term) == 1 for term in columns], dtype=bool)
+    return np.where(is_main, mains(left), products(left, right))

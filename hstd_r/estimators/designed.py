@@ -1,5 +1,6 @@
 """What all estimators share on the side of X: the design's parameters and reading new rows."""
 
+import os
 import warnings
 from typing import Any
 
@@ -12,6 +13,7 @@ from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats, as_frame, has_names
 from hstd_r.design.scaling import AUTO_SHIFT, SCALINGS
 from hstd_r.estimators import parameters
+from hstd_r.estimators.model_file import save_model
 
 DESIGN_PARAMETERS = """standardization : {"hierarchical", "regular"}, default="hierarchical"
         "hierarchical" scales the predictors and then multiplies them, which keeps heredity.
@@ -43,6 +45,32 @@ class Designed(BaseEstimator):
     shift: float | str = "auto"
     interactions: Any = True
     squares: Any = True
+
+    def _set_design(
+        self,
+        standardization: str,
+        scaling: str,
+        shift: float | str,
+        interactions: Any,
+        squares: Any,
+    ) -> None:
+        self.standardization = standardization
+        self.scaling = scaling
+        self.shift = shift
+        self.interactions = interactions
+        self.squares = squares
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted estimator to a JSON file, which `load` reads back with no need for R.
+
+        Parameters
+        ----------
+        path : str or path
+            Replaced in one step, so a failed save leaves an older file whole.
+        """
+        # A user's subclass is stored as the class of ours that it extends.
+        ours = next(cls for cls in type(self).__mro__ if cls.__module__.startswith("hstd_r."))
+        save_model(self, ours, path)
 
     def _build_design(self, frame: pd.DataFrame, named: bool, weights: Floats | None) -> Design:
         kind = parameters.one_of(

@@ -36,11 +36,7 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         interactions: Any = True,
         squares: Any = True,
     ) -> None:
-        self.standardization = standardization
-        self.scaling = scaling
-        self.shift = shift
-        self.interactions = interactions
-        self.squares = squares
+        self._set_design(standardization, scaling, shift, interactions, squares)
 
     def fit(self, X: Any, y: Any = None) -> "HierarchicalFeatures":
         """Learn the levels, centres and scales.

@@ -54,11 +54,7 @@ class GlmnetModel(HierarchicalModel):
         self.engine = engine
         self.random_state = random_state
         self.glmnet_args = glmnet_args
-        self.standardization = standardization
-        self.scaling = scaling
-        self.shift = shift
-        self.interactions = interactions
-        self.squares = squares
+        self._set_design(standardization, scaling, shift, interactions, squares)
 
     def _requested_family(self) -> str:
         return "binomial"
@@ -144,7 +140,7 @@ class GlmnetModel(HierarchicalModel):
         self._measure_ = tuning.measure if tuning else None
         basis = problem.design.basis(path.terms)
         self._path_fits_ = {
-            "terms": path.terms,
+            "terms": tm.to_lists(path.terms),
             "term_centre": basis.term_centre,
             "term_scale": basis.term_scale,
             "coef": path.coef,
@@ -157,7 +153,7 @@ class GlmnetModel(HierarchicalModel):
         fits = self._path_fits_
         basis: Basis = replace(
             self._polynomial_.basis,
-            terms=fits["terms"],
+            terms=tm.from_lists(fits["terms"]),
             term_centre=fits["term_centre"],
             term_scale=fits["term_scale"],
         )

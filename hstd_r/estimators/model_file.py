@@ -1,0 +1,95 @@
+"""The model file: versioned JSON with a checksum. docs/model-file.md is its specification."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from hstd_r.estimators import model_state
+from hstd_r.estimators.files import write_atomically
+from hstd_r.estimators.json_values import decode, encode, is_storable
+
+FORMAT = 1
+
+_KIND = "hstd_r model"
+
+
+def save_model(model: Any, cls: Any, path: str | os.PathLike[str]) -> None:
+    """Write a fitted estimator, as an instance of this public class."""
+    check_is_fitted(model)
+    classes = getattr(model, "classes_", np.empty(0))
+    if not is_storable(classes.tolist() if classes.dtype == object else []):
+        raise ValueError(
+            f"Class labels of type {type(classes[0]).__name__} cannot be saved. Fit with text or "
+            "numbers as labels."
+        )
+    parameters = {name: getattr(model, name) for name in cls._get_param_names()}
+    document = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "estimator": cls.__name__,
+        "parameters": {key: encode(value) for key, value in parameters.items()},
+        **model_state.describe(model),
+    }
+    document["sha256"] = _checksum(document)
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def load_model(path: str | os.PathLike[str], classes: Mapping[str, type]) -> Any:
+    """Read a model file as one of these classes."""
+    document = _read_document(Path(path).expanduser())
+    try:
+        if document.pop("sha256") != _checksum(document):
+            raise ValueError("its checksum does not match")
+        parameters = {key: decode(value) for key, value in document["parameters"].items()}
+        model = classes[document["estimator"]](**parameters)
+        model_state.restore(model, document)
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise _damaged(path, reason) from error
+    return model
+
+
+def _read_document(path: Path) -> dict[str, Any]:
+    content = path.read_bytes()
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        if content.lstrip().startswith(b"{"):
+            raise _damaged(path, "its JSON is cut short or broken") from error
+        document = None
+    if not isinstance(document, dict) or not (
+        document.get("kind") == _KIND or "sha256" in document
+    ):
+        raise ValueError(
+            f"{path} is not an hstd_r model file. Give one that model.save() or "
+            "`hstd-r fit --save` wrote."
+        )
+    version = document.get("format")
+    if type(version) is not int or version < 1:
+        raise _damaged(path, f"its format is {version!r}")
+    if version > FORMAT:
+        raise ValueError(
+            f"{path} has format {version}, which is newer than this hstd_r's format {FORMAT}. "
+            "Upgrade hstd-r to open it."
+        )
+    return document
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    # Of the parsed values, so that new line ends or indentation do no harm.
+    canonical = json.dumps(document, sort_keys=True, separators=(",", ":"), allow_nan=False)
+    return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def _damaged(path: object, reason: object) -> ValueError:
+    return ValueError(
+        f"The model file {path} is damaged or was edited: {reason}. Restore it from a copy, or "
+        "fit and save the model again."
+    )
