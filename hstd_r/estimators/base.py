@@ -13,9 +13,10 @@ from hstd_r.bridge.calls import versions
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats, as_frame, has_names, row_name
 from hstd_r.design.polynomial import Polynomial
-from hstd_r.estimators import responses
+from hstd_r.estimators import parameters, responses
 from hstd_r.estimators.designed import Designed
 from hstd_r.estimators.folds import assign_folds
+from hstd_r.estimators.refit import refit_table
 from hstd_r.selectors.problem import Outcome, Problem, Selection, Validation
 
 
@@ -46,12 +47,15 @@ class HierarchicalModel(Designed):
             self.classes_ = classes
             family = "multinomial" if len(classes) > 2 else "binomial"
         design = self._build_design(frame, has_names(X), outcome.weights)
-        if reason := self._shortfall(family, outcome, classes):
-            raise ValueError(f"No model can be fitted: {reason}. Check y, or use more rows.")
+        self._require_signal(family, outcome, classes)
         problem = Problem(design, family, outcome)
         if validation is None:
             return problem
         return replace(problem, validation=self._validation(validation, problem))
+
+    def _require_signal(self, family: str, outcome: Outcome, classes: NDArray | None) -> None:
+        if reason := self._shortfall(family, outcome, classes):
+            raise ValueError(f"No model can be fitted: {reason}. Check y, or use more rows.")
 
     def _shortfall(self, family: str, outcome: Outcome, classes: NDArray | None) -> str | None:
         return responses.shortfall(family, outcome, classes, whole=True)
@@ -147,16 +151,19 @@ class HierarchicalModel(Designed):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_polynomial_")
 
-    def _linear_predictor(self, X: Any, offset: Any) -> Floats:
-        """Return one value a row, or past two classes one for each class."""
-        check_is_fitted(self)
-        polynomial = self._polynomial_
-        frame = self._aligned(X, polynomial.encoding)
+    def _require_offset(self, offset: Any) -> None:
         if self._has_offset_ and offset is None:
             raise ValueError(
                 "The model was fitted with an offset, so it needs one for these rows too. Pass "
                 "offset=..., or offset=0 to leave it out."
             )
+
+    def _linear_predictor(self, X: Any, offset: Any) -> Floats:
+        """Return one value a row, or past two classes one for each class."""
+        check_is_fitted(self)
+        polynomial = self._polynomial_
+        frame = self._aligned(X, polynomial.encoding)
+        self._require_offset(offset)
         with np.errstate(over="ignore", invalid="ignore"):
             predictor = polynomial.predict(frame)
         if not np.isfinite(predictor).all():
@@ -165,6 +172,41 @@ class HierarchicalModel(Designed):
         added = responses.read_offset(offset, X, len(frame), predictor.shape[1])
         predictor = predictor[:, 0] if predictor.shape[1] == 1 else predictor
         return predictor if added is None else predictor + added
+
+    def refit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Fit the model's terms without a penalty, by R's ``lm``, ``glm`` or ``coxph``.
+
+        The standard errors, p-values and intervals are valid only on rows that played no part in
+        the selection, the tuning included. On the training rows they are too optimistic.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As for ``fit``. The model itself is not changed.
+        level : float, default=0.95
+            The confidence level: of t intervals for ``lm``, else of Wald intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term, on the user's scale, after "(Intercept)" except for Cox: ``coef``,
+            ``std_error``, ``statistic``, ``p_value``, ``lower`` and ``upper``.
+        """
+        check_is_fitted(self)
+        if self._family_ == "multinomial":
+            raise ValueError(
+                "refit has no lm, glm or coxph for more than two classes. Fit and refit one class "
+                "against the rest."
+            )
+        if not 0 < parameters.number("level", level, 0, 1) < 1:
+            raise ValueError(f"level must lie strictly between 0 and 1, not {level!r}.")
+        self._require_offset(offset)
+        values = self.encoding_.encode(self._aligned(X, self.encoding_))
+        outcome, classes = self._outcome(X, len(values), y, self._family_, sample_weight, offset)
+        self._require_signal(self._family_, outcome, classes)
+        return refit_table(self._polynomial_, self._family_, values, outcome, level)
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the terms in the model.

@@ -1,0 +1,153 @@
+"""How often each term is in the model, over subsamples."""
+
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from numpy.typing import NDArray
+from sklearn.base import clone, is_classifier
+from tqdm import tqdm
+
+from hstd_r.design import terms as tm
+from hstd_r.design.encoding import Encoding
+from hstd_r.design.frames import as_frame, column_names, has_names
+from hstd_r.estimators import parameters, responses
+from hstd_r.estimators.base import HierarchicalModel
+
+
+def stability(
+    model: HierarchicalModel,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    *,
+    offset: Any = None,
+    n_subsamples: int = 100,
+    fraction: float = 0.5,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Refit a model on random subsamples, and count how often each term is in it.
+
+    Parameters
+    ----------
+    model : estimator of this package
+        Fitted or not; it is cloned, and each clone tunes itself on its own rows.
+    X, y, sample_weight, offset
+        As for the model's ``fit``.
+    n_subsamples : int, default=100
+    fraction : float, default=0.5
+        The share of the rows in a subsample, drawn without replacement and within each class.
+    random_state : int or None, default=0
+        Seeds the subsamples. The result does not depend on ``n_jobs``.
+    n_jobs : int, optional
+        Workers for joblib; its Dask backend works too.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By term, most often selected first: ``kind``, and the shares of subsamples in which it was
+        ``selected``, only ``inherited``, and either (``frequency``). A term that never entered has
+        no row.
+    """
+    if not isinstance(model, HierarchicalModel):
+        raise ValueError(
+            f"model must be a selecting estimator of hstd_r, not {type(model).__name__}. Wrap a "
+            "scikit-learn model in HierarchicalSelector."
+        )
+    count = parameters.whole_number("n_subsamples", n_subsamples, 1)
+    frame = _with_fixed_levels(as_frame(X), has_names(X))
+    per_row = {"y": y, "sample_weight": sample_weight, "offset": offset}
+    cv = getattr(model, "cv", None)
+    if not isinstance(cv, str) and np.iterable(cv):
+        per_row["cv"] = cv
+    data = {
+        name: _as_table(value, X, len(frame), name)
+        for name, value in per_row.items()
+        if value is not None and not np.isscalar(value)
+    }
+    if "y" not in data:
+        raise ValueError("stability needs y, with one value for each row of X.")
+    strata = pd.factorize(data["y"].squeeze())[0] if is_classifier(model) else np.zeros(len(frame))
+    subsamples = _subsamples(strata, count, fraction, parameters.seed(random_state))
+
+    template = clone(model)
+    fits = Parallel(n_jobs=n_jobs, return_as="generator")(
+        delayed(_entries)(template, frame, data, rows) for rows in subsamples
+    )
+    entries: Counter[tuple[str, str, str]] = Counter()
+    warned: Counter[str] = Counter()
+    hidden = None if progress is None else not progress
+    for found, messages in tqdm(fits, total=count, unit="fit", disable=hidden):
+        entries.update(found)
+        warned.update(messages)
+    for message, times in warned.items():
+        warnings.warn(f"In {times} of {count} subsamples: {message}", UserWarning, stacklevel=2)
+    return _frequencies(entries, count)
+
+
+def _with_fixed_levels(frame: pd.DataFrame, named: bool) -> pd.DataFrame:
+    """Settle the factors on all the rows: on half of them, one may look like an ID."""
+    encoding = Encoding.learn(frame, named)
+    encoding.encode(frame)
+    fixed = frame.set_axis(column_names(frame), axis=1).copy()
+    for variable in encoding.variables:
+        if variable.levels:
+            codes = variable.codes(fixed[variable.name])
+            fixed[variable.name] = pd.Categorical.from_codes(codes, list(variable.levels))
+    return fixed
+
+
+def _as_table(value: Any, X: Any, rows: int, name: str) -> pd.Series | pd.DataFrame:
+    columns = [c.reset_index(drop=True) for c in responses.columns_of(value, X, rows, name)]
+    return columns[0] if len(columns) == 1 else pd.concat(columns, axis=1)
+
+
+def _subsamples(strata: NDArray, count: int, fraction: float, seed: int) -> list[NDArray]:
+    if not 0 < parameters.number("fraction", fraction, 0, 1) < 1:
+        raise ValueError(f"fraction must lie strictly between 0 and 1, not {fraction!r}.")
+    rng = np.random.default_rng(seed % 2**32)
+    groups = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+
+    def draw() -> NDArray:
+        parts = [rng.permutation(rows)[: int(np.ceil(fraction * len(rows)))] for rows in groups]
+        return np.sort(np.concatenate(parts))
+
+    return [draw() for _ in range(count)]
+
+
+def _entries(
+    template: Any, frame: pd.DataFrame, data: dict[str, Any], rows: NDArray
+) -> tuple[list[tuple[str, str, str]], list[str]]:
+    """Fit one subsample; return each term's name, kind and entry, and the warnings."""
+    X, model = frame.iloc[rows], clone(template)
+    taken = {name: table.iloc[rows].set_axis(X.index) for name, table in data.items()}
+    if "cv" in taken:
+        model.set_params(cv=taken.pop("cv").to_numpy())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            model.fit(X, **taken)
+        except ValueError as error:
+            raise ValueError(f"In a subsample of {len(rows)} rows: {error}") from error
+    polynomial = model._polynomial_
+    kinds = tm.KIND_NAMES[tm.kind(polynomial.basis.terms)]
+    entered = np.where(polynomial.coef.any(axis=1), "selected", "inherited").tolist()
+    found = list(zip(polynomial.labels, kinds, entered, strict=True))
+    return found, list(dict.fromkeys(str(warning.message) for warning in caught))
+
+
+def _frequencies(entries: Counter[tuple[str, str, str]], count: int) -> pd.DataFrame:
+    kinds = {term: kind for term, kind, _ in entries}
+    table = pd.DataFrame({"kind": pd.Series(kinds, dtype=object)}).rename_axis("term")
+    for entered in ("selected", "inherited"):
+        table[entered] = np.array([entries[term, kind, entered] for term, kind in kinds.items()])
+    table["frequency"] = table["selected"] + table["inherited"]
+    table[["selected", "inherited", "frequency"]] /= count
+    return table.sort_values(["selected", "frequency"], ascending=False, kind="stable")
