@@ -30,6 +30,18 @@ _METHODS_OF = {
 _FLAG_OF = {"cv": "folds", "random_state": "seed"} | {
     name: name for name in ("rule", "l1_ratio", "scaling", "start", "direction", "criterion")
 }
+_SPELLINGS = {
+    "cv": "--folds",
+    "random_state": "--seed",
+    "sample_weight": "weight",
+    "interactions=False": "--no-interactions",
+    "squares=False": "--no-squares",
+}
+# Text in single quotes is the user's own, and is matched only to be passed over.
+_PARAMETER = re.compile(
+    rf"""(?<!\w)'[^']*'|\b(?P<set>{"|".join(_FLAG_OF)})=["']?(?P<value>\w+(\.\d+)?)["']?"""
+    rf"|\b({'|'.join(_SPELLINGS)})\b(?!\.\w)"
+)
 
 
 def add_method_arguments(parser: argparse.ArgumentParser) -> None:
@@ -111,19 +123,14 @@ def build_estimator(args: argparse.Namespace, keep: list[str]) -> Any:
 
 def in_flags(message: str) -> str:
     """Rewrite an estimator's message, so that advice such as ``start="null"`` names the flag."""
-    parameter = "|".join(_FLAG_OF)
-    message = re.sub(
-        rf"""(?<!['"])\b({parameter})=["']?(\w+(?:\.\d+)?)["']?""",
-        lambda match: f"{_flag(_FLAG_OF[match[1]])} {match[2]}",
-        message,
-    )
-    message = re.sub(
-        r"(?<!['\"-])\b(cv|random_state)\b(?![.'\"]\w)(?!['\"])",
-        lambda m: _flag(_FLAG_OF[m[1]]),
-        message,
-    )
-    message = re.sub(r"\b(interactions|squares)=False", r"--no-\1", message)
-    return re.sub(r"^keep\b", "--keep", message).replace("sample_weight", "weight")
+    message = _PARAMETER.sub(_as_flag, message)
+    return re.sub(r"^keep\b", "--keep", message)
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    if match["set"]:
+        return f"{_flag(_FLAG_OF[match['set']])} {match['value']}"
+    return _SPELLINGS.get(match[0], match[0])
 
 
 def _flag(name: str) -> str:

@@ -29,6 +29,11 @@ def run(args: argparse.Namespace) -> int:
     from hstd_r.cli.tables.reader import read_table
 
     model = hstd_r.load(args.model)
+    if not hasattr(model, "predict"):
+        raise ValueError(
+            f"{args.model} holds a {type(model).__name__}, which makes no predictions. "
+            "Give a file written by fit --save."
+        )
     if model._has_offset_ and not args.offset:
         raise ValueError("the model was fitted with an offset. Name its column with --offset.")
     if args.offset and not model._has_offset_:

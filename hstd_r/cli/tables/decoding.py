@@ -17,9 +17,11 @@ _OTHER_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "gbk", "shift_jis", "cp949", 
 # Decoding with "surrogateescape" turns each byte that is not UTF-8 into U+DC80 to U+DCFF.
 _STRAY = "[\udc80-\udcff]"
 _AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-# Western text has lone accents among ASCII letters, and next to none of these bytes.
+# Western text has lone accents among ASCII letters, next to none of the first set of bytes,
+# and no quotation mark inside a word.
 _NOT_WESTERN = re.compile(
     "[\udc81-\udc83\udc86-\udc88\udc8b\udc8d\udc8f\udc90\udc9d]"
+    "|[A-Za-z][\udc84\udc89\udc93-\udc95\udc98\udc99][A-Za-z\udca1-\udcff]"
     f"|{_STRAY}{{4}}|(?<![A-Za-z\udc80-\udcff])[\udca1-\udcff]{{2,}}(?![A-Za-z\udc80-\udcff])"
 )
 # Colour codes, and marks of no width that come along when text is pasted or files are joined.

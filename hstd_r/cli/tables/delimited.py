@@ -13,7 +13,7 @@ from hstd_r.cli.tables.options import ReadOptions
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 60
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-_DECIMAL_COMMA = re.compile(r"\s*-?\d+(,\d+)?\s*")
+_DECIMAL_COMMA = re.compile(r" *-?\d+(,\d+)?([eE][-+]?\d+)? *|NA")
 
 
 def split_rows(text: str, options: ReadOptions, source: Source) -> list[Row]:
@@ -42,7 +42,8 @@ def _reader(lines: Iterable[str], separator: str, **dialect: object) -> Iterator
 
 def _find_separator(lines: list[str]) -> str:
     sample = list(itertools.islice(filter(str.strip, lines), _SAMPLE_LINES))
-    if sample and "," not in sample[0] and all(map(_DECIMAL_COMMA.fullmatch, sample[1:])):
+    one_name = bool(sample) and not re.search(r"[,\t|]", sample[0])
+    if one_name and all(map(_DECIMAL_COMMA.fullmatch, sample[1:])):
         return ";"  # one column, whose commas are decimal marks
     scores = {separator: _agreeing_rows(sample, separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
@@ -58,6 +59,8 @@ def _agreeing_rows(sample: list[str], separator: str) -> int:
     except csv.Error:
         return 0
     if separator == " ":
+        if not any(line[0] == '"' or re.search(r"\d", line) for line in sample[1:]):
+            return 0  # one column of labels that have spaces in them
         rows = [row for row in rows if not re.search(r"[,;|](\n|$)|[\t;]", "\n".join(row))]
     widths = Counter(map(len, rows))
     usual = max((width for width in widths if width > 1), key=widths.__getitem__, default=0)

@@ -65,23 +65,24 @@ def _sums_up(rows: list[Row], last: Row) -> bool:
     labelled = _SUMMARY.fullmatch(label) and not any(label in row.cells for row in rows)
     positions = [p for p, cell in enumerate(last.cells[:50]) if is_number(cell)]
     if labelled:
-        agreeing = sum(_agrees(rows, last, p, means=len(rows) > 4) for p in positions)
-        return agreeing > len(positions) / 2
+        is_mean = not re.match(_TOTAL, label, re.IGNORECASE)
+        agreeing = sum(_agrees(rows, last, p, is_mean=is_mean) for p in positions)
+        return agreeing > len(positions) / 2 and (len(rows) > 4 or not is_mean)
     # With no label it takes more: enough rows, and two sums that are not those of a rare 1.
     return (
         len(rows) > 4
         and len(positions) > 1
         and all(last.cells[p] not in ("0", "1") for p in positions[:2])
-        and all(_agrees(rows, last, p, means=False) for p in positions)
+        and all(_agrees(rows, last, p, is_mean=False) for p in positions)
     )
 
 
-def _agrees(rows: list[Row], last: Row, position: int, *, means: bool) -> bool:
+def _agrees(rows: list[Row], last: Row, position: int, *, is_mean: bool) -> bool:
     cells = [row.cells[position] for row in rows if position < len(row.cells)]
     for mark in MARKS:
         if stated := parse_number(last.cells[position], mark):
             values = [number.value for cell in cells if (number := parse_number(cell, mark))]
-            summaries = [sum(values), sum(values) / len(values)][: 1 + means] if values else []
-            if any(math.isclose(stated.value, value, rel_tol=2e-3) for value in summaries):
+            divisor = len(values) if is_mean else 1
+            if values and math.isclose(stated.value, sum(values) / divisor, rel_tol=2e-3):
                 return True
     return False

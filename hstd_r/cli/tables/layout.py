@@ -23,13 +23,14 @@ def cut_table(
         raise source.error("the file is empty. Export the table again.")
     index = _header_index(rows, options, source)
     header = rows[index]
+    if source.separator == " " and header.cells[0] == "#" and any(header.cells[1:]):
+        del header.cells[0]  # numpy.savetxt writes the header as a comment
     rows[index + 1 :] = _without_repeats(header, rows[index + 1 :], source)
     check_single_header(rows, index, source)
     if index + 1 == len(rows):
         raise source.error(f"there are no rows of data below {show(header)}.", header.line)
 
     names = header.cells[: filled(header)[-1] + 1]
-    names[0] = names[0].removeprefix("# ") if len(names) > 1 else names[0]  # numpy.savetxt
     body = without_footer(rows[index + 1 :], len(names), source)
     empty = [
         row.line for row in kept if header.line < row.line < body[-1].line and not any(row.cells)

@@ -22,8 +22,8 @@ def folded(text: str) -> str:
 
 
 def _joined(text: str) -> str:
-    """R turns "body mass" into "body.mass", and other tools into "body_mass"."""
-    return re.sub(r"[ ._]+", "_", tidy(text).casefold())
+    """R turns "body mass" into "body.mass", others into "body_mass"; NumPy puts "# " first."""
+    return re.sub(r"[ ._]+", "_", tidy(text).casefold().removeprefix("# "))
 
 
 class NameIndex:

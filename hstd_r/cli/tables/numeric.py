@@ -10,8 +10,8 @@ from hstd_r.cli.tables.cells import Column, StoredNumber, UncomputedFormula, quo
 from hstd_r.cli.tables.numbers import MARKS, MISSING_NUMBERS, Number, parse_number
 from hstd_r.cli.tables.table import Table
 
-_NOT_PLAIN = re.compile(r"[^0-9eE.+-]")
-_POINT_OR_THOUSANDS = re.compile(r"[-+]?(?:[1-9]\d{0,2}\.\d{3}|\d+)|")
+_NOT_PLAIN = re.compile(r"[^0-9eE.,+-]")
+_WHOLE_OR_IN_DOUBT = re.compile(r"[-+]?(?:[1-9]\d{0,2}[.,]\d{3}|\d+)|")
 
 
 def read_numbers(table: Table, column: Column, remedy: str = "") -> np.ndarray:
@@ -33,12 +33,14 @@ def read_numbers(table: Table, column: Column, remedy: str = "") -> np.ndarray:
 
 def plain_numbers(table: Table, column: Column) -> np.ndarray | None:
     """Return the numbers of a column that needs no closer look, or else None. The fast path."""
-    cells = column.cells
+    cells = ["" if cell == "NA" else cell for cell in column.cells]
     joined = "".join(cells)
-    if _NOT_PLAIN.search(joined) or ("." in joined and _point_in_doubt(table, cells)):
+    marks = [mark for mark in MARKS if mark in joined]
+    if _NOT_PLAIN.search(joined) or len(marks) > 1 or (marks and _in_doubt(table, marks[0], cells)):
         return None
     with contextlib.suppress(ValueError):
-        return _blank_missing(np.fromiter(map(float, cells), float, len(cells)), table)
+        values = [float(cell.replace(",", ".") or "nan") for cell in cells]
+        return _blank_missing(np.array(values), table)
     return None
 
 
@@ -62,10 +64,13 @@ def check_computed(table: Table, column: Column) -> None:
             )
 
 
-def _point_in_doubt(table: Table, cells: Collection[str]) -> bool:
+def _in_doubt(table: Table, mark: str, cells: Collection[str]) -> bool:
+    """Tell whether the only mark in a column might be something else than a decimal mark."""
     if table.options.decimal:
-        return table.options.decimal == ","
-    return all(map(_POINT_OR_THOUSANDS.fullmatch, cells))
+        return table.options.decimal != mark
+    if mark == "," and table.source.separator in (",", None):
+        return True
+    return all(map(_WHOLE_OR_IN_DOUBT.fullmatch, cells))
 
 
 def _value(cell: str, numbers: Mapping[str, Number]) -> float:

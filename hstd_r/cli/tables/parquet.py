@@ -4,6 +4,7 @@ import decimal
 from typing import Any
 
 from hstd_r.cli.tables.cells import Column, Source, StoredNumber
+from hstd_r.cli.tables.files import check_bytes
 
 
 def read_columns(data: bytes, source: Source) -> list[Column]:
@@ -16,12 +17,15 @@ def read_columns(data: bytes, source: Source) -> list[Column]:
             "reading Parquet needs pyarrow. Install it with: pip install 'hstd-r[parquet]'"
         ) from None
 
+    faults = (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError, OverflowError)
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        size = file.metadata.num_rows * file.metadata.num_columns
-    except (pyarrow.ArrowException, OSError, ValueError) as error:
+        about = file.metadata
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+    except faults as error:
         raise _damaged(error, source) from error
-    source.check_size(size)
+    source.check_size(about.num_rows * about.num_columns)
+    check_bytes(unpacked, source)
     try:
         table = file.read(use_threads=False)
         table.validate(full=True)
@@ -32,7 +36,7 @@ def read_columns(data: bytes, source: Source) -> list[Column]:
             _column(name, values, name in marked)
             for name, values in zip(table.column_names, table.columns, strict=True)
         ]
-    except (pyarrow.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
+    except faults as error:
         raise _damaged(error, source) from error
 
 
