@@ -33,6 +33,16 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, alpha = 1, la
   c(lasso_path(fit$glmnet.fit, lambda), tuning)
 }
 
+# The same, with the warnings returned as `notes`: a trial fit's are of no concern to the user.
+fit_lasso_quietly <- function(...) {
+  notes <- character()
+  fit <- withCallingHandlers(fit_lasso(...), warning = function(condition) {
+    notes <<- c(notes, conditionMessage(condition))
+    invokeRestart("muffleWarning")
+  })
+  c(fit, list(notes = notes))
+}
+
 # Check the user's arguments against this glmnet: 4.x ignores those that it does not know, and 5
 # wants some of them inside `control`.
 lasso_extra_args <- function(extra, family, cross_validated) {

@@ -10,7 +10,10 @@ from hstd_r.bridge.calls import call
 from hstd_r.bridge.conversion import Filled
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
-from hstd_r.selectors.problem import Problem
+from hstd_r.selectors.problem import Outcome, Problem
+
+# glmnet's peak memory, in copies of the matrix that it is given.
+GLMNET_COPIES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +72,33 @@ def fit_glmnet(
         "fit_lasso",
         lambda position: design.labels(terms[position : position + 1])[0],
         x=Filled((len(outcome.y), width), lambda out: design.matrix(terms, out[:, : len(terms)])),
-        y=outcome.y,
-        family=problem.family,
-        weights=outcome.weights,
-        offset=outcome.offset,
-        alpha=options.l1_ratio,
-        penalty=np.resize(options.penalties(terms), width),
         folds=problem.folds,
-        extra=options.extra,
-        **{"lambda": options.lambdas},
+        **glmnet_arguments(problem.family, outcome, terms, options),
     )
-    active = terms[fit["rows"] - 1]
-    path = Path(fit["lambda"], active, fit["coef"], fit["intercept"], fit["deviance_ratio"])
+    path = read_path(fit, terms)
     if problem.folds is None:
         return path, None
     chosen = {"min": int(fit["chosen"][0]) - 1, "1se": int(fit["chosen"][1]) - 1}
     return path, Tuning(fit["measure"][0], fit["loss"], fit["loss_se"], chosen)
+
+
+def glmnet_arguments(
+    family: str, outcome: Outcome, terms: tm.Terms, options: LassoOptions
+) -> dict[str, Any]:
+    """Return the arguments of R's ``fit_lasso``, but for the design and the folds."""
+    return {
+        "y": outcome.y,
+        "family": family,
+        "weights": outcome.weights,
+        "offset": outcome.offset,
+        "alpha": options.l1_ratio,
+        "lambda": options.lambdas,
+        "penalty": np.resize(options.penalties(terms), max(2, len(terms))),
+        "extra": options.extra,
+    }
+
+
+def read_path(fit: Mapping[str, Any], terms: tm.Terms) -> Path:
+    """Return the path in what R's ``fit_lasso`` gave for these terms."""
+    active = terms[fit["rows"] - 1]
+    return Path(fit["lambda"], active, fit["coef"], fit["intercept"], fit["deviance_ratio"])

@@ -2,23 +2,64 @@
 
 import numpy as np
 
-from hstd_r.selectors.glmnet import LassoOptions, Path, Tuning, fit_glmnet
+from hstd_r.design.memory import fits_in_memory
+from hstd_r.selectors.glmnet import GLMNET_COPIES, LassoOptions, Path, Tuning, fit_glmnet
 from hstd_r.selectors.losses import MEASURES, mean_loss
 from hstd_r.selectors.problem import Problem
+from hstd_r.selectors.screened.engine import fit_screened
+from hstd_r.selectors.screened.support import SHORTER_PATH, obstacle
 
-# glmnet's peak, in copies of the design.
-_DENSE_COPIES = 5
+# Screening pays when few of many terms can enter: a lasso selects no more than there are rows.
+_ALWAYS_DENSE_TERMS, _DENSE_TERMS_PER_ROW, _LEAST_L1_RATIO = 50_000, 100, 0.1
+_WORKING_TERMS_PER_ROW = 3
 
 
 def fit_lasso(
     problem: Problem, options: LassoOptions, engine: str
 ) -> tuple[Path, Tuning | None, str]:
     """Return the path, its tuning (None for one fixed lambda) and the engine that ran."""
-    terms = problem.design.all_terms(_DENSE_COPIES, 'Use engine="screened".')
-    path, tuning = fit_glmnet(problem, terms, options)
+    cannot = obstacle(problem, options)
+    if engine == "auto":
+        engine = "screened" if not cannot and _screening_pays(problem, options) else "dense"
+    if engine == "dense":
+        terms = problem.design.all_terms(GLMNET_COPIES, _remedy(problem, cannot))
+        path, tuning = fit_glmnet(problem, terms, options)
+    elif cannot:
+        raise ValueError(f'engine="screened" cannot {cannot}. Change that, or use engine="dense".')
+    else:
+        path, tuning = fit_screened(problem, options)
     if problem.validation is not None:
         tuning = _validate(problem, path)
-    return path, tuning, "dense"
+    return path, tuning, engine
+
+
+def _screening_pays(problem: Problem, options: LassoOptions) -> bool:
+    rows, terms = len(problem.outcome.y), problem.design.candidates.count
+    if not _fits(rows, terms):
+        return _whole_path_fits(problem)
+    many = terms > max(_ALWAYS_DENSE_TERMS, _DENSE_TERMS_PER_ROW * rows)
+    return many and options.l1_ratio >= _LEAST_L1_RATIO
+
+
+def _fits(rows: int, terms: int) -> bool:
+    return fits_in_memory(8 * GLMNET_COPIES * rows * terms)
+
+
+def _whole_path_fits(problem: Problem) -> bool:
+    """Tell whether the working set is likely to fit in memory down to the last lambda."""
+    rows = len(problem.outcome.y)
+    return _fits(rows, min(problem.design.candidates.count, _WORKING_TERMS_PER_ROW * rows))
+
+
+def _remedy(problem: Problem, cannot: str | None) -> str:
+    if cannot:
+        return (
+            f'engine="screened" needs far less, but cannot {cannot}. Change that, or use fewer '
+            "columns or a list of interactions."
+        )
+    if _whole_path_fits(problem):
+        return 'Use engine="screened".'
+    return f'Use engine="screened", which holds only the terms near the model. {SHORTER_PATH}'
 
 
 def _validate(problem: Problem, path: Path) -> Tuning:

@@ -14,6 +14,14 @@ MEASURES = {
     "cox": "Partial Likelihood Deviance",
 }
 
+# cv.glmnet's `type.measure` and its names for them, the default first.
+_ERRORS = {"mse": "Mean-Squared Error", "mae": "Mean Absolute Error"}
+FOLD_MEASURES = {
+    "gaussian": {**_ERRORS, "deviance": "Mean-squared Error"},
+    "poisson": {"deviance": MEASURES["poisson"], **_ERRORS},
+    "binomial": {"deviance": MEASURES["binomial"], "class": "Misclassification Error", **_ERRORS},
+}
+
 # cv.glmnet keeps probabilities this far from 0 and 1.
 _LEAST_PROBABILITY = 1e-5
 
@@ -30,10 +38,31 @@ def mean_loss(family: str, outcome: Outcome, predictors: Floats) -> Floats:
     y, predictors, weights = outcome.y[counted], predictors[counted], weights[counted]
     if family == "cox":
         return _cox_deviance(y, weights, predictors[:, :, 0])
-    return weights @ _row_losses(family, y, predictors) / weights.sum()
+    return weights @ row_losses(family, y, predictors) / weights.sum()
 
 
-def _row_losses(family: str, y: Floats, predictors: Floats) -> Floats:
+def row_losses(family: str, y: Floats, predictors: Floats, measure: str = "deviance") -> Floats:
+    """Return rows × models losses, from linear predictors that include the offset."""
+    if measure == "deviance":
+        return _deviances(family, y, predictors)
+    eta, column = predictors[:, :, 0], y[:, None]
+    if measure == "class":
+        return ((eta > 0) != column).astype(np.float64)
+    power = 2 if measure == "mse" else 1
+    with np.errstate(over="ignore"):
+        errors = np.abs(column - response_mean(family, eta)) ** power
+    # cv.glmnet sums over both classes.
+    return 2 * errors if family == "binomial" else errors
+
+
+def response_mean(family: str, eta: Floats) -> Floats:
+    """Undo the link of the Gaussian, Poisson or binomial family."""
+    if family == "gaussian":
+        return eta
+    return np.exp(eta) if family == "poisson" else special.expit(eta)
+
+
+def _deviances(family: str, y: Floats, predictors: Floats) -> Floats:
     eta, column = predictors[:, :, 0], y[:, None]
     if family == "gaussian":
         return (column - eta) ** 2

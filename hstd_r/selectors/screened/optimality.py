@@ -1,0 +1,142 @@
+"""Checking a working set's fits against every other term, with as few scans as will prove it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hstd_r.design import terms as tm
+from hstd_r.design.frames import Floats
+from hstd_r.design.memory import blocks
+from hstd_r.selectors.glmnet import LassoOptions
+from hstd_r.selectors.screened.sample import Sample
+from hstd_r.selectors.screened.scan import Scan, Scanner, bounds
+from hstd_r.selectors.screened.spreads import Spreads
+
+_ROUNDING = 1e-10
+_BLOCK_CELLS = 2**20
+# Listing more pairs lets a scan vouch for more lambdas, but each listed pair is then checked alone.
+_FEWEST_LISTED, _MOST_LISTED, _TERMS_PER_LISTED = 1000, 40_000, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """How many fits in a row are optimal, and how near the outside terms come to entering.
+
+    ``pressure`` is each term's greatest ratio of gradient to penalty; past 1 it would enter.
+    """
+
+    passed: int
+    terms: tm.Terms
+    pressure: Floats
+
+    def strongest(self, count: int) -> tm.Terms:
+        """Return the terms under most pressure. Among equals, earlier terms come first."""
+        order = np.lexsort((self.terms, -self.pressure))[:count]
+        return self.terms[order[self.pressure[order] > 0]]
+
+
+class Checker:
+    """The optimality conditions along one path.
+
+    Main effects, squares, chosen pairs and the pairs that a scan listed are checked in double
+    precision. All other pairs are shown to be slack by the scans' bounds.
+    """
+
+    def __init__(self, sample: Sample, options: LassoOptions, tick: Callable[[], object]) -> None:
+        self._sample, self._options, self._tick = sample, options, tick
+        candidates = sample.problem.design.candidates
+        self._scanner, self._scans = None, list[Scan]()
+        pairs = candidates.pairs
+        if pairs is None:
+            spreads = Spreads(sample.z, sample.weights, candidates.groups)
+            self._scanner = Scanner(spreads, sample.weights)
+            pairs = self._scanner.delicate
+        mains = tm.mains(np.arange(len(candidates.groups)))
+        self._always = np.concatenate([mains, pairs, candidates.squares])
+        self._listed = min(max(candidates.count // _TERMS_PER_LISTED, _FEWEST_LISTED), _MOST_LISTED)
+
+    def scores(self, terms: tm.Terms, residuals: Floats) -> Floats:
+        """Return the gradients of penalised terms over their penalty factors."""
+        return self._sample.gradients(terms, residuals) / self._options.penalties(terms)[:, None]
+
+    def opening(self, count: int) -> tm.Terms:
+        """Return the penalised terms that are likely to enter first."""
+        residual = self._sample.first_residual()
+        terms = self._always
+        if self._scanner is not None:
+            self._scans = [self._scanner.scan(residual[:, 0], 0.0, self._listed)]
+            terms = np.concatenate([terms, self._scans[0].terms])
+        terms = terms[~np.isin(terms, self._options.keep)]
+        return terms[np.lexsort((terms, -self.scores(terms, residual)[:, 0]))[:count]]
+
+    def check(self, working: tm.Terms, residuals: Floats, limits: Floats) -> Verdict:
+        """Check fits of the working set, in order. No score may exceed a fit's limit."""
+        pair_limits = limits * self._options.second_order_penalty
+        tally = _Tally(self.scores, working, residuals, limits)
+        tally.add(np.concatenate([self._always, *(scan.terms for scan in self._scans)]))
+        if self._scanner is None:
+            return tally.verdict()
+
+        earlier, self._scans = self._scans, []
+        proven = np.full(len(limits), np.inf)
+        for scan in earlier:
+            proven = self._remember(scan, residuals, proven)
+        scanned: set[int] = set()
+        # The last fit is scanned even when it is known to fail, to find the terms that come next.
+        doubtful = np.flatnonzero(proven > pair_limits)
+        doubtful = doubtful[-1:]
+        while len(doubtful):
+            position = int(doubtful[len(doubtful) // 2])
+            scanned.add(position)
+            most = self._listed + len(working)
+            scan = self._scanner.scan(residuals[:, position], pair_limits[position], most)
+            proven = self._remember(scan, residuals, proven)
+            tally.add(scan.terms)
+            if proven[position] > pair_limits[position]:
+                tally.passed = min(tally.passed, position)
+            doubtful = np.flatnonzero((proven > pair_limits)[: tally.passed])
+            self._tick()
+        self._forget(residuals[:, max(tally.passed - 1, 0) :])
+        return tally.verdict()
+
+    def _remember(self, scan: Scan, residuals: Floats, proven: Floats) -> Floats:
+        for scans in [[scan], *([scan, other] for other in self._scans)]:
+            proven = np.minimum(proven, bounds(scans, residuals))
+        self._scans.append(scan)
+        return proven
+
+    def _forget(self, residuals: Floats) -> None:
+        """Keep only the scans that say most about one of the fits still to come."""
+        if self._scans:
+            best = np.argmin([bounds([scan], residuals) for scan in self._scans], axis=0)
+            self._scans = [self._scans[k] for k in np.unique(best)]
+
+
+class _Tally:
+    """The exact checks of one round: each term outside the working set, once."""
+
+    def __init__(
+        self,
+        scores: Callable[[tm.Terms, Floats], Floats],
+        working: tm.Terms,
+        residuals: Floats,
+        limits: Floats,
+    ) -> None:
+        self._scores, self._residuals, self._limits = scores, residuals, limits
+        self._seen = working
+        self._terms, self._pressure = [tm.NONE], [np.empty(0)]
+        self.passed = len(limits)
+
+    def add(self, terms: tm.Terms) -> None:
+        terms = np.setdiff1d(terms, self._seen)
+        self._seen = np.concatenate([self._seen, terms])
+        for block in blocks(len(terms), len(self._limits), _BLOCK_CELLS):
+            ratios = self._scores(terms[block], self._residuals) / self._limits
+            failed = np.flatnonzero(ratios.max(axis=0) > 1 + _ROUNDING)
+            self.passed = int(failed.min(initial=self.passed))
+            self._terms.append(terms[block])
+            self._pressure.append(ratios.max(axis=1))
+
+    def verdict(self) -> Verdict:
+        return Verdict(self.passed, np.concatenate(self._terms), np.concatenate(self._pressure))

@@ -1,0 +1,74 @@
+"""One path: fit the working set, keep the fits that prove optimal, add terms, and go on."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hstd_r.design import terms as tm
+from hstd_r.selectors.glmnet import LassoOptions, Path
+from hstd_r.selectors.screened.optimality import Checker
+from hstd_r.selectors.screened.sample import Sample
+from hstd_r.selectors.screened.working import fit_working_set, path_length
+
+# How far a fit runs past the proven lambdas. glmnet's rule for ending a path needs at least 5.
+_STRIDE = 25
+_FEWEST_ADDED = 400
+
+
+def screened_path(
+    sample: Sample, options: LassoOptions, report: Callable[[float], object]
+) -> tuple[Path, list[str]]:
+    """Return glmnet's path over all candidates, and its warnings. ``report`` gets the share done."""
+    length, done = path_length(options), 0
+    checker = Checker(sample, options, lambda: report(done / length))
+    working = np.union1d(options.keep, checker.opening(_FEWEST_ADDED))
+    needed, pieces = options.keep, []
+    while True:
+        steps = min(done + _STRIDE, length)
+        fit = fit_working_set(sample, working, options, steps)
+        reached = len(fit.path.lambdas)
+        if reached <= done:
+            break
+        limits, leader = fit.limits[done:].copy(), tm.NONE
+        if done == 0 and options.lambdas is None:
+            # The first fit has no penalised term. It is right if the one that set lambda leads all.
+            penalised = np.setdiff1d(working, options.keep)
+            scores = checker.scores(penalised, fit.residuals[:, :1])
+            limits[0], leader = scores.max(), penalised[[scores.argmax()]]
+        verdict = checker.check(working, fit.residuals[:, done:], limits)
+        if verdict.passed:
+            pieces.append(_piece(fit.path, slice(done, done + verdict.passed)))
+            done += verdict.passed
+            needed = np.unique(np.concatenate([needed, leader, pieces[-1].terms]))
+            report(done / length)
+            if done == length or done == reached < steps:
+                break
+            # Terms are dropped only after progress, so the loop cannot cycle.
+            working = np.union1d(needed, fit.path.terms)
+        working = np.union1d(working, verdict.strongest(max(_FEWEST_ADDED, len(fit.path.terms))))
+    return _joined(pieces), fit.notes
+
+
+def _piece(path: Path, steps: slice) -> Path:
+    active = path.coef[:, steps].any(axis=(1, 2))
+    return Path(
+        path.lambdas[steps],
+        path.terms[active],
+        path.coef[active, steps],
+        path.intercept[steps],
+        path.deviance_ratio[steps],
+    )
+
+
+def _joined(pieces: list[Path]) -> Path:
+    terms = np.unique(np.concatenate([piece.terms for piece in pieces]))
+    coefs = [np.zeros((len(terms), len(piece.lambdas), 1)) for piece in pieces]
+    for coef, piece in zip(coefs, pieces, strict=True):
+        coef[np.searchsorted(terms, piece.terms)] = piece.coef
+    return Path(
+        np.concatenate([piece.lambdas for piece in pieces]),
+        terms,
+        np.concatenate(coefs, axis=1),
+        np.concatenate([piece.intercept for piece in pieces]),
+        np.concatenate([piece.deviance_ratio for piece in pieces]),
+    )

@@ -1,0 +1,93 @@
+"""The rows of one path, and the gradients of listed terms on them, in double precision."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from hstd_r.design import terms as tm
+from hstd_r.design.basis import term_columns
+from hstd_r.design.degenerate import is_constant
+from hstd_r.design.frames import Floats
+from hstd_r.design.memory import blocks
+from hstd_r.selectors.losses import response_mean
+from hstd_r.selectors.problem import Outcome, Problem
+
+_BLOCK_CELLS = 2**17
+# Below this share of its mean, a column's SD may be mere rounding.
+_FLAT = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows that glmnet is given: all of a problem's, or a fold's training part.
+
+    Gradients are taken on those with a positive weight. A *residual* is centred and multiplied by
+    the root of the weights, so that no standardized term's gradient exceeds its length.
+    """
+
+    problem: Problem
+    rows: NDArray[np.bool_] | None = None
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """The response, weights and offset that glmnet is given."""
+        whole = self.problem.outcome
+        return whole if self.rows is None else whole.take(self.rows)
+
+    @cached_property
+    def _counted(self) -> NDArray[np.bool_] | slice:
+        weights = self.outcome.weights
+        return slice(None) if weights is None else weights > 0
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The positive weights, scaled to sum to 1."""
+        given = self.outcome.weights
+        weights = np.ones(len(self.outcome.y)) if given is None else given[self._counted]
+        return weights / weights.sum()
+
+    @cached_property
+    def z(self) -> Floats:
+        """The columns whose products are the terms, on the rows with a positive weight."""
+        z = self.problem.design.z
+        return np.asfortranarray((z if self.rows is None else z[self.rows])[self._counted])
+
+    def matrix(self, terms: tm.Terms) -> Floats:
+        """Build the terms' columns as the dense engine would."""
+        matrix = self.problem.design.matrix(terms)
+        return matrix if self.rows is None else matrix.T.compress(self.rows, axis=1).T
+
+    def residuals(self, predictors: Floats) -> Floats:
+        """Return a residual for each column of linear predictors, which lack the offset."""
+        outcome, family = self.outcome, self.problem.family
+        if outcome.offset is not None:
+            predictors = predictors + outcome.offset[:, None]
+        errors = outcome.y[self._counted, None] - response_mean(family, predictors[self._counted])
+        return np.sqrt(self.weights)[:, None] * (errors - self.weights @ errors)
+
+    def first_residual(self) -> Floats:
+        """Return roughly the residual of the model with no terms, as one column."""
+        outcome, intercept = self.outcome, 0.0
+        if self.problem.family == "poisson" and outcome.offset is not None:
+            log_exposure = special.logsumexp(outcome.offset[self._counted], b=self.weights)
+            intercept = np.log(self.weights @ outcome.y[self._counted]) - log_exposure
+        return self.residuals(np.full((len(outcome.y), 1), intercept))
+
+    def gradients(self, terms: tm.Terms, residuals: Floats) -> Floats:
+        """Return terms × residuals absolute gradients, with columns scaled as glmnet does."""
+        weighted = np.sqrt(self.weights)[:, None] * residuals
+        result = np.empty((len(terms), residuals.shape[1]))
+        for block in blocks(len(terms), len(self.z), _BLOCK_CELLS):
+            columns = term_columns(self.z, terms[block]).T
+            mean = columns @ self.weights
+            columns -= mean[:, None]
+            gradient = np.abs(columns @ weighted)
+            deviation = np.sqrt(np.square(columns, out=columns) @ self.weights)
+            if (flat := np.flatnonzero(deviation <= _FLAT * np.abs(mean))).size:
+                raw = term_columns(self.z, terms[block][flat])
+                deviation[flat[is_constant(raw.min(axis=0), raw.max(axis=0))]] = 0.0
+            result[block] = gradient / np.where(deviation > 0, deviation, np.inf)[:, None]
+        return result

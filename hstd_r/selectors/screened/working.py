@@ -1,0 +1,98 @@
+"""glmnet on a working set, set up so that it does what it would do on the whole design."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hstd_r.bridge.calls import call
+from hstd_r.design import terms as tm
+from hstd_r.design.frames import Floats
+from hstd_r.design.memory import require_memory
+from hstd_r.selectors.glmnet import GLMNET_COPIES, LassoOptions, Path, glmnet_arguments, read_path
+from hstd_r.selectors.screened.sample import Sample
+from hstd_r.selectors.screened.support import FOLD_ARGS, SHORTER_PATH
+
+# glmnet's defaults, and `eps` of glmnet.control().
+_LAMBDAS, _WIDE_RATIO, _TALL_RATIO, _LEAST_RATIO = 100, 0.01, 1e-4, 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingFit:
+    """A path on the whole design's scale of lambda, with what is needed to check it.
+
+    Attributes
+    ----------
+    limits
+        At each lambda, the gradient past which a term with a penalty factor of 1 enters.
+    notes
+        glmnet's warnings, which matter only if this fit is the last.
+    """
+
+    path: Path
+    residuals: Floats
+    limits: Floats
+    notes: list[str]
+
+
+def path_length(options: LassoOptions) -> int:
+    """Return the number of lambdas, unless the path ends early."""
+    if options.lambdas is not None:
+        return len(options.lambdas)
+    return int(np.asarray(options.extra.get("nlambda", _LAMBDAS)).item())
+
+
+def fit_working_set(
+    sample: Sample, terms: tm.Terms, options: LassoOptions, steps: int
+) -> WorkingFit:
+    """Fit the first lambdas of the path.
+
+    glmnet itself lays out the lambdas and decides where the path ends. Once the terms include the
+    first to enter and all that are non-zero, it comes to the same as with the whole design.
+    """
+    design, rows = sample.problem.design, len(sample.outcome.y)
+    require_memory(
+        8 * (GLMNET_COPIES + 1) * rows * len(terms),
+        f"The screened engine's working set of {rows:,} rows × {len(terms):,} terms",
+        SHORTER_PATH,
+    )
+    # glmnet scales the penalty factors to a mean of 1, over the terms that it is given.
+    whole_mean = _mean_penalty(sample, options)
+    stretch = options.penalties(terms).mean() / whole_mean
+    extra = {name: value for name, value in options.extra.items() if name not in FOLD_ARGS}
+    if options.lambdas is None:
+        lambdas, extra = None, extra | _first_steps(sample, options, steps)
+    else:
+        lambdas = options.lambdas[:steps] * stretch
+
+    matrix = sample.matrix(terms)
+    x = matrix if len(terms) > 1 else np.column_stack([matrix, np.zeros(rows)])
+    settings = replace(options, lambdas=lambdas, extra=extra)
+    fit = call(
+        "fit_lasso_quietly",
+        lambda position: design.labels(terms[position : position + 1])[0],
+        x=x,
+        **glmnet_arguments(sample.problem.family, sample.outcome, terms, settings),
+    )
+    path = read_path(fit, terms)
+    reached = path.lambdas / stretch if options.lambdas is None else options.lambdas
+    path = replace(path, lambdas=reached[: len(path.lambdas)])
+    predictors = matrix[:, fit["rows"] - 1] @ path.coef[:, :, 0] + path.intercept[:, 0]
+    limits = path.lambdas * options.l1_ratio / whole_mean
+    return WorkingFit(path, sample.residuals(predictors), limits, fit["notes"])
+
+
+def _mean_penalty(sample: Sample, options: LassoOptions) -> float:
+    candidates = sample.problem.design.candidates
+    kept_mains = int((tm.kind(options.keep) == tm.MAIN).sum())
+    mains = len(candidates.groups) - kept_mains
+    others = candidates.count - len(options.keep) - mains
+    return (mains + others * options.second_order_penalty) / candidates.count
+
+
+def _first_steps(sample: Sample, options: LassoOptions, steps: int) -> dict[str, float]:
+    wide = len(sample.outcome.y) < max(2, sample.problem.design.candidates.count)
+    given = options.extra.get("lambda.min.ratio", _WIDE_RATIO if wide else _TALL_RATIO)
+    ratio, length = float(np.asarray(given).item()), path_length(options)
+    if steps < length:
+        ratio = max(ratio, _LEAST_RATIO) ** ((steps - 1) / (length - 1))
+    return {"nlambda": steps, "lambda.min.ratio": ratio}
