@@ -38,11 +38,23 @@ def to_r(rinterface: Any, value: Any) -> Any:
 
 def _doubles(rinterface: Any, shape: tuple[int, ...], fill: Callable[[Any], object]) -> Any:
     vector = rinterface.baseenv["numeric"](float(math.prod(shape)))
-    if len(vector):
-        fill(np.asarray(vector.memoryview()).reshape(shape, order="F"))
+    fill(_view(rinterface, vector, np.float64).reshape(shape, order="F"))
     if len(shape) > 1:
         vector.do_slot_assign("dim", rinterface.IntSexpVector(shape))
     return vector
+
+
+def _view(rinterface: Any, vector: Any, dtype: type) -> NDArray:
+    """Return an array on a vector's own memory, which is valid only while the vector is held.
+
+    Not through ``vector.memoryview()``: in rpy2 3.6 each such call drops a reference to None, which
+    aborts Python 3.11 and older after some thousands of calls.
+    """
+    if not len(vector):
+        return np.empty(0, dtype)
+    pointer = vector._R_GET_PTR(vector.__sexp__._cdata)
+    size = len(vector) * np.dtype(dtype).itemsize
+    return np.frombuffer(rinterface.openrlib.ffi.buffer(pointer, size), dtype)
 
 
 def from_r(rinterface: Any, value: Any) -> Any:
@@ -57,7 +69,7 @@ def from_r(rinterface: Any, value: Any) -> Any:
         names = list(value.do_slot("names")) if len(value) else []
         return {name: from_r(rinterface, value[i]) for i, name in enumerate(names)}
     dtype = {kinds.REALSXP: np.float64, kinds.INTSXP: np.int64, kinds.LGLSXP: np.bool_}[kind]
-    array = np.array(value.memoryview() if len(value) else [], dtype=dtype)
+    array = _view(rinterface, value, np.float64 if kind == kinds.REALSXP else np.intc).astype(dtype)
     try:
         return array.reshape(tuple(value.do_slot("shape")), order="F")
     except LookupError:
