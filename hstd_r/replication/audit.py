@@ -1,0 +1,60 @@
+"""The audit: recompute the paper, judge each cell, and write the outcome."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hstd_r.estimators.files import write_atomically
+from hstd_r.replication import appendix, evidence, report, verdicts
+from hstd_r.replication.checkpoints import software
+from hstd_r.replication.draws import replicate_seed
+from hstd_r.replication.plan import REPLICATES, Plan, compute
+
+
+def run_audit(plan: Plan, folder: Path, n_jobs: int | None) -> dict[str, Any]:
+    """Run it all; write cells.csv, replicates.csv, report.html and run.json, which is returned."""
+    started = time.monotonic()
+    seeds = [replicate_seed(plan.seed, replicate) for replicate in range(1, REPLICATES + 1)]
+    results = compute(plan, folder / "work", n_jobs)
+    example = appendix.fit_example(plan.seed)
+    cells = _cells(plan, results, example)
+
+    counts = {verdict: int((cells["verdict"] == verdict).sum()) for verdict in verdicts.VERDICTS}
+    hierarchical = results["method"].map(lambda method: method.startswith("hierarchical"))
+    msh = results.loc[hierarchical.astype(bool) & (results["metric"] == "msh"), "value"]
+    record = {
+        "passed": counts["differs"] == 0 and bool((msh == 1).all()),
+        "cells": counts,
+        "hierarchical_fits": len(msh),
+        "hierarchical_fits_with_msh_1": int((msh == 1).sum()),
+        "tables": list(plan.tables),
+        "quick": plan.quick,
+        "stepwise_engine": plan.engine,
+        "seed": plan.seed,
+        "replicate_seeds": seeds,
+        "versions": software(),
+        "seconds": round(time.monotonic() - started, 1),
+    }
+    files = {
+        "cells.csv": cells.to_csv(index=False),
+        "replicates.csv": results.to_csv(index=False),
+        "run.json": json.dumps(record, indent=1) + "\n",
+        "report.html": report.page(record, cells, results, evidence.gather(plan, results, example)),
+    }
+    # An earlier run's files go first, so that a kill here cannot leave a mixture.
+    for name in files:
+        (folder / name).unlink(missing_ok=True)
+    for name, text in files.items():
+        write_atomically(folder / name, text)
+    return record
+
+
+def _cells(plan: Plan, results: pd.DataFrame, example: Any) -> pd.DataFrame:
+    worked = appendix.cells(example)
+    worked.loc[~worked["table"].isin(plan.tables), ["computed", "verdict"]] = np.nan, "not_run"
+    simulated = verdicts.simulation_cells(results, set(plan.tables))
+    return pd.concat([simulated, worked, verdicts.glioblastoma_cells()], ignore_index=True)
