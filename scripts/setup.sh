@@ -1,0 +1,93 @@
+#!/usr/bin/env bash
+# Make R, glmnet and .venv ready. "run" is enough to use hstd_r; "dev" adds what the tests need.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+mode=${1:-run}
+python=${PYTHON:-python3}
+PATH="$PWD/.conda/bin:$PATH"
+[ -z "${R_HOME:-}" ] || PATH="$R_HOME/bin:$PATH"
+
+# r-base-dev, libtirpc-dev and python3-dev are what rpy2 needs to build.
+apt_to_run=(r-base-core r-cran-glmnet r-base-dev libtirpc-dev python3-dev python3-venv ca-certificates)
+apt_to_test=(r-cran-mass r-cran-survival r-cran-lintr r-bioc-all git)
+r_to_test=(MASS survival lintr ALL)
+
+say() { echo "setup: $*" >&2; }
+fail() { say "$*"; exit 1; }
+have() { command -v "$1" >/dev/null; }
+
+has_r_packages() {
+  have Rscript && Rscript --no-init-file scripts/r_packages.R check "$@" >/dev/null 2>&1
+}
+
+has_python() {
+  "$python" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 10))' 2>/dev/null
+}
+
+apt_install() {
+  local missing=() as_root=() package
+  for package in "$@"; do
+    dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+  done
+  [ ${#missing[@]} -gt 0 ] || return 0
+  if [ "$(id -u)" != 0 ]; then
+    have sudo || fail "ask an administrator to run: apt-get install ${missing[*]}"
+    as_root=(sudo)
+  fi
+  say "installing with apt: ${missing[*]}"
+  "${as_root[@]}" apt-get update -qq >&2
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+provide_r() {
+  local conda
+  has_r_packages glmnet && return
+  if conda=$(command -v mamba || command -v conda); then
+    say "creating the conda environment .conda from environment.yml"
+    CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true \
+      "$conda" env create --prefix "$PWD/.conda" --file environment.yml >&2
+    hash -r
+  elif have apt-get; then
+    apt_install "${apt_to_run[@]}"
+  fi
+  has_r_packages glmnet || fail "no R with glmnet was found, and none could be installed. Install" \
+    "R 4.2 or later and run install.packages(\"glmnet\") in it, or install conda; then try again."
+}
+
+provide_test_packages() {
+  if have apt-get && [ "$(R RHOME | tail -n 1)" = /usr/lib/R ]; then
+    apt_install "${apt_to_run[@]}" "${apt_to_test[@]}"
+  elif ! has_r_packages "${r_to_test[@]}"; then
+    say "installing into R's library: ${r_to_test[*]}"
+    Rscript scripts/r_packages.R install "${r_to_test[@]}" >&2
+  fi
+}
+
+install_beside_conda() {
+  .conda/bin/python -m venv --system-site-packages .venv
+  # conda's rpy2 was built for conda's R, so pip must not put another in its place.
+  .venv/bin/python -m pip install -q --no-deps -e .
+  [ "$mode" = run ] || .venv/bin/python -m pip install -q -r <(.venv/bin/python scripts/requirements.py extras)
+}
+
+install_with_pip() {
+  local target=.
+  [ "$mode" = run ] || target='.[dev]'
+  if ! has_python && have apt-get; then apt_install python3-venv python3-dev ca-certificates; fi
+  has_python || fail "Python 3.10 or later, with venv, was not found. Install it, or set PYTHON."
+  [ -x .venv/bin/pip ] || "$python" -m venv .venv
+  .venv/bin/python -m pip install -q -e "$target" && return
+  say "trying again with rpy2 in ABI mode, which needs no libraries to link against"
+  RPY2_CFFI_MODE=ABI .venv/bin/python -m pip install -q -e "$target"
+}
+
+provide_r
+[ "$mode" = run ] || provide_test_packages
+
+state="$PWD $(cksum <pyproject.toml)"
+grep -qxsF "$state" ".venv/ready-$mode" .venv/ready-dev && exit 0
+say "installing hstd_r into .venv"
+if [ -x .conda/bin/python ]; then install_beside_conda >&2; else install_with_pip >&2; fi
+echo "$state" >".venv/ready-$mode"
