@@ -1,5 +1,161 @@
-"""The methods by which a fitted model shows itself."""
+"""The methods by which a fitted model shows itself. They load matplotlib and Jinja when called."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sklearn import get_config
+from sklearn.utils.validation import check_is_fitted
+
+from hstd_r.reporting.table import as_text, tabulate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from hstd_r.estimators.base import HierarchicalModel as _Model
+else:
+    _Model = object
 
 
-class Reports:
+class Reports(_Model):
     """Printing, plots, the HTML report and the export to R, for any fitted model."""
+
+    def __str__(self) -> str:
+        return as_text(tabulate(self)) if self.__sklearn_is_fitted__() else repr(self)
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        # scikit-learn's property is what makes this absent under set_config(display="text").
+        diagram = super()._repr_html_
+        return self._html_table if self.__sklearn_is_fitted__() else diagram
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**kwargs)
+        html = {"text/html": self._html_table()} if get_config()["display"] == "diagram" else {}
+        return {"text/plain": str(self), **html}
+
+    def _html_table(self) -> str:
+        from hstd_r.reporting.html import render
+
+        return render("hstd_r.reporting", "notebook.html", table=tabulate(self))
+
+    def plot_path(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each standardized coefficient against the penalty, and mark the chosen one.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.path import plot_path
+
+        check_is_fitted(self)
+        return plot_path(self, ax)
+
+    def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the held-out loss against the penalty, or for stepwise the criterion by move.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.tuning import plot_tuning
+
+        check_is_fitted(self)
+        return plot_tuning(self, ax)
+
+    def plot_interactions(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a map of the selected pairs and squares, coloured by standardized coefficient.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.interactions import plot_interactions
+
+        check_is_fitted(self)
+        return plot_interactions(self, ax)
+
+    def plot_effect(self, name: Any, other: Any = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the fitted response over the training range of one predictor, or of two.
+
+        The other predictors stay at their training means, a factor at the shares of its levels,
+        and any offset at 0.
+
+        Parameters
+        ----------
+        name, other : str
+            Columns of X: numbers or factors.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.effect import plot_effect
+
+        check_is_fitted(self)
+        return plot_effect(self, name, other, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page with the table, the plots and the settings.
+
+        Parameters
+        ----------
+        path : str or path
+            Replaced in one step, so a failure leaves an older file whole.
+        """
+        from hstd_r.reporting.page import write_report
+
+        check_is_fitted(self)
+        write_report(self, path)
+
+    def export_r(
+        self,
+        X: Any,
+        y: Any,
+        directory: str | os.PathLike[str],
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        validation: Any = None,
+    ) -> Path:
+        """Write the data and an R script that redoes the fit and compares the coefficients.
+
+        A copy of the model is fitted first, to make sure that these are its data.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset, validation
+            What ``fit`` was given.
+        directory : str or path
+            Created if need be. Only the unedited files of an earlier export are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The script, to be run with ``Rscript``.
+        """
+        from hstd_r.reporting.export.script import export
+
+        check_is_fitted(self)
+        extras = {"sample_weight": sample_weight, "offset": offset, "validation": validation}
+        given = {name: value for name, value in extras.items() if value is not None}
+        return export(self, X, y, given, directory)

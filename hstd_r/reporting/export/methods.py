@@ -1,0 +1,113 @@
+"""What each selector's script needs to know, and which of our R scripts go with it."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hstd_r.bridge.discovery import scripts_folder
+from hstd_r.design import terms as tm
+from hstd_r.design.memory import fits_in_memory
+from hstd_r.selectors.problem import Problem
+from hstd_r.selectors.stepwise import selection
+from hstd_r.selectors.stepwise.search import ALIASED, TIED
+
+Settings = tuple[dict[str, Any], dict[str, bytes]]
+
+# The script's peak, in copies of the design, and the most that we ask of a reviewer's machine.
+_COPIES = 6
+_MOST_BYTES = 12e9
+_GLMNET_THRESH = 1e-7
+_TOLERANCE = 1e-6
+
+
+def refuse_too_large(model: Any, problem: Problem) -> None:
+    """Refuse a design that only the screened or the fast engine can reach."""
+    rows, count = len(problem.design.values), problem.design.candidates.count
+    engine, needed = model.provenance_["engine"], 8 * _COPIES * rows * count
+    if engine == "fast" and count > selection._MOST_TERMS_FOR_STEP:
+        reason = f"stats::step cannot search more than {selection._MOST_TERMS_FOR_STEP:,} terms"
+    elif engine == "screened" and (needed > _MOST_BYTES or not fits_in_memory(needed)):
+        reason = f"glmnet would need about {needed / 1e9:,.0f} GB for it"
+    else:
+        return
+    raise ValueError(
+        f"A design of {rows:,} rows × {count:,} terms is too large for plain R: {reason}. Export "
+        "a fit on fewer columns or interactions, or hand over the file that save() writes."
+    )
+
+
+def _literals(values: Any) -> list[str]:
+    """Spell numbers, booleans or a setting's text for R, which parses none of it as code."""
+    array = np.ravel(values, order="F")
+    if array.dtype.kind == "U":
+        escaped = (re.sub(r"[^A-Za-z0-9.]", lambda m: f"\\U{ord(m[0]):08x}", v) for v in array)
+        return [f'"{text}"' for text in escaped]
+    if array.dtype.kind == "b":
+        return [str(value).upper() for value in array.tolist()]
+    return [repr(float(value)).removesuffix(".0").replace("inf", "Inf") for value in array]
+
+
+def _positions(problem: Problem, terms: tm.Terms) -> list[str]:
+    return _literals(np.searchsorted(problem.design.candidates.all(), terms) + 1)
+
+
+def _copies(*names: str) -> dict[str, bytes]:
+    return {name: (scripts_folder() / name).read_bytes() for name in names}
+
+
+def _lasso(model: Any, problem: Problem) -> Settings:
+    options = model._options(problem)
+    extra = {name: _literals(value) for name, value in options.extra.items()}
+    tolerance = _TOLERANCE
+    if model.provenance_["engine"] == "screened":
+        # glmnet's threshold bounds a squared change, so coefficients are good to about its root.
+        thresh = float(options.extra.get("thresh", _GLMNET_THRESH))
+        tolerance = max(tolerance, float(f"{100 * np.sqrt(thresh):.1g}"))
+    movable = ("thresh", "maxit", "dfmax", "pmax")
+    return {
+        "alpha": _literals(options.l1_ratio),
+        "lambdas": None if options.lambdas is None else _literals(options.lambdas),
+        "second_order_penalty": _literals(options.second_order_penalty)[0],
+        "keep": _positions(problem, options.keep),
+        "control": {name: value for name, value in extra.items() if name in movable},
+        "extra": {name: value for name, value in extra.items() if name not in movable},
+        "rule": model.rule,
+        "lone_term": problem.design.candidates.count == 1,
+        "tolerance": tolerance,
+    }, {}
+
+
+def _stepwise(model: Any, problem: Problem) -> Settings:
+    design = problem.design
+    keep = design.candidates.kept(design.encoding, model.keep)
+    options = selection.StepwiseOptions(
+        model.start, model.direction, model.criterion, model.max_steps, keep
+    )
+    terms, search = selection._prepare(problem, options)
+    # With aliased columns or a perfect fit, step on its own would let rounding choose the moves.
+    plain = (
+        not search.least_df
+        and model.moves_["rss"].iloc[-1] > search.exact_rss
+        and _far_from_aliased(search.x)
+    )
+    return {
+        "plain": plain,
+        "search": search,
+        "criterion": model.criterion,
+        "keep": _positions(problem, terms[: search.forced]),
+        "redundant": _positions(problem, np.setdiff1d(design.candidates.all(), terms)),
+        "aliased": ALIASED,
+        "tied": TIED,
+        "tolerance": _TOLERANCE,
+    }, {} if plain else _copies("stepwise.R")
+
+
+def _far_from_aliased(x: np.ndarray) -> bool:
+    columns = np.column_stack([np.ones(len(x)), x])
+    triangle = np.linalg.qr(columns / np.linalg.norm(columns, axis=0), mode="r")
+    return len(x) > columns.shape[1] and np.abs(np.diag(triangle)).min() > 100 * ALIASED
+
+
+SETTINGS: dict[str, Callable[[Any, Problem], Settings]] = {"lasso": _lasso, "stepwise": _stepwise}

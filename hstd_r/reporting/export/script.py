@@ -1,0 +1,100 @@
+"""An export's script: the template for its selector, filled with numbers and fixed words only."""
+
+import os
+import re
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hstd_r.design.design import Design
+from hstd_r.design.frames import as_frame, has_names
+from hstd_r.design.scaling import AUTO_SHIFT, ZERO_CENTRE, centre_and_scale
+from hstd_r.reporting import facts
+from hstd_r.reporting.export import methods, refitting, tables
+from hstd_r.reporting.export.folder import write_folder
+from hstd_r.reporting.html import render
+from hstd_r.selectors.problem import Problem
+
+_SCRIPT = "reproduce.R"
+_PACKAGE = "hstd_r.reporting.export"
+
+
+def export(
+    model: Any, X: Any, y: Any, given: dict[str, Any], directory: str | os.PathLike[str]
+) -> Path:
+    """Check the data, then write them, the script and our coefficients. Return the script."""
+    method = facts.method_of(model)
+    if method == "other":
+        raise ValueError(
+            f"{type(model).__name__} fits a Python estimator, which R cannot redo. Use save() to "
+            "keep it, or report() to show it."
+        )
+    twin, problem = refitting.recover(model, X, y, given)
+    methods.refuse_too_large(model, problem)
+    refitting.require_same_fit(model, twin, X, y, given)
+
+    design = problem.design
+    settings, scripts = methods.SETTINGS[method](twin, problem)
+    text = render(
+        _PACKAGE,
+        f"{method}.R.jinja",
+        **_design_settings(model, design),
+        **_data_settings(model, problem),
+        **settings,
+    )
+    helpers = resources.files(_PACKAGE).joinpath("templates/helpers.R").read_bytes()
+    files = {_SCRIPT: text.encode(), "helpers.R": helpers, **scripts}
+    files |= tables.data_files("train", model, _frame(model, X), problem.outcome, problem.folds)
+    if problem.validation is not None:
+        held_out = _frame(model, given["validation"][0])
+        files |= tables.data_files("validation", model, held_out, problem.validation.outcome)
+    files |= tables.design_files(design, getattr(model, "classes_", None))
+    files |= tables.coefficient_file(model)
+    return write_folder(directory, files) / _SCRIPT
+
+
+def _frame(model: Any, X: Any) -> Any:
+    return model.encoding_.align(as_frame(X), has_names(X), type(model).__name__)
+
+
+def _design_settings(model: Any, design: Design) -> dict[str, Any]:
+    encoding, candidates = design.encoding, design.candidates
+    moved = design.hierarchical and not np.array_equal(
+        design.centre, centre_and_scale(design.values, design.scaling)[0]
+    )
+    if candidates.pairs is None:
+        pairs = "all" if len(set(encoding.sources.tolist())) > 1 else None
+    else:
+        pairs = "chosen" if len(candidates.pairs) else None
+    encoded = sum(max(len(variable.levels or ()) - 1, 1) for variable in encoding.variables)
+    return {
+        "predictors": len(encoding.variables),
+        "left_out": encoded - len(encoding.sources),
+        "factors": any(variable.levels for variable in encoding.variables),
+        "hierarchical": design.hierarchical,
+        "scaling": design.scaling,
+        "shift": float(AUTO_SHIFT if model.shift == "auto" else model.shift) if moved else 0,
+        "zero_centre": ZERO_CENTRE,
+        "pairs": pairs,
+        "constant_terms": not design.matrix(candidates.all()).any(axis=0).all(),
+    }
+
+
+def _data_settings(model: Any, problem: Problem) -> dict[str, Any]:
+    held_out = problem.validation
+    return {
+        "family": problem.family,
+        "weighted": problem.outcome.weights is not None,
+        "zero_weights": problem.design.counted is not None,
+        "offset": problem.outcome.offset is not None,
+        "folds": problem.folds is not None,
+        "validation": held_out is not None,
+        "validation_weighted": held_out is not None and held_out.outcome.weights is not None,
+        # A model file may come from anyone, and these go into the script.
+        "made_with": {
+            name: re.sub(r"[^\w.+-]", "", str(model.provenance_.get(name) or ""), flags=re.ASCII)
+            for name in ("hstd_r", "R", "glmnet", "engine")
+        },
+    }

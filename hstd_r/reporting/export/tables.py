@@ -1,0 +1,119 @@
+"""The CSV files of an export, in which users' text is safe in R and in a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hstd_r.design import terms as tm
+from hstd_r.design.design import Design
+from hstd_r.design.frames import finite_numbers
+from hstd_r.design.names import INTERCEPT
+from hstd_r.reporting.text import printable
+from hstd_r.selectors.problem import Outcome
+
+# Where ";" separates cells, a formula can start after one too. An apostrophe that is already
+# there gets a second, so that helpers.R can undo this.
+_NEEDS_APOSTROPHE = re.compile(r"""(^|;)(?=[\s"]*[-=+@＝＋－＠]|')""")
+
+Columns = list[tuple[str, Any]]
+
+
+def _guarded(text: object) -> str:
+    return _NEEDS_APOSTROPHE.sub(r"\1'", printable(text))
+
+
+def _level(text: object) -> str:
+    """Guard text that R has to tell from other text: a spelled-out "\\n" is not a newline."""
+    return _guarded(str(text).replace("\\", "\\\\"))
+
+
+def _csv(columns: Columns) -> bytes:
+    """Write numbered rows, with the byte-order mark by which Excel knows UTF-8."""
+    text = io.StringIO()
+    text.write("\ufeffrow,")
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(_guarded(name) for name, _ in columns)
+    cells = [values if isinstance(values, list) else values.tolist() for _, values in columns]
+    writer.writerows(zip(range(1, len(cells[0]) + 1), *cells, strict=True))
+    return text.getvalue().encode()
+
+
+def _levels(names: Iterable[object], codes: np.ndarray) -> list[str]:
+    texts = [_level(name) for name in names]
+    return [texts[code] for code in codes.astype(int).tolist()]
+
+
+def data_files(
+    name: str, model: Any, frame: pd.DataFrame, outcome: Outcome, folds: np.ndarray | None = None
+) -> dict[str, bytes]:
+    """Write the columns of an aligned X and then the response, as CSV and as exact doubles."""
+    columns: Columns = []
+    for j, variable in enumerate(model.encoding_.variables):
+        if variable.levels is None:
+            columns.append((variable.name, finite_numbers(frame.iloc[:, j], variable.name)))
+        else:
+            codes = variable.codes(frame.iloc[:, j])
+            columns.append((variable.name, _levels(variable.levels, codes)))
+    if hasattr(model, "classes_"):
+        columns.append(("y", _levels(model.classes_, outcome.y)))
+    elif outcome.y.ndim == 2:
+        columns += zip(("time", "status"), outcome.y.T, strict=True)
+    else:
+        columns.append(("y", outcome.y))
+    if outcome.weights is not None:
+        columns.append(("weight", outcome.weights))
+    if outcome.offset is not None:
+        columns += _by_output("offset", outcome.offset.reshape(len(frame), -1))
+    if folds is not None:
+        columns.append(("fold", folds))
+    text = np.full(len(frame), np.nan)
+    exact = np.array([text if isinstance(v, list) else v for _, v in columns], dtype="<f8")
+    return {f"{name}.csv": _csv(columns), f"{name}.bin": exact.tobytes()}
+
+
+def _by_output(name: str, values: np.ndarray) -> Columns:
+    if values.shape[1] == 1:
+        return [(name, values[:, 0])]
+    return [(f"{name}{k}", column) for k, column in enumerate(values.T, start=1)]
+
+
+def design_files(design: Design, classes: Sequence[object] | None) -> dict[str, bytes]:
+    """Say which column of X and which level each encoded column is, and list any chosen pairs."""
+    encoding, candidates = design.encoding, design.candidates
+    variables = [encoding.variables[source] for source in encoding.sources]
+    levels = [
+        _level(variable.levels[level]) if variable.levels else ""
+        for variable, level in zip(variables, encoding.levels, strict=True)
+    ]
+    squared = np.isin(np.arange(len(levels)), tm.first(candidates.squares))
+    columns: Columns = [
+        ("name", [_guarded(label) for label in encoding.labels]),
+        ("predictor", encoding.sources + 1),
+        ("level", levels),
+        ("squared", squared.astype(int)),
+    ]
+    files = {"columns.csv": _csv(columns)}
+    if candidates.pairs is not None and len(candidates.pairs):
+        files["pairs.csv"] = _csv(_parents(candidates.pairs))
+    if classes is not None:
+        files["classes.csv"] = _csv([("name", [_level(label) for label in classes])])
+    return files
+
+
+def _parents(terms: tm.Terms) -> Columns:
+    second = np.where(tm.kind(terms) == tm.MAIN, 0, tm.second(terms) + 1)
+    return [("first", tm.first(terms) + 1), ("second", second)]
+
+
+def coefficient_file(model: Any) -> dict[str, bytes]:
+    """Write our coefficients by their columns' positions; the intercept has 0 and 0."""
+    intercept = np.atleast_1d(model.intercept_)
+    coef = np.vstack([intercept, model.coef_.to_numpy().reshape(-1, len(intercept))])
+    names = [INTERCEPT, *(_guarded(label) for label in model.coef_.index)]
+    parents = [(side, np.append(0, at)) for side, at in _parents(model._polynomial_.basis.terms)]
+    return {"coefficients.csv": _csv([("term", names), *parents, *_by_output("coef", coef)])}

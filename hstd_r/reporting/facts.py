@@ -1,0 +1,79 @@
+"""What kind of fit a model is, in a few words."""
+
+from typing import Any
+
+import numpy as np
+
+from hstd_r.design import terms as tm
+from hstd_r.estimators.lasso import GlmnetModel
+from hstd_r.estimators.stepwise import HierarchicalStepwise
+from hstd_r.reporting.text import counted, printable
+
+INHERITED = "†"
+INHERITED_NOTE = "inherited: there only as a parent, which is no evidence of an effect of its own"
+
+
+def method_of(model: Any) -> str:
+    """Return "lasso", "stepwise", "shim", or "other" for a selector that we only wrap."""
+    if isinstance(model, GlmnetModel):
+        return "lasso"
+    return "stepwise" if isinstance(model, HierarchicalStepwise) else "other"
+
+
+def inherited_columns(model: Any) -> set[int]:
+    """Return the encoded columns whose main effect no output selected."""
+    polynomial = model._polynomial_
+    return set(tm.first(polynomial.basis.terms[~polynomial.coef.any(axis=1)]).tolist())
+
+
+def headline(model: Any) -> str:
+    """Name the estimator and the kind of response."""
+    family = model._family_
+    if family == "binomial":
+        reference, event = (printable(label) for label in model.classes_)
+        family = f"two classes, {event} against {reference}"
+    elif family == "multinomial":
+        family = f"{len(model.classes_)} classes"
+    else:
+        family = family.capitalize()
+    return f"{type(model).__name__} ({family})"
+
+
+def description(model: Any) -> list[str]:
+    """Say in sentences how large the model is and how it was chosen."""
+    basis = model._polynomial_.basis
+    mains, pairs, squares = np.bincount(tm.kind(basis.terms), minlength=3).tolist()
+    inherited = len(inherited_columns(model))
+    size = f"{counted(len(basis.terms), 'term')} from {counted(model.n_features_in_, 'predictor')}"
+    if len(basis.terms):
+        size += f": {counted(mains, 'main effect')}"
+        size += f" ({inherited:,} inherited)" if inherited else ""
+        size += f", {counted(pairs, 'interaction')}, {counted(squares, 'square')}"
+    sentences = [f"{size}.", f"{_choice(model)}."]
+    if not basis.hierarchical and method_of(model) != "shim":
+        sentences.append("Regular standardization: a term may lack its parents.")
+    if model._has_offset_:
+        sentences.append("The offset is added to these terms.")
+    return sentences
+
+
+def tuned_by(model: Any) -> str | None:
+    """Tell from a model's ``path_`` how its penalty was chosen; None if it was given."""
+    if model.path_["loss"].isna().all():
+        return None
+    return "validation" if model.path_["loss_se"].isna().all() else "cross-validation"
+
+
+def _choice(model: Any) -> str:
+    method = method_of(model)
+    if method == "other":
+        return f"Selected by {printable(model.provenance_['engine'])}"
+    if method == "stepwise":
+        criterion = f"{model.criterion.upper()} = {model.moves_['aic'].iloc[-1]:.2f}"
+        moves = counted(len(model.moves_) - 1, "move")
+        return f"{criterion}, after {moves} from the {model.start} model"
+    penalty, tuning = f"lambda = {model.lambda_:.4g}", tuned_by(model)
+    if tuning is None or len(model.path_) == 1:
+        return f"{penalty}, not tuned"
+    rule = " and the one-standard-error rule" if getattr(model, "rule", None) == "1se" else ""
+    return f"{penalty}, chosen by {tuning}{rule}"

@@ -1,0 +1,97 @@
+"""The one-page report of a fitted model."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hstd_r.design import terms as tm
+from hstd_r.estimators.files import write_atomically
+from hstd_r.reporting import facts
+from hstd_r.reporting.html import embedded, render
+from hstd_r.reporting.plots import interactions
+from hstd_r.reporting.plots.effect import plot_effect
+from hstd_r.reporting.plots.path import plot_path
+from hstd_r.reporting.plots.tuning import plot_tuning
+from hstd_r.reporting.table import tabulate
+from hstd_r.reporting.text import printable, shortened
+
+_MOST_EFFECTS = 4
+_MOST_PAIRS = 4
+_WIDE = (8.4, 4.4)
+_HALF = (5.4, 3.7)
+
+
+def write_report(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write the page, the same whatever matplotlib style the session has chosen."""
+    with matplotlib.style.context("default"):
+        plots = _plots(model)
+    page = render(
+        "hstd_r.reporting",
+        "report.html",
+        method=facts.method_of(model),
+        table=tabulate(model),
+        whole=tabulate(model, whole=True),
+        parameters={
+            name: shortened(" ".join(repr(value).split()), 300)
+            for name, value in model.get_params(deep=False).items()
+        },
+        provenance={
+            printable(name): printable(value)
+            for name, value in model.provenance_.items()
+            if value is not None
+        },
+        **plots,
+    )
+    write_atomically(path, page)
+
+
+def _plots(model: Any) -> dict[str, Any]:
+    method = facts.method_of(model)
+    singles, pairs = _largest_effects(model)
+    plots: dict[str, Any] = dict.fromkeys(("path", "tuning", "interactions"))
+    if method == "lasso" and len(model.path_) > 1:
+        plots["path"] = _drawn(partial(plot_path, model), _WIDE, "The coefficient path")
+    if method == "stepwise" or (method != "other" and len(model.path_) > 1):
+        plots["tuning"] = _drawn(partial(plot_tuning, model), _WIDE, "The tuning curve")
+    if (tm.kind(model._polynomial_.basis.terms) != tm.MAIN).any():
+        draw, size = partial(interactions.plot_interactions, model), interactions.figure_size(model)
+        plots["interactions"] = _drawn(draw, size, "The map of interactions and squares")
+    plots["effects"] = [_effect(model, name, None) for name in singles]
+    plots["pairs"] = [_effect(model, *pair) for pair in pairs]
+    return plots
+
+
+def _effect(model: Any, name: str, other: str | None) -> Markup:
+    names = name if other is None else f"{name} and {other}"
+    return _drawn(partial(plot_effect, model, name, other), _HALF, f"The effect of {names}")
+
+
+def _drawn(draw: Callable[[Axes], Axes], size: tuple[float, float], label: str) -> Markup:
+    figure = Figure(figsize=size, layout="constrained")
+    figure.set_label(printable(label))
+    draw(figure.add_subplot())
+    return embedded(figure)
+
+
+def _largest_effects(model: Any) -> tuple[list[str], list[tuple[str, str]]]:
+    """Name the predictors, and the pairs, whose terms have the largest coefficients."""
+    polynomial = model._polynomial_
+    encoding, size = polynomial.encoding, np.abs(polynomial.coef).max(axis=1)
+    ranked = polynomial.basis.terms[np.argsort(-size, kind="stable")]
+    left, right = (
+        [encoding.variables[source].name for source in encoding.sources[side(ranked)]]
+        for side in (tm.first, tm.second)
+    )
+    couples = list(zip(left, right, strict=True))
+    # A predictor that acts only through a partner is flat on its own, and is shown in its pair.
+    alone = [one for one, other in couples if one == other]
+    selected = alone[: len(alone) - len(facts.inherited_columns(model))] or alone or left
+    pairs = dict.fromkeys(couple for couple in couples if couple[0] != couple[1])
+    return list(dict.fromkeys(selected))[:_MOST_EFFECTS], list(pairs)[:_MOST_PAIRS]

@@ -1,0 +1,113 @@
+"""What the plots share: their axes, colours and ways of naming things."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
+
+from hstd_r.design.frames import Floats
+from hstd_r.reporting.plots.fonts import literal
+from hstd_r.reporting.text import width
+
+# After Okabe and Ito, whose colours stay apart under colour blindness.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b4fa3", "#7f6a3c")
+MUTED = "#5b6675"
+FAINT = "#c5cbd3"
+SLANTED = {"rotation": 45, "ha": "right", "va": "center", "rotation_mode": "anchor"}
+
+
+def prepared(ax: Axes | None, size: tuple[float, float] = (7.2, 4.4)) -> Axes:
+    """Return the axes to draw on, without their box; pyplot is used only for new ones."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    elif not isinstance(ax, Axes):
+        raise ValueError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def say(ax: Axes, message: str) -> Axes:
+    """Put a message in place of a plot that has nothing to show."""
+    ax.text(0.5, 0.5, message, ha="center", va="center", color=MUTED, transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax
+
+
+def remark(ax: Axes, text: str) -> None:
+    """Write a small note above the plot."""
+    ax.set_title(text, loc="left", fontsize="small", color=MUTED, **literal(text))
+
+
+def name_ticks(axis: Any, names: Sequence[str], **style: Any) -> None:
+    """Put names at 0, 1, 2, ... of an axis, slanted along x unless they are few and short."""
+    if axis.axis_name == "x" and _crowded(names):
+        style = SLANTED | style
+    axis.set_ticks(range(len(names)), names, **literal(*names), **style)
+
+
+def _crowded(names: Sequence[str]) -> bool:
+    widths = [width(name) for name in names]
+    neighbours = max((a + b for a, b in itertools.pairwise(widths)), default=0)
+    return len(names) * (neighbours / 2 + 1) > 44
+
+
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], title: str = "") -> None:
+    """Put a legend to the right of the plot."""
+    # The names go in afterwards, since matplotlib drops one that starts with an underscore.
+    box = ax.legend(
+        handles,
+        ["name"] * len(names),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+        title=title,
+        title_fontsize="small",
+        alignment="left",
+        handlelength=2.6,
+    )
+    for text, name in zip([box.get_title(), *box.get_texts()], [title, *names], strict=True):
+        text.set(text=name, **literal(name))
+
+
+def colour_bar(ax: Axes, coloured: Any, label: str) -> Colorbar:
+    """Put a colour bar beside the axes, as a part of them."""
+    bar = ax.figure.colorbar(coloured, cax=ax.inset_axes((1.04, 0, 0.035, 1)))
+    bar.set_label(label, **literal(label))
+    bar.ax.spines[:].set_visible(False)
+    return bar
+
+
+def plain_logarithms(axis: Any) -> None:
+    """Label a logarithmic axis 0.1, 1, 10, with more ticks where it spans little."""
+    low, high = sorted(axis.get_view_interval())
+    if high / low < 4:
+        axis.set_major_locator(ticker.MaxNLocator(6))
+    elif high / low < 300:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def penalty_axis(ax: Axes, lambdas: Floats, chosen: float) -> None:
+    """Lay falling lambdas along x, so that the model grows to the right, and mark the chosen."""
+    positive = lambdas[lambdas > 0]
+    if len(lambdas) == 1:
+        ax.set_xticks(lambdas, [f"{chosen:.4g}"])
+    elif len(positive) < len(lambdas):
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
+        ax.set_xlim(positive.max() * 1.2, -0.03 * positive.min() / 10)
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    else:
+        margin = (positive.max() / positive.min()) ** 0.015
+        ax.set_xscale("log")
+        ax.set_xlim(positive.max() * margin, positive.min() / margin)
+        plain_logarithms(ax.xaxis)
+    ax.axvline(chosen, color=MUTED, linestyle=(0, (4, 3)), linewidth=1, zorder=1)
+    ax.set_xlabel(f"Penalty λ (dashed: the model, at {chosen:.3g})", usetex=False)

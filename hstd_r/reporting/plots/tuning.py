@@ -1,0 +1,92 @@
+"""How a model was chosen: the loss along the penalty, or the criterion along the moves."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from hstd_r.reporting import facts
+from hstd_r.reporting.plots import canvas
+from hstd_r.reporting.text import shortened_apart
+
+_MOST_NAMED_MOVES = 25
+
+
+def plot_tuning(model: Any, ax: Axes | None) -> Axes:
+    """Draw what the selector minimised."""
+    method = facts.method_of(model)
+    if method == "other":
+        raise ValueError(
+            f"{type(model).__name__} has no tuning curve of its own. Look at the attributes of "
+            "its estimator_."
+        )
+    ax = canvas.prepared(ax)
+    if method == "stepwise":
+        return _moves(model, ax)
+    if facts.tuned_by(model) is None:
+        return canvas.say(ax, "The penalty was given, so nothing was tuned.")
+    return _losses(model, ax)
+
+
+def _losses(model: Any, ax: Axes) -> Axes:
+    path, colour = model.path_, canvas.COLOURS[0]
+    lambdas, loss, error = (path[name].to_numpy() for name in ("lambda", "loss", "loss_se"))
+    loss = np.where(np.isfinite(loss), loss, np.nan)
+    error = np.where(np.isfinite(error), error, 0.0)
+    chosen = np.argmin(np.abs(lambdas - model.lambda_))
+    ax.plot(lambdas, loss, color=colour, linewidth=1.8, marker="o" if len(loss) <= 25 else "")
+    ax.plot(model.lambda_, loss[chosen], "o", color=canvas.COLOURS[1], markersize=7, clip_on=False)
+    label = f"{model._measure_}\n({facts.tuned_by(model)}{', ± 1 SE' if error.any() else ''})"
+    if error.any():
+        ax.fill_between(lambdas, loss - error, loss + error, color=colour, alpha=0.15, linewidth=0)
+    ax.set_ylabel(label)
+    canvas.penalty_axis(ax, lambdas, model.lambda_)
+
+    # An overfitted tail can be thousands of times the least loss, and would flatten the rest.
+    low, high = np.nanmin(loss - error), np.nanmax(loss + error)
+    reach = max(np.nanmax((loss + error)[: chosen + 1]) - low, 0.2 * abs(low))
+    if high > low + 4 * reach > low:
+        high = low + 2.5 * reach
+        ax.set_ylim(low - 0.1 * reach, high)
+    if 0 < 10 * low < high:
+        ax.set_yscale("log")
+        ax.set_ylim(low / 1.15, high * 1.15)
+        canvas.plain_logarithms(ax.yaxis)
+
+    above = {"transform": ax.get_xaxis_transform(), "color": canvas.MUTED, "size": "small"}
+    for step in np.unique(np.linspace(0, len(lambdas) - 1, 9).round().astype(int)):
+        ax.text(lambdas[step], 1.02, f"{path['n_selected'].iloc[step]:,}", ha="center", **above)
+    ax.set_title("Terms selected", fontsize="small", color=canvas.MUTED, pad=18)
+    return ax
+
+
+def _moves(model: Any, ax: Axes) -> Axes:
+    moves = model.moves_
+    actions, criterion = moves["action"].to_numpy(), moves["aic"].to_numpy()
+    few = len(moves) <= _MOST_NAMED_MOVES
+    ax.plot(criterion, color=canvas.FAINT, linewidth=1.5)
+    styles = {
+        "start": (canvas.MUTED, "s"),
+        "add": (canvas.COLOURS[0], "^"),
+        "drop": (canvas.COLOURS[1], "v"),
+    }
+    handles = {
+        action: ax.scatter(
+            made, criterion[made], 36 if few else 14, colour, marker=marker, zorder=3
+        )
+        for action, (colour, marker) in styles.items()
+        if (made := np.flatnonzero(actions == action)).size
+    }
+    canvas.legend(ax, list(handles.values()), list(handles))
+    ax.set_ylabel(model.criterion.upper())
+    ax.set_xlabel("Move")
+    if few:
+        terms = list(dict.fromkeys(moves["term"].iloc[1:]))
+        short = dict(zip(terms, shortened_apart(terms, 26), strict=True))
+        steps = zip(actions[1:], moves["term"].iloc[1:], strict=True)
+        names = [f"{'+' if action == 'add' else '−'} {short[term]}" for action, term in steps]
+        canvas.name_ticks(ax.xaxis, [f"{model.start} model", *names], fontsize="small")
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    return ax

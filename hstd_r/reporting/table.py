@@ -1,0 +1,112 @@
+"""A fitted model as a table, for a terminal and for HTML."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hstd_r.design import terms as tm
+from hstd_r.design.names import INTERCEPT
+from hstd_r.reporting import facts
+from hstd_r.reporting.text import printable, width
+
+_MOST_ROWS = 150
+_LARGEST_SHOWN = 25
+# One long name should not push every other row's numbers off the screen.
+_WIDEST_NAME = 56
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table, as text. ``label`` is the class, past two classes."""
+
+    label: str
+    term: str
+    coef: str
+    standardized: str = ""
+    entered: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows to show, and what is said above and below them."""
+
+    headline: str
+    description: list[str]
+    rows: list[Row]
+    notes: list[str]
+    by_class: bool
+    omitted: int
+
+
+def tabulate(model: Any, whole: bool = False) -> Table:
+    """Lay a model out. Unless ``whole``, a long table keeps its largest terms and their parents."""
+    summary = model.summary()
+    shown = summary if whole or len(summary) <= _MOST_ROWS else summary[_largest(model, summary)]
+    by_class = "class" in summary
+    if by_class:
+        rows = []
+        for label, intercept in zip(model.classes_, model.intercept_, strict=True):
+            rows += _rows(shown[shown["class"].to_numpy() == label], intercept, printable(label))
+    else:
+        rows = _rows(shown, None if model._family_ == "cox" else model.intercept_, "")
+    notes = []
+    if (shown["entered"] == "inherited").any():
+        notes.append(f"{facts.INHERITED} {facts.INHERITED_NOTE}.")
+    if omitted := len(summary) - len(shown):
+        notes.append(
+            f"Only the largest terms and their parents are shown; {omitted:,} rows are not."
+        )
+    return Table(facts.headline(model), facts.description(model), rows, notes, by_class, omitted)
+
+
+def _largest(model: Any, summary: pd.DataFrame) -> np.ndarray:
+    terms = model._polynomial_.basis.terms[model.coef_.index.get_indexer(summary.index)]
+    outputs = pd.factorize(summary["class"])[0] if "class" in summary else np.zeros(len(terms))
+    top = np.argsort(-summary["standardized_coef"].abs().to_numpy(), kind="stable")[:_LARGEST_SHOWN]
+    shown = np.zeros(len(terms), dtype=bool)
+    for output in np.unique(outputs[top]):
+        wanted = tm.with_parents(terms[top][outputs[top] == output])
+        shown |= (outputs == output) & np.isin(terms, wanted)
+    return shown
+
+
+def _rows(summary: pd.DataFrame, intercept: float | None, label: str) -> list[Row]:
+    rows = [] if intercept is None else [Row(label, INTERCEPT, _number(intercept))]
+    columns = (summary[name] for name in ("coef", "standardized_coef", "entered"))
+    for term, coef, standardized, entered in zip(summary.index, *columns, strict=True):
+        marked = f"{entered} {facts.INHERITED}" if entered == "inherited" else entered
+        rows.append(Row(label, printable(term), _number(coef), _number(standardized), marked))
+    return rows
+
+
+def _number(value: float) -> str:
+    if value == 0:
+        return "0"
+    return f"{value:.0f}" if 999.95 <= abs(value) < 1e7 else f"{value:#.4g}"
+
+
+def as_text(table: Table) -> str:
+    """Write a table in aligned columns. A very long name gets a line of its own."""
+    header = Row("class", "term", "coef", "standardized", "entered")
+    rows = [header, *table.rows] if table.rows else []
+    names = [row.term for row in rows]
+    if table.by_class:
+        widest = max(width(row.label) for row in rows)
+        names = [f"{_padded(row.label, widest)}  {row.term}" for row in rows]
+    room = max((width(name) for name in names if width(name) <= _WIDEST_NAME), default=0)
+    coefs = max((len(row.coef) for row in rows), default=0)
+    lines = []
+    for name, row in zip(names, rows, strict=True):
+        start = _padded(name, room) if width(name) <= room else f"{name}\n{' ' * room}"
+        lines.append(
+            f"{start}  {row.coef:>{coefs}}  {row.standardized:>12}  {row.entered}".rstrip()
+        )
+    notes = table.notes + ["summary() has them all."] * bool(table.omitted)
+    parts = ([table.headline, *table.description], lines, notes)
+    return "\n\n".join("\n".join(part) for part in parts if part)
+
+
+def _padded(text: str, cells: int) -> str:
+    return text + " " * (cells - width(text))

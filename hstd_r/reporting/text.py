@@ -1,0 +1,50 @@
+"""Users' names made safe to show, and cut to a width."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+# What a terminal would act on, XML forbids, UTF-8 cannot hold, or turns the text around it.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufeff\ufffe\uffff]"
+)
+
+
+def printable(text: object) -> str:
+    """Return text with its control characters spelled out, as Python would."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def width(text: str) -> int:
+    """Count terminal cells: two for a wide character, none for a combining one."""
+    spacing = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
+
+
+def shortened(name: object, cells: int) -> str:
+    """Cut the middle out of a name that is too wide; names tend to differ at their ends."""
+    text = printable(name)
+    if width(text) <= cells:
+        return text
+    head = _start(text, cells // 2)
+    return f"{head.rstrip()}…{_start(text[::-1], cells - 1 - width(head))[::-1].lstrip()}"
+
+
+def _start(text: str, cells: int) -> str:
+    start = text[: 4 * cells]
+    while width(start) > cells:
+        start = start[:-1]
+    return start
+
+
+def shortened_apart(names: Sequence[object], cells: int) -> list[str]:
+    """Shorten names, and number those that would then read alike by their position."""
+    short = [shortened(name, cells) for name in names]
+    counts = Counter(short)
+    return [text if counts[text] == 1 else f"{text} #{j}" for j, text in enumerate(short, start=1)]
+
+
+def counted(count: int, noun: str) -> str:
+    """Write "1 term" or "1,200 terms"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
