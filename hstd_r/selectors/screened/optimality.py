@@ -82,13 +82,10 @@ class Checker:
         proven = np.full(len(limits), np.inf)
         for scan in earlier:
             proven = self._remember(scan, residuals, proven)
-        scanned: set[int] = set()
         # The last fit is scanned even when it is known to fail, to find the terms that come next.
-        doubtful = np.flatnonzero(proven > pair_limits)
-        doubtful = doubtful[-1:]
+        doubtful = np.flatnonzero(proven > pair_limits)[-1:]
         while len(doubtful):
             position = int(doubtful[len(doubtful) // 2])
-            scanned.add(position)
             most = self._listed + len(working)
             scan = self._scanner.scan(residuals[:, position], pair_limits[position], most)
             proven = self._remember(scan, residuals, proven)

@@ -11,14 +11,14 @@ from hstd_r.selectors.screened.sample import Sample
 from hstd_r.selectors.screened.working import fit_working_set, path_length
 
 # How far a fit runs past the proven lambdas. glmnet's rule for ending a path needs at least 5.
-_STRIDE = 25
+_STRIDE = 35
 _FEWEST_ADDED = 400
 
 
 def screened_path(
     sample: Sample, options: LassoOptions, report: Callable[[float], object]
 ) -> tuple[Path, list[str]]:
-    """Return glmnet's path over all candidates, and its warnings. ``report`` gets the share done."""
+    """Return glmnet's path over all candidates and its warnings, reporting the share done."""
     length, done = path_length(options), 0
     checker = Checker(sample, options, lambda: report(done / length))
     working = np.union1d(options.keep, checker.opening(_FEWEST_ADDED))

@@ -71,7 +71,9 @@ class Scanner:
         """Return two matrices, a row for each column, whose product holds the gradients."""
         rest, origin = self._spreads.rest.T, self._spreads.origin
         weighted = self._root * residual
-        left, right = np.empty((2, len(origin), len(residual) + 2), dtype=dtype)
+        shape = len(origin), len(residual) + 2
+        left: np.ndarray = np.empty(shape, dtype=dtype)
+        right = np.empty_like(left)
         np.multiply(rest, weighted, out=left[:, :-2], casting="same_kind")
         right[:, :-2] = rest
         left[:, -2] = right[:, -1] = origin

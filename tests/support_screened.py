@@ -1,0 +1,69 @@
+"""What the screened engine's tests share."""
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+
+from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
+from hstd_r.design import terms as tm
+from hstd_r.design.names import term_labels
+from hstd_r.selectors.screened import optimality, path, spreads
+from tests.support import response_for
+
+TIGHT = {"thresh": 1e-20, "maxit": 1e8}
+
+
+def shrink(monkeypatch):
+    """Make a few hundred terms take many tiles, scans and rounds, as millions do."""
+    monkeypatch.setattr(spreads, "_TILE_ROWS", 7)
+    monkeypatch.setattr(spreads, "_TILE_COLUMNS", 11)
+    monkeypatch.setattr(spreads, "_STORED_CELLS", 200)
+    monkeypatch.setattr(optimality, "_FEWEST_LISTED", 5)
+    monkeypatch.setattr(path, "_FEWEST_ADDED", 4)
+    monkeypatch.setattr(path, "_STRIDE", 12)
+
+
+def wide(family="gaussian", rows=70, columns=24, seed=0):
+    """Make correlated columns x0, x1, ... and a response with two pairs and a square."""
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=(rows, columns)) + 0.5 * rng.normal(size=(rows, 1))
+    y = z[:, 0] + z[:, 0] * z[:, 1] - z[:, 2] * z[:, -1] + z[:, 3] ** 2 / 2 + rng.normal(size=rows)
+    return pd.DataFrame(3 + 2 * z).add_prefix("x"), response_for(family, pd.Series(7 * y), seed)
+
+
+def lasso(family, engine, glmnet_args=None, **parameters):
+    parameters |= {"engine": engine, "glmnet_args": TIGHT | (glmnet_args or {})}
+    if family == "binomial":
+        return HierarchicalLassoClassifier(**parameters)
+    return HierarchicalLasso(family, **parameters)
+
+
+def standardized_path(model):
+    """Return lambdas × terms, as glmnet gave them."""
+    fits = model._path_fits_
+    labels = term_labels(tm.from_lists(fits["terms"]), model.encoding_.labels)
+    return pd.DataFrame(fits["coef"][:, :, 0].T, columns=labels)
+
+
+def assert_same_coefficients(ours, theirs):
+    ours, theirs = ours.align(theirs, axis=1, fill_value=0.0)
+    assert_allclose(ours, theirs, rtol=0, atol=1e-5)
+    # Ridge-like fits leave 1e-36 at glmnet's first, nearly infinite, lambda.
+    assert ((ours.abs() > 1e-12) == (theirs.abs() > 1e-12)).all(axis=None)
+
+
+def assert_engines_agree(family, X, y, fit=None, **parameters):
+    """Fit with both engines, compare the paths and the tuning, and return the screened model."""
+    dense, screened = (
+        lasso(family, engine, **parameters).fit(X, y, **(fit or {}))
+        for engine in ("dense", "screened")
+    )
+    assert screened.provenance_["engine"] == "screened"
+    assert_allclose(screened.path_["lambda"], dense.path_["lambda"], rtol=1e-9)
+    assert_same_coefficients(standardized_path(screened), standardized_path(dense))
+    for column in ("deviance_ratio", "loss", "loss_se"):
+        assert_allclose(screened.path_[column], dense.path_[column], rtol=1e-5, atol=1e-9)
+    assert_allclose(screened.lambda_, dense.lambda_, rtol=1e-9)
+    assert screened._measure_ == dense._measure_
+    assert_allclose(screened._path_fits_["intercept"], dense._path_fits_["intercept"], atol=1e-5)
+    return screened

@@ -1,0 +1,186 @@
+"""The screened engine gives what glmnet gives on the whole design."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from hstd_r.bridge.errors import RWarning
+from tests.support import REFERENCE, keeps_heredity, rscript
+from tests.support_screened import (
+    assert_engines_agree,
+    assert_same_coefficients,
+    lasso,
+    shrink,
+    standardized_path,
+    wide,
+)
+
+FAMILIES = ["gaussian", "binomial", "poisson"]
+SHORT = {"nlambda": 20, "lambda.min.ratio": 0.1}
+
+
+@pytest.fixture
+def small_steps(monkeypatch):
+    shrink(monkeypatch)
+
+
+def on_own_rows(X, y, weights=None, offset=None):
+    """Tune on the training rows, which spares the folds."""
+    return {"sample_weight": weights, "offset": offset, "validation": (X, y, weights, offset)}
+
+
+def weights_and_offset(rows):
+    rng = np.random.default_rng(1)
+    return rng.gamma(2, size=rows) * (rng.random(rows) > 0.1), rng.normal(0, 0.5, rows)
+
+
+def test_expression_data_against_plain_r(tmp_path):
+    data, expected = tmp_path / "all.csv", tmp_path / "path.csv"
+    rscript(REFERENCE / "expression_data.R", 150, data)
+    rscript(REFERENCE / "screened_path.R", data, expected)
+    X, theirs = pd.read_csv(data), pd.read_csv(expected)
+    y = X.pop("age")
+    model = lasso("gaussian", "screened", {"lambda.min.ratio": 0.05}).fit(X, y, validation=(X, y))
+    assert_allclose(model.path_["lambda"], theirs.pop("lambda"), rtol=1e-9)
+    assert theirs.shape[1] > 100
+    assert_same_coefficients(standardized_path(model), theirs)
+
+
+def test_a_pure_interaction_is_found_although_its_parents_are_silent():
+    X, _ = wide(rows=100, columns=120)
+    z = (X - X.mean()).to_numpy()
+    signal = z[:, 17] * z[:, 101] + np.random.default_rng(3).normal(size=100)
+    parents = np.column_stack([np.ones(100), z[:, [17, 101]]])
+    y = signal - parents @ np.linalg.lstsq(parents, signal, rcond=None)[0]
+    model = assert_engines_agree("gaussian", X, y, on_own_rows(X, y), glmnet_args=SHORT)
+    first = standardized_path(model).iloc[1]
+    assert first[first != 0].index.tolist() == ["x17:x101"]
+    assert keeps_heredity(model.coef_)
+
+
+@pytest.mark.usefixtures("small_steps")
+class TestPaths:
+    @pytest.mark.parametrize("family", FAMILIES)
+    @pytest.mark.parametrize(
+        "parameters",
+        [
+            {},
+            {"l1_ratio": 0.4},
+            {"l1_ratio": 1e-4},
+            {"keep": ["x0", "x5:x6", "x7^2"], "second_order_penalty": 1.6, "l1_ratio": 0.8},
+            {"second_order_penalty": 0.4, "squares": False},
+            {"standardization": "regular", "scaling": "median_iqr"},
+            {"interactions": [("x0", f"x{k}") for k in range(1, 24)], "squares": ["x3"]},
+            {"interactions": False, "squares": False},
+            {"lambdas": [50, 0.2, 0.1, 0.05], "second_order_penalty": 2, "keep": ["x1"]},
+        ],
+        ids=lambda parameters: "-".join(parameters) or "plain",
+    )
+    def test_options_with_weights_and_offset(self, family, parameters):
+        X, y = wide(family)
+        fit = on_own_rows(X, y, *weights_and_offset(len(X)))
+        assert_engines_agree(family, X, y, fit, glmnet_args=SHORT, **parameters)
+
+    @pytest.mark.parametrize("family", FAMILIES)
+    def test_a_tall_design_ends_early_where_glmnet_does(self, family):
+        X, y = wide(family, rows=400, columns=7)
+        model = assert_engines_agree(family, X, y, on_own_rows(X, y))
+        lambdas = model.path_["lambda"]
+        assert len(lambdas) < 100
+        assert lambdas[1] / lambdas[0] == pytest.approx(1e-4 ** (1 / 99))
+
+    def test_a_wide_design_ends_when_the_deviance_is_explained(self):
+        X, _ = wide()
+        y = X["x0"] + (X["x1"] - X["x1"].mean()) * (X["x2"] - X["x2"].mean())
+        path = assert_engines_agree("gaussian", X, y, on_own_rows(X, y)).path_
+        assert path["deviance_ratio"].iloc[-2] <= 0.999 < path["deviance_ratio"].iloc[-1]
+        assert path["lambda"][1] / path["lambda"][0] == pytest.approx(0.01 ** (1 / 99))
+
+    def test_given_lambdas_never_end_early(self):
+        X, y = wide(rows=400, columns=7)
+        lambdas = np.geomspace(10, 1e-6, 30)
+        model = assert_engines_agree("gaussian", X, y, on_own_rows(X, y), lambdas=lambdas)
+        assert model.path_["lambda"].tolist() == lambdas.tolist()
+
+    @pytest.mark.parametrize("family", FAMILIES)
+    def test_one_lambda(self, family):
+        assert len(assert_engines_agree(family, *wide(family), lambdas=0.08).coef_) > 10
+
+    @pytest.mark.parametrize(
+        "args",
+        [
+            {"dfmax": 12},
+            {"nlambda": 2, "lambda.min.ratio": 0.3},
+            {"nlambda": 3, "lambda.min.ratio": 0.3},
+            {"nlambda": 40, "lambda.min.ratio": 0, "dfmax": 20},
+            SHORT | {"type.gaussian": "naive", "standardize": True, "intercept": True},
+        ],
+        ids="-".join,
+    )
+    def test_glmnet_args(self, args):
+        X, y = wide()
+        assert_engines_agree("gaussian", X, y, on_own_rows(X, y), glmnet_args=args)
+
+    @pytest.mark.parametrize("standardization", ["hierarchical", "regular"])
+    def test_categories(self, standardization):
+        X, y = wide(rows=150, columns=12)
+        rng = np.random.default_rng(2)
+        X["site"] = rng.choice(list("abcd"), 150)
+        X.insert(5, "arm", rng.choice(list("pqr"), 150))
+        X["flag"] = rng.random(150) < 0.5
+        y = y + 20 * (X["site"] == "c") * (X["arm"] == "q")
+        model = assert_engines_agree(
+            "gaussian", X, y, on_own_rows(X, y), glmnet_args=SHORT, standardization=standardization
+        )
+        assert "arm[q]:site[c]" in model.coef_
+
+    def test_a_factorial_whose_main_effects_are_exactly_silent(self):
+        X = pd.DataFrame(itertools.product([-1.0, 1.0], repeat=6)).add_prefix("x")
+        y = X["x2"] * X["x5"]
+        model = assert_engines_agree("gaussian", X, y, on_own_rows(X, y), shift=0)
+        assert standardized_path(model).columns.tolist() == ["x2:x5"]
+
+    def test_one_term(self):
+        X, y = wide()
+        assert_engines_agree("gaussian", X[["x0"]], y, squares=False, cv=3, glmnet_args=SHORT)
+
+
+@pytest.mark.usefixtures("small_steps")
+class TestCrossValidation:
+    @pytest.mark.parametrize(
+        ("family", "rule", "args"),
+        [
+            ("gaussian", "min", {}),
+            ("gaussian", "1se", {"type.measure": "mae", "grouped": False}),
+            ("binomial", "min", {}),
+            ("binomial", "1se", {"type.measure": "class"}),
+            ("binomial", "min", {"type.measure": "mse"}),
+            ("poisson", "1se", {}),
+            ("poisson", "min", {"type.measure": "mae", "alignment": "lambda"}),
+        ],
+    )
+    def test_measures_with_weights_and_offset(self, family, rule, args):
+        X, y = wide(family, rows=91, columns=14)
+        weights, offset = weights_and_offset(91)
+        fit = {"sample_weight": weights, "offset": offset}
+        assert_engines_agree(family, X, y, fit, cv=3, rule=rule, glmnet_args=SHORT | args)
+
+    def test_folds_that_are_wide_while_the_whole_is_tall(self):
+        X, y = wide(rows=40, columns=7)
+        assert_engines_agree("gaussian", X, y, cv=3, glmnet_args={"nlambda": 25})
+
+    def test_given_lambdas_and_a_column_that_is_constant_in_a_fold(self):
+        X, y = wide(columns=10)
+        folds = np.arange(70) % 3
+        X["rare"] = (folds == 0) & (np.arange(70) < 40)
+        parameters = {"cv": folds, "lambdas": [8, 4, 2, 1], "l1_ratio": 0.7}
+        assert_engines_agree("gaussian", X, y, **parameters)
+
+    def test_small_folds_are_not_grouped(self):
+        X, y = wide(rows=14, columns=5)
+        with pytest.warns(RWarning, match="grouped=FALSE") as caught:
+            assert_engines_agree("gaussian", X, y, cv=5, glmnet_args=SHORT)
+        assert len(caught) == 2

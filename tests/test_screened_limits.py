@@ -1,0 +1,142 @@
+"""Which engine runs, what the screened one refuses, and how it behaves while it runs."""
+
+import io
+import signal
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
+from hstd_r.bridge.errors import RWarning
+from hstd_r.design import memory
+from hstd_r.selectors.screened import progress, spreads
+from tests.support_screened import shrink, wide
+
+
+def engine_used(rows, columns, **parameters):
+    X, y = wide(rows=rows, columns=columns)
+    return HierarchicalLasso(lambdas=1e4, **parameters).fit(X, y).provenance_["engine"]
+
+
+@pytest.fixture
+def ten_megabytes(monkeypatch):
+    monkeypatch.setattr(memory, "total_memory", lambda: 10**7)
+
+
+def test_auto_is_dense_at_the_papers_size():
+    assert engine_used(20, 200) == "dense"
+
+
+def test_auto_screens_a_large_design_unless_it_cannot():
+    assert engine_used(20, 320) == "screened"
+    assert engine_used(20, 320, l1_ratio=0.01) == "dense"
+    assert engine_used(20, 320, glmnet_args={"standardize": False}) == "dense"
+
+
+@pytest.mark.usefixtures("ten_megabytes")
+class TestShortOfMemory:
+    def test_auto_screens(self):
+        assert engine_used(50, 200) == "screened"
+
+    def test_dense_names_the_engine_that_can(self):
+        with pytest.raises(ValueError, match='50 rows × 20,300 terms.*Use engine="screened"'):
+            engine_used(50, 200, engine="dense")
+
+    def test_auto_says_what_stands_in_the_way(self):
+        with pytest.raises(ValueError, match="20,300 terms.*but cannot fit ridge"):
+            engine_used(50, 200, l1_ratio=0)
+
+    def test_auto_does_not_start_on_a_tall_design(self):
+        with pytest.raises(ValueError, match='1,000 rows.*engine="screened".*End the path sooner'):
+            engine_used(1000, 30)
+
+    def test_a_working_set_that_outgrows_memory_is_refused(self):
+        X, y = wide(rows=100, columns=200)
+        with pytest.raises(ValueError, match="working set of 100 rows.*raise l1_ratio"):
+            HierarchicalLasso(l1_ratio=1e-5, lambdas=1.0, engine="screened").fit(X, y)
+
+
+def test_memory_needs_no_entry_for_each_term(monkeypatch):
+    monkeypatch.setattr(spreads, "_STORED_CELLS", 0)
+    X, y = wide(rows=20, columns=6000)
+    model = HierarchicalLasso(lambdas=8.0)
+    tracemalloc.start()
+    try:
+        model.fit(X, y)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert len(model.coef_) > 0
+    assert peak < 2 * 18_000_000
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"family": "cox"}, "cannot fit Cox"),
+        ({"l1_ratio": 0}, "cannot fit ridge"),
+        ({"lambdas": [1, 0]}, "cannot fit without a penalty"),
+        ({"second_order_penalty": 0}, "second_order_penalty=0"),
+        ({"glmnet_args": {"standardize": False}}, "'standardize'. unless it is True"),
+        ({"glmnet_args": {"intercept": False}}, "'intercept'. unless it is True"),
+        ({"glmnet_args": {"lower_limits": 0}}, "'lower.limits'. unless it is -inf"),
+        ({"glmnet_args": {"upper_limits": [1, 2]}}, "'upper.limits'. unless it is inf"),
+        ({"glmnet_args": {"exclude": 1}}, "'exclude'. .it takes dfmax, "),
+        ({"glmnet_args": {"pmax": 5}}, "'pmax'"),
+        ({"glmnet_args": {"tresh": 1e-9}}, "'tresh'.*thresh"),
+        ({"glmnet_args": {"nlambda": "many"}}, "a number of at least 1"),
+        ({"glmnet_args": {"lambda_min_ratio": 1}}, "a number below 1"),
+        ({"glmnet_args": {"alignment": "fraction"}}, "unless it is 'lambda'"),
+        ({"glmnet_args": {"type_measure": "auc"}}, "one of .'default', 'mse'"),
+        ({"glmnet_args": {"grouped": False}, "lambdas": 1}, "without cross-validation"),
+    ],
+)
+def test_refusals(parameters, message):
+    X, y = wide(parameters.get("family", "gaussian"), columns=5)
+    with pytest.raises(ValueError, match=message + '.*engine="dense"'):
+        HierarchicalLasso(engine="screened", **parameters).fit(X, y)
+
+
+def test_three_classes_are_refused():
+    with pytest.raises(ValueError, match="cannot fit more than two classes"):
+        HierarchicalLassoClassifier(engine="screened").fit(*wide("multinomial", columns=5))
+
+
+def test_a_lost_tail_warns_once(monkeypatch):
+    shrink(monkeypatch)
+    X, y = wide()
+    model = HierarchicalLasso(engine="screened", glmnet_args={"maxit": 200})
+    with pytest.warns(RWarning, match="not reached after maxit=200") as caught:
+        model.fit(X, y, validation=(X, y))
+    assert len(caught) == 1
+    assert f"Convergence for {len(model.path_) + 1}th lambda" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("is_terminal", "is_long", "shown"),
+    [(True, True, True), (True, False, False), (False, True, False)],
+)
+def test_progress_shows_only_for_a_long_fit_in_a_terminal(monkeypatch, is_terminal, is_long, shown):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0 if is_long else 1e6)
+    HierarchicalLasso(engine="screened", cv=3).fit(*wide(columns=5))
+    assert stream.getvalue().startswith("\rScreened lasso") if shown else not stream.getvalue()
+
+
+def test_ctrl_c_stops_a_scan_and_the_next_fit_works(monkeypatch):
+    X, y = wide()
+    model = HierarchicalLasso(engine="screened", lambdas=2.0)
+    before = model.fit(X, y).predict(X)
+    with monkeypatch.context() as patch:
+        patch.setattr(spreads.Tile, "terms", lambda *_: signal.raise_signal(signal.SIGINT))
+        handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                model.fit(X, y)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+    assert np.array_equal(model.fit(X, y).predict(X), before)
