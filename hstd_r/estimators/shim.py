@@ -1,0 +1,147 @@
+"""SHIM, the strong heredity interaction model."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from hstd_r.design.frames import Floats
+from hstd_r.estimators import parameters
+from hstd_r.estimators.predictions import Regressor
+from hstd_r.selectors.shim import ShimOptions, fit_shim
+
+# Powers and products of the penalties must neither overflow nor vanish.
+_SMALLEST, _LARGEST = 1e-30, 1e30
+
+
+class Shim(Regressor):
+    """The strong heredity interaction model of Choi, Li and Zhu, fitted in plain R.
+
+    A pair's coefficient is ``gamma * beta_j * beta_k`` and a square's ``gamma * beta_j``, with
+    lasso penalties on the betas and the gammas. Heredity comes from that form, so the columns get
+    regular standardization, and the fit depends on each predictor's origin.
+
+    Parameters
+    ----------
+    solver : {"exact", "lqa"}, default="exact"
+        "exact" is coordinate descent with true zeros, and ignores the units of X and y. "lqa" is
+        the iteration of the paper's simulations: its grid is in the units of y, it leaves
+        coefficients near 1e-10 in the model, and it needs more rows than terms.
+    lambdas : float or list of float, optional
+        The overall penalties to try, by default the solver's own.
+    ratios : float or list of float, optional
+        How heavily second-order terms are penalised beside main effects, by default the solver's
+        own. Each is tried with each lambda; one lambda with one ratio is fitted untuned.
+    cv : int, splitter or array of shape (rows,), default=5
+        A number of folds, a splitter whose test sets partition the rows, or each row's fold.
+    random_state : int or None, default=0
+        Seeds the folds, which are those of `HierarchicalLasso`.
+    interactions : bool or list of pairs of names, default=True
+        All pairs, none, or those listed, such as ``[("age", "bmi")]``.
+    squares : bool or list of names, default=True
+        All squares, none, or those of the listed columns. A two-valued column has none.
+
+    Attributes
+    ----------
+    coef_, standardized_coef_, intercept_, provenance_
+        As for `HierarchicalLasso`.
+    lambda_, ratio_ : float
+        The chosen grid point.
+    path_ : pandas.DataFrame
+        A row for each ``lambda`` and ``ratio``: the penalties ``lambda_main``, ``lambda_pair`` and
+        ``lambda_square`` that they stand for, ``n_selected`` (over folds, the rounded mean), the
+        held-out mean squared error ``loss`` with its ``loss_se``, and whether it ``converged``.
+    """
+
+    standardization = "regular"
+    _stored = ("lambda_", "ratio_", "path_", "_measure_")
+
+    def __init__(
+        self,
+        solver: str = "exact",
+        *,
+        lambdas: Any = None,
+        ratios: Any = None,
+        cv: Any = 5,
+        random_state: Any = 0,
+        interactions: Any = True,
+        squares: Any = True,
+    ) -> None:
+        self.solver = solver
+        self.lambdas = lambdas
+        self.ratios = ratios
+        self.cv = cv
+        self.random_state = random_state
+        self.interactions = interactions
+        self.squares = squares
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        validation: Any = None,
+    ) -> "Shim":
+        """Fit the grid, and keep the point that predicts held-out rows best.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            Numbers, text, categories and booleans, with nothing missing.
+        y : Series or array of shape (rows,)
+        sample_weight : array of shape (rows,), optional
+            Weights of the squared residuals. Only their proportions matter.
+        offset : array of shape (rows,), optional
+            Added to the linear predictor.
+        validation : tuple, optional
+            ``(X, y)``, ``(X, y, weights)`` or ``(X, y, weights, offset)``: rows to tune on, in
+            place of cross-validation.
+
+        Returns
+        -------
+        self
+
+        Warns
+        -----
+        sklearn.exceptions.ConvergenceWarning
+            If the fit that is kept did not converge.
+        """
+        options = ShimOptions(
+            parameters.one_of("solver", self.solver, ("exact", "lqa")),
+            _grid_axis("lambdas", self.lambdas),
+            _grid_axis("ratios", self.ratios),
+        )
+        seed = parameters.seed(self.random_state)
+        problem = self._problem(X, y, "gaussian", sample_weight, offset, validation)
+        if not options.is_one_point:
+            problem = self._with_folds(problem, X, self.cv, seed)
+
+        selection, tuning = fit_shim(problem, options)
+        self._finish(problem, selection, options.solver, seed)
+        self.path_ = pd.DataFrame(tuning.path).astype({"converged": bool})
+        self.lambda_ = float(tuning.path["lambda"][tuning.chosen])
+        self.ratio_ = float(tuning.path["ratio"][tuning.chosen])
+        self._measure_ = "Mean-Squared Error"
+        if not tuning.converged:
+            remedy = 'Use solver="exact"' if options.solver == "lqa" else "Try larger lambdas"
+            warnings.warn(
+                f"SHIM did not converge at the chosen lambda = {self.lambda_:.4g} and ratio = "
+                f"{self.ratio_:.4g}, so its last iterate is kept. {remedy}, or centre the columns "
+                "of X.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+
+def _grid_axis(name: str, given: Any) -> Floats | None:
+    if given is None:
+        return None
+    values = np.asarray(given, dtype=object).ravel()
+    if not len(values):
+        raise ValueError(f"{name} is empty. Give at least one value, or None for the default.")
+    return np.unique([parameters.number(f"Each of {name}", v, _SMALLEST, _LARGEST) for v in values])

@@ -1,0 +1,97 @@
+"""SHIM, fitted and tuned by ``r_scripts/shim.R``."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hstd_r.bridge.calls import call
+from hstd_r.design import terms as tm
+from hstd_r.design.frames import Floats
+from hstd_r.selectors.problem import Outcome, Problem, Selection
+
+# Both solvers factorise terms × terms matrices in plain R, "lqa" thousands of times.
+_MOST_TERMS = {"exact": 2_000, "lqa": 500}
+_COPIES_OF_THE_DESIGN = 7
+_FEWER_TERMS = (
+    "Name the pairs and squares to try (interactions, squares), or use HierarchicalLasso."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ShimOptions:
+    """The solver, and the two axes of its grid; None stands for the solver's own."""
+
+    solver: str
+    lambdas: Floats | None
+    ratios: Floats | None
+
+    @property
+    def is_one_point(self) -> bool:
+        """Whether there is nothing to tune."""
+        return all(axis is not None and len(axis) == 1 for axis in (self.lambdas, self.ratios))
+
+
+@dataclass(frozen=True, eq=False)
+class ShimTuning:
+    """The tuning table by column, its chosen row, and whether the final fit converged."""
+
+    path: dict[str, NDArray]
+    chosen: int
+    converged: bool
+
+
+def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTuning]:
+    """Fit a regularly standardized design."""
+    design = problem.design
+    _require_size(problem, options.solver)
+    terms = design.all_terms(_COPIES_OF_THE_DESIGN, _FEWER_TERMS)
+    basis = design.basis(terms)
+    children = terms[tm.kind(terms) != tm.MAIN]
+    validation = None
+    if (held_out := problem.validation) is not None:
+        validation = _rows(basis.matrix(held_out.values), held_out.outcome)
+    fit = call(
+        "shim_fit",
+        **_rows(design.matrix(terms), problem.outcome),
+        first=tm.first(children) + 1,
+        second=tm.second(children) + 1,
+        solver=options.solver,
+        validation=validation,
+        folds=problem.folds,
+        lambdas=options.lambdas,
+        ratios=options.ratios,
+        scale=basis.term_scale,
+    )
+    if options.solver == "lqa" and not np.isfinite(fit["coef"]).all():
+        raise ValueError(
+            'solver="lqa" diverged, as it can on correlated columns. Use solver="exact", or '
+            "centre the columns of X."
+        )
+    tuning = ShimTuning(fit["path"], int(fit["chosen"][0]) - 1, bool(fit["converged"][0]))
+    return Selection(terms, fit["coef"][:, None], fit["intercept"]), tuning
+
+
+def _rows(matrix: Floats, outcome: Outcome) -> dict[str, Any]:
+    y = outcome.y if outcome.offset is None else outcome.y - outcome.offset
+    return {"x": matrix, "y": y, "weights": outcome.weights}
+
+
+def _require_size(problem: Problem, solver: str) -> None:
+    count = problem.design.candidates.count
+    if count > _MOST_TERMS[solver]:
+        raise ValueError(
+            f'The design has {count:,} terms, and Shim\'s solver="{solver}" takes at most '
+            f"{_MOST_TERMS[solver]:,}. {_FEWER_TERMS}"
+        )
+    weights = problem.outcome.weights
+    counted = np.ones(len(problem.outcome.y), dtype=bool) if weights is None else weights > 0
+    rows = counted.sum()
+    if problem.folds is not None:
+        rows -= np.bincount(problem.folds[counted]).max()
+    if solver == "lqa" and count >= rows:
+        raise ValueError(
+            f'solver="lqa" starts from least squares, so it needs more training rows than terms, '
+            f'but has {rows:,} rows for {count:,} terms. Use solver="exact".'
+        )
