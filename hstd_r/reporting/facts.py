@@ -6,6 +6,7 @@ import numpy as np
 
 from hstd_r.design import terms as tm
 from hstd_r.estimators.lasso import GlmnetModel
+from hstd_r.estimators.shim import Shim
 from hstd_r.estimators.stepwise import HierarchicalStepwise
 from hstd_r.reporting.text import counted, printable
 
@@ -17,6 +18,8 @@ def method_of(model: Any) -> str:
     """Return "lasso", "stepwise", "shim", or "other" for a selector that we only wrap."""
     if isinstance(model, GlmnetModel):
         return "lasso"
+    if isinstance(model, Shim):
+        return "shim"
     return "stepwise" if isinstance(model, HierarchicalStepwise) else "other"
 
 
@@ -64,6 +67,11 @@ def tuned_by(model: Any) -> str | None:
     return "validation" if model.path_["loss_se"].isna().all() else "cross-validation"
 
 
+def is_tuned(model: Any) -> bool:
+    """Tell whether a model with a ``path_`` had more than one penalty to choose from."""
+    return len(model.path_) > 1 and tuned_by(model) is not None
+
+
 def _choice(model: Any) -> str:
     method = method_of(model)
     if method == "other":
@@ -72,8 +80,10 @@ def _choice(model: Any) -> str:
         criterion = f"{model.criterion.upper()} = {model.moves_['aic'].iloc[-1]:.2f}"
         moves = counted(len(model.moves_) - 1, "move")
         return f"{criterion}, after {moves} from the {model.start} model"
-    penalty, tuning = f"lambda = {model.lambda_:.4g}", tuned_by(model)
-    if tuning is None or len(model.path_) == 1:
+    penalty = f"lambda = {model.lambda_:.4g}"
+    if method == "shim":
+        penalty += f" and ratio = {model.ratio_:.4g}"
+    if not is_tuned(model):
         return f"{penalty}, not tuned"
     rule = " and the one-standard-error rule" if getattr(model, "rule", None) == "1se" else ""
-    return f"{penalty}, chosen by {tuning}{rule}"
+    return f"{penalty}, chosen by {tuned_by(model)}{rule}"

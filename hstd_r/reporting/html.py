@@ -17,7 +17,10 @@ _IMAGE = Markup('<img class="plot" alt="{}" src="data:image/svg+xml;base64,{}">'
 
 
 def render(package: str, template: str, **context: Any) -> str:
-    """Fill a template of a package's ``templates`` folder, which may extend "page.html"."""
+    """Fill a template of a package's ``templates`` folder, which may extend "page.html".
+
+    All that it is given is escaped, except in a template of R code, named ``*.R.jinja``.
+    """
     packages = (package, "hstd_r.reporting")
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in packages]),

@@ -1,8 +1,6 @@
 """The one-page report of a fitted model."""
 
 import os
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import matplotlib.style
@@ -16,6 +14,7 @@ from hstd_r.estimators.files import write_atomically
 from hstd_r.reporting import facts
 from hstd_r.reporting.html import embedded, render
 from hstd_r.reporting.plots import interactions
+from hstd_r.reporting.plots.canvas import plain_logarithms
 from hstd_r.reporting.plots.effect import plot_effect
 from hstd_r.reporting.plots.path import plot_path
 from hstd_r.reporting.plots.tuning import plot_tuning
@@ -54,30 +53,46 @@ def write_report(model: Any, path: str | os.PathLike[str]) -> None:
 
 def _plots(model: Any) -> dict[str, Any]:
     method = facts.method_of(model)
-    singles, pairs = _largest_effects(model)
-    plots: dict[str, Any] = dict.fromkeys(("path", "tuning", "interactions"))
-    if method == "lasso" and len(model.path_) > 1:
-        plots["path"] = _drawn(partial(plot_path, model), _WIDE, "The coefficient path")
-    if method == "stepwise" or (method != "other" and len(model.path_) > 1):
-        plots["tuning"] = _drawn(partial(plot_tuning, model), _WIDE, "The tuning curve")
+    axes: dict[str, Axes | None] = dict.fromkeys(("path", "tuning", "interactions"))
+    if method == "lasso" and facts.is_tuned(model):
+        axes["path"] = plot_path(model, _new_axes(_WIDE, "The coefficient path"))
+    if method == "stepwise" or (method != "other" and facts.is_tuned(model)):
+        axes["tuning"] = plot_tuning(model, _new_axes(_WIDE, "The tuning curve"))
     if (tm.kind(model._polynomial_.basis.terms) != tm.MAIN).any():
-        draw, size = partial(interactions.plot_interactions, model), interactions.figure_size(model)
-        plots["interactions"] = _drawn(draw, size, "The map of interactions and squares")
-    plots["effects"] = [_effect(model, name, None) for name in singles]
-    plots["pairs"] = [_effect(model, *pair) for pair in pairs]
-    return plots
+        ax = _new_axes(interactions.figure_size(model), "The map of interactions and squares")
+        axes["interactions"] = interactions.plot_interactions(model, ax)
+    names, couples = _largest_effects(model)
+    effects = [
+        plot_effect(model, name, None, _new_axes(_HALF, f"The effect of {name}")) for name in names
+    ]
+    _share_scale(effects)
+    pairs = [
+        plot_effect(model, name, other, _new_axes(_HALF, f"The effect of {name} and {other}"))
+        for name, other in couples
+    ]
+    return {name: ax and _image(ax) for name, ax in axes.items()} | {
+        "effects": [_image(ax) for ax in effects],
+        "pairs": [_image(ax) for ax in pairs],
+    }
 
 
-def _effect(model: Any, name: str, other: str | None) -> Markup:
-    names = name if other is None else f"{name} and {other}"
-    return _drawn(partial(plot_effect, model, name, other), _HALF, f"The effect of {names}")
-
-
-def _drawn(draw: Callable[[Axes], Axes], size: tuple[float, float], label: str) -> Markup:
+def _new_axes(size: tuple[float, float], label: str) -> Axes:
     figure = Figure(figsize=size, layout="constrained")
     figure.set_label(printable(label))
-    draw(figure.add_subplot())
-    return embedded(figure)
+    return figure.add_subplot()
+
+
+def _image(ax: Any) -> Markup:
+    return embedded(ax.figure)
+
+
+def _share_scale(effects: list[Axes]) -> None:
+    """Give plots that stand side by side one scale, so that a small effect looks small."""
+    limits = [limit for ax in effects for limit in ax.get_ylim()]
+    for ax in effects:
+        ax.set_ylim(min(limits), max(limits))
+        if ax.get_yscale() == "log":
+            plain_logarithms(ax.yaxis)
 
 
 def _largest_effects(model: Any) -> tuple[list[str], list[tuple[str, str]]]:

@@ -31,6 +31,17 @@ def shortened(name: object, cells: int) -> str:
     return f"{head.rstrip()}…{_start(text[::-1], cells - 1 - width(head))[::-1].lstrip()}"
 
 
+def wrapped(name: object, cells: int) -> str:
+    """Write a name on one line, or on two of which the second may be shortened."""
+    text = printable(name)
+    if width(text) <= cells:
+        return text
+    head = _start(text, cells)
+    if " " in head[len(head) // 2 :]:
+        head = head[: head.rindex(" ")]
+    return f"{head}\n{shortened(text[len(head) :].lstrip(), cells)}"
+
+
 def _start(text: str, cells: int) -> str:
     start = text[: 4 * cells]
     while width(start) > cells:

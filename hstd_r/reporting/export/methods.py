@@ -110,4 +110,23 @@ def _far_from_aliased(x: np.ndarray) -> bool:
     return len(x) > columns.shape[1] and np.abs(np.diag(triangle)).min() > 100 * ALIASED
 
 
-SETTINGS: dict[str, Callable[[Any, Problem], Settings]] = {"lasso": _lasso, "stepwise": _stepwise}
+def _shim(model: Any, problem: Problem) -> Settings:
+    scripts = sorted(path.name for path in scripts_folder().glob("shim*.R"))
+    axes = {"lambdas": model.lambdas, "ratios": model.ratios}
+    return {
+        "solver": model.solver,
+        "scripts": scripts,
+        "grid": {
+            name: _literals(np.unique(np.asarray(values, dtype=np.float64)))
+            for name, values in axes.items()
+            if values is not None
+        },
+        "tolerance": _TOLERANCE,
+    }, _copies(*scripts)
+
+
+SETTINGS: dict[str, Callable[[Any, Problem], Settings]] = {
+    "lasso": _lasso,
+    "stepwise": _stepwise,
+    "shim": _shim,
+}

@@ -89,8 +89,8 @@ def plain_logarithms(axis: Any) -> None:
     low, high = sorted(axis.get_view_interval())
     if high / low < 4:
         axis.set_major_locator(ticker.MaxNLocator(6))
-    elif high / low < 300:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -101,8 +101,9 @@ def penalty_axis(ax: Axes, lambdas: Floats, chosen: float) -> None:
     if len(lambdas) == 1:
         ax.set_xticks(lambdas, [f"{chosen:.4g}"])
     elif len(positive) < len(lambdas):
-        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())))
-        ax.set_xlim(positive.max() * 1.2, -0.03 * positive.min() / 10)
+        linear = 10 ** np.floor(np.log10(positive.min()))
+        ax.set_xscale("symlog", linthresh=linear)
+        ax.set_xlim(positive.max() * 1.1, -0.05 * linear)
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     else:
         margin = (positive.max() / positive.min()) ** 0.015

@@ -13,7 +13,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.fonts import literal
 from hstd_r.reporting.plots.response import Sweep, fitted_response, in_model, sweep
-from hstd_r.reporting.text import shortened, shortened_apart
+from hstd_r.reporting.text import shortened, shortened_apart, wrapped
 
 _MOST_LEVELS = 20
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
@@ -43,8 +43,8 @@ def plot_effect(model: Any, name: Any, other: Any, ax: Axes | None) -> Axes:
             _regions(ax, x, y, response, shortened_apart(model.classes_, 20))
         else:
             _surface(ax, x, y, response[:, :, 0], label, model._family_ == "cox")
-        _name_range(ax.yaxis, sweeps[1], 40)
-    _name_range(ax.xaxis, sweeps[0], 56)
+        _name_range(ax.yaxis, sweeps[1], 34)
+    _name_range(ax.xaxis, sweeps[0], 42)
     canvas.remark(ax, "; ".join(_remarks(model, whole, sweeps)))
     return ax
 
@@ -61,7 +61,7 @@ def _remarks(model: Any, whole: list[Sweep], shown: list[Sweep]) -> list[str]:
 
 
 def _name_range(axis: Any, predictor: Sweep, cells: int) -> None:
-    name = shortened(predictor.name, cells)
+    name = wrapped(predictor.name, cells)
     axis.set_label_text(name, **literal(name))
     if predictor.levels is None:
         # Years should read 2020, not 20 + 2e3.
@@ -96,6 +96,7 @@ def _curves(ax: Axes, model: Any, sweeps: list[Sweep], response: Floats, label: 
     if along.levels is not None:
         canvas.name_ticks(ax.xaxis, along.levels)
         ax.set_xlim(-0.5, len(curves) - 0.5)
+        ax.margins(y=0.15)
 
     title = shortened(sweeps[-1].name, 20)
     keys = [style(0 if classes else j, colour) for j, colour in enumerate(colours)]
@@ -121,14 +122,12 @@ def _surface(ax: Axes, x: Floats, y: Floats, response: Floats, label: str, ratio
         flat = f"{label}: {high:.4g} throughout"
         ax.text(0.5, 0.5, flat, ha="center", transform=ax.transAxes, **literal(flat))
         return
-    levels = np.asarray(ticker.MaxNLocator(10).tick_values(low, high))
     logarithmic = ratio and high / low >= 8
-    if logarithmic:
-        steps = (1, 2, 5) if high / low < 1e3 else (1, 3) if high / low < 1e6 else (1,)
-        levels = np.asarray(ticker.LogLocator(subs=steps, numticks=14).tick_values(low, high))
-        levels = levels[
-            max(np.searchsorted(levels, low) - 1, 0) : np.searchsorted(levels, high) + 1
-        ]
+    levels = (
+        _ratios(low, high)
+        if logarithmic
+        else np.array(ticker.MaxNLocator(10).tick_values(low, high))
+    )
     colours = colormaps["viridis"](np.linspace(0.05, 0.98, len(levels) - 1))
     bands = ax.contourf(x, y, response.T, levels, colors=colours)
     inner = levels[(levels > low) & (levels < high)]
@@ -136,6 +135,15 @@ def _surface(ax: Axes, x: Floats, y: Floats, response: Floats, label: str, ratio
     bar = canvas.colour_bar(ax, bands, label)
     if logarithmic:
         bar.set_ticks(list(levels), labels=[f"{level:g}" for level in levels])
+
+
+def _ratios(low: float, high: float) -> Floats:
+    """Return about a dozen round numbers, even on a log scale, that enclose a range."""
+    first, last = np.floor(np.log10(low)), np.ceil(np.log10(high))
+    steps = (1, 2, 5) if high / low < 1e3 else (1, 3) if high / low < 1e6 else (1,)
+    stride = np.ceil((last - first) / 12)
+    levels = np.outer(10 ** np.arange(first, last + stride, stride), steps).ravel()
+    return levels[max(np.searchsorted(levels, low) - 1, 0) : np.searchsorted(levels, high) + 1]
 
 
 def _regions(ax: Axes, x: Floats, y: Floats, response: Floats, classes: list[str]) -> None:

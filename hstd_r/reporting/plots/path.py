@@ -15,7 +15,8 @@ from hstd_r.reporting.plots.fonts import literal
 from hstd_r.reporting.text import shortened_apart
 
 # Past this, the unnamed lines go into a vector file as one picture.
-_MOST_VECTOR_LINES = 300
+_MOST_VECTOR_LINES = 150
+_MOST_BARS = 20
 _LABEL_GAP = 0.062
 
 
@@ -31,6 +32,8 @@ def plot_path(model: Any, ax: Axes | None) -> Axes:
     if not rows.size:
         return canvas.say(ax, "No term enters the model at any λ.")
     lines = coef[rows, :, outputs]
+    if len(lambdas) == 1:
+        return _bars(model, ax, rows, outputs, lines[:, 0])
     at_choice = np.abs(lines[:, np.argmin(np.abs(lambdas - model.lambda_))])
     size = at_choice if at_choice.any() else np.abs(lines[:, -1])
     named = np.argsort(-size, kind="stable")[: min(len(canvas.COLOURS), np.count_nonzero(size))]
@@ -48,12 +51,23 @@ def plot_path(model: Any, ax: Axes | None) -> Axes:
 
 
 def _draw_unnamed(ax: Axes, lambdas: Floats, lines: Floats) -> None:
-    points = np.stack(np.broadcast_arrays(lambdas, lines), axis=-1)
-    style: dict[str, Any] = {"color": canvas.FAINT, "rasterized": len(lines) > _MOST_VECTOR_LINES}
-    if len(lambdas) == 1:
-        ax.scatter(*points[:, 0].T, s=10, **style)
-    else:
-        ax.add_collection(LineCollection(list(points), linewidth=0.7, zorder=1, **style))
+    points = list(np.stack(np.broadcast_arrays(lambdas, lines), axis=-1))
+    drawn = LineCollection(points, color=canvas.FAINT, linewidth=0.7, zorder=1)
+    drawn.set_rasterized(len(lines) > _MOST_VECTOR_LINES)
+    ax.add_collection(drawn)
+
+
+def _bars(model: Any, ax: Axes, rows: np.ndarray, outputs: np.ndarray, coef: Floats) -> Axes:
+    """Show a path of one lambda as its largest coefficients."""
+    shown = np.argsort(-np.abs(coef), kind="stable")[:_MOST_BARS]
+    ax.barh(np.arange(len(shown)), coef[shown], height=0.65, color=canvas.COLOURS[0])
+    canvas.name_ticks(ax.yaxis, _names(model, rows[shown], outputs[shown]))
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.axvline(0, color=canvas.MUTED, linewidth=0.6)
+    ax.set_xlabel(f"Standardized coefficient at the one λ, {model.lambda_:.3g}", usetex=False)
+    if len(shown) < len(coef):
+        canvas.remark(ax, f"The largest {len(shown)} of {len(coef):,}")
+    return ax
 
 
 def _names(model: Any, rows: np.ndarray, outputs: np.ndarray) -> list[str]:

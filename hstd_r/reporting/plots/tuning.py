@@ -3,14 +3,17 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
+import pandas as pd
+from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 
+from hstd_r.design.frames import Floats
 from hstd_r.reporting import facts
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.text import shortened_apart
 
 _MOST_NAMED_MOVES = 25
+_BAND = "#d9eaf3"
 
 
 def plot_tuning(model: Any, ax: Axes | None) -> Axes:
@@ -24,28 +27,33 @@ def plot_tuning(model: Any, ax: Axes | None) -> Axes:
     ax = canvas.prepared(ax)
     if method == "stepwise":
         return _moves(model, ax)
-    if facts.tuned_by(model) is None:
-        return canvas.say(ax, "The penalty was given, so nothing was tuned.")
-    return _losses(model, ax)
+    if not facts.is_tuned(model):
+        return canvas.say(ax, "There was one penalty, so nothing was tuned.")
+    return _grid(model, ax) if method == "shim" else _losses(model, ax)
 
 
-def _losses(model: Any, ax: Axes) -> Axes:
-    path, colour = model.path_, canvas.COLOURS[0]
+def _finite(path: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """Return the lambdas, the losses with gaps where a fit ran away, and their standard errors."""
     lambdas, loss, error = (path[name].to_numpy() for name in ("lambda", "loss", "loss_se"))
-    loss = np.where(np.isfinite(loss), loss, np.nan)
-    error = np.where(np.isfinite(error), error, 0.0)
+    known = np.isfinite(loss)
+    return lambdas, np.where(known, loss, np.nan), np.where(np.isfinite(error), error, 0.0)
+
+
+def _finish(model: Any, ax: Axes, path: pd.DataFrame) -> None:
+    """Mark the choice on the curve that holds it, with that curve's band, and set the axes."""
+    lambdas, loss, error = _finite(path)
     chosen = np.argmin(np.abs(lambdas - model.lambda_))
-    ax.plot(lambdas, loss, color=colour, linewidth=1.8, marker="o" if len(loss) <= 25 else "")
     ax.plot(model.lambda_, loss[chosen], "o", color=canvas.COLOURS[1], markersize=7, clip_on=False)
-    label = f"{model._measure_}\n({facts.tuned_by(model)}{', ± 1 SE' if error.any() else ''})"
     if error.any():
-        ax.fill_between(lambdas, loss - error, loss + error, color=colour, alpha=0.15, linewidth=0)
-    ax.set_ylabel(label)
-    canvas.penalty_axis(ax, lambdas, model.lambda_)
+        ax.fill_between(lambdas, loss - error, loss + error, color=_BAND, linewidth=0, zorder=0)
+    band = ", ± 1 SE" if error.any() else ""
+    ax.set_ylabel(f"{model._measure_}\n({facts.tuned_by(model)}{band})")
+    canvas.penalty_axis(ax, np.unique(model.path_["lambda"]), model.lambda_)
 
     # An overfitted tail can be thousands of times the least loss, and would flatten the rest.
+    lambdas, loss, error = _finite(model.path_)
     low, high = np.nanmin(loss - error), np.nanmax(loss + error)
-    reach = max(np.nanmax((loss + error)[: chosen + 1]) - low, 0.2 * abs(low))
+    reach = max(np.nanmax((loss + error)[lambdas >= model.lambda_]) - low, 0.2 * abs(low))
     if high > low + 4 * reach > low:
         high = low + 2.5 * reach
         ax.set_ylim(low - 0.1 * reach, high)
@@ -54,8 +62,33 @@ def _losses(model: Any, ax: Axes) -> Axes:
         ax.set_ylim(low / 1.15, high * 1.15)
         canvas.plain_logarithms(ax.yaxis)
 
-    above = {"transform": ax.get_xaxis_transform(), "color": canvas.MUTED, "size": "small"}
-    for step in np.unique(np.linspace(0, len(lambdas) - 1, 9).round().astype(int)):
+
+def _grid(model: Any, ax: Axes) -> Axes:
+    curves = dict(list(model.path_.sort_values("lambda").groupby("ratio")))
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+    handles = []
+    for (ratio, path), colour in zip(curves.items(), colours, strict=True):
+        thickness = 2.4 if ratio == model.ratio_ else 1.1
+        marker = "." if len(path) <= 5 else ""
+        handles += ax.plot(*_finite(path)[:2], color=colour, linewidth=thickness, marker=marker)
+    names = [f"{ratio:.3g}" + " (chosen)" * (ratio == model.ratio_) for ratio in curves]
+    canvas.legend(ax, handles, names, "Ratio")
+    _finish(model, ax, curves[model.ratio_])
+    return ax
+
+
+def _losses(model: Any, ax: Axes) -> Axes:
+    path = model.path_
+    lambdas, loss, _ = _finite(path)
+    marker = "o" if len(loss) <= 25 else ""
+    ax.plot(lambdas, loss, color=canvas.COLOURS[0], linewidth=1.8, marker=marker, markersize=4)
+    _finish(model, ax, path)
+    above: dict[str, Any] = {
+        "transform": ax.get_xaxis_transform(),
+        "color": canvas.MUTED,
+        "size": "small",
+    }
+    for step in np.unique(np.linspace(0, len(lambdas) - 1, 9).round().astype(int)).tolist():
         ax.text(lambdas[step], 1.02, f"{path['n_selected'].iloc[step]:,}", ha="center", **above)
     ax.set_title("Terms selected", fontsize="small", color=canvas.MUTED, pad=18)
     return ax
