@@ -6,7 +6,7 @@ They are joined here so that the estimators need not import the layer above them
 import os
 from typing import Any
 
-from hstd_r.estimators import lasso, selector, stepwise
+from hstd_r.estimators import lasso, selector, shim, stepwise
 from hstd_r.estimators.features import HierarchicalFeatures
 from hstd_r.estimators.model_file import load_model
 from hstd_r.estimators.stability import stability
@@ -18,6 +18,7 @@ __all__ = [
     "HierarchicalLassoClassifier",
     "HierarchicalSelector",
     "HierarchicalStepwise",
+    "Shim",
     "load",
     "stability",
 ]
@@ -37,6 +38,10 @@ class HierarchicalStepwise(Reports, stepwise.HierarchicalStepwise):
 
 class HierarchicalSelector(Reports, selector.HierarchicalSelector):
     __doc__ = selector.HierarchicalSelector.__doc__
+
+
+class Shim(Reports, shim.Shim):
+    __doc__ = shim.Shim.__doc__
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -62,5 +67,6 @@ def load(path: str | os.PathLike[str]) -> Any:
         HierarchicalLassoClassifier,
         HierarchicalSelector,
         HierarchicalStepwise,
+        Shim,
     )
     return load_model(path, {cls.__name__: cls for cls in classes})

@@ -78,15 +78,16 @@ def stability(
     subsamples = _subsamples(strata, count, fraction, parameters.seed(random_state))
 
     template = clone(model)
-    fits = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(_entries)(template, frame, data, rows) for rows in subsamples
-    )
+    jobs = (delayed(_entries)(template, frame, data, rows) for rows in subsamples)
     entries: Counter[tuple[str, str, str]] = Counter()
     warned: Counter[str] = Counter()
     hidden = None if progress is None else not progress
-    for found, messages in tqdm(fits, total=count, unit="fit", disable=hidden):
-        entries.update(found)
-        warned.update(messages)
+    # Workers that are threads share the warning filters, and may restore them out of order.
+    with warnings.catch_warnings():
+        fits = Parallel(n_jobs=n_jobs, return_as="generator")(jobs)
+        for found, messages in tqdm(fits, total=count, unit="fit", disable=hidden):
+            entries.update(found)
+            warned.update(messages)
     for message, times in warned.items():
         warnings.warn(f"In {times} of {count} subsamples: {message}", UserWarning, stacklevel=2)
     return _frequencies(entries, count)

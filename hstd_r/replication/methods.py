@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from hstd_r import api
+from hstd_r.api import HierarchicalLasso, HierarchicalStepwise, Shim
 from hstd_r.estimators import parameters
 from hstd_r.replication.draws import Rows
 
@@ -23,12 +23,12 @@ METHODS = (
 def paper_estimator(method: str, scaling: str, stepwise_engine: str) -> Any:
     """Return one of the paper's methods, unfitted."""
     if method == "shim":
-        return api.Shim(solver="lqa")
+        return Shim(solver="lqa")
     standardization, selector = method.split("_")
     design: dict[str, Any] = {"standardization": standardization, "scaling": scaling}
     if selector == "lasso":
-        return api.HierarchicalLasso(engine="dense", **design)
-    return api.HierarchicalStepwise(engine=stepwise_engine, **design)
+        return HierarchicalLasso(engine="dense", **design)
+    return HierarchicalStepwise(engine=stepwise_engine, **design)
 
 
 def read_methods(methods: Any) -> dict[str, Any]:
