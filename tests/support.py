@@ -35,15 +35,20 @@ def run_python(code, *, env=None, cwd=None):
 
 
 def read_exactly(path, **options):
-    return pd.read_csv(path, float_precision="round_trip", **options)
+    """Read a CSV file with floats as Python parses them: pandas' own parser can be an ulp off."""
+    frame = pd.read_csv(path, **options)
+    text = pd.read_csv(path, **options | {"dtype": object})
+    for name in frame.select_dtypes(float):
+        frame[name] = [float(cell) for cell in text[name]]
+    return frame
 
 
 @functools.cache
 def _r_data(package, name):
     with tempfile.TemporaryDirectory() as folder:
         rscript(REFERENCE / "write_data.R", package, name, folder)
-        frame = read_exactly(Path(folder, "data.csv"))
-        levels = pd.read_csv(Path(folder, "levels.csv"), dtype=str)
+        frame = read_exactly(Path(folder, "data.csv"), keep_default_na=False)
+        levels = pd.read_csv(Path(folder, "levels.csv"), dtype=str, keep_default_na=False)
     for column, rows in levels.groupby("column"):
         frame[column] = pd.Categorical(frame[column].astype(str), categories=rows["level"].tolist())
     return frame
