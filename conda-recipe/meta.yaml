@@ -1,0 +1,50 @@
+{% set version = "0.1.0" %}
+
+package:
+  name: hstd-r
+  version: {{ version }}
+
+# For conda-forge, replace the path by the url and sha256 of a published sdist.
+source:
+  path: ..
+
+build:
+  number: 0
+  noarch: python
+  script: {{ PYTHON }} -m pip install . -vv --no-deps --no-build-isolation
+  entry_points:
+    - hstd-r = hstd_r.cli.main:main
+
+requirements:
+  host:
+    - python {{ python_min }}
+    - hatchling >=1.27
+    - pip
+  run:
+    - python >={{ python_min }}
+    - r-base >=4.4,<4.6
+    - r-glmnet
+    - rpy2 >=3.5.17
+    - numpy >=1.24
+    - pandas >=2.1
+    - scipy >=1.11
+    - scikit-learn >=1.6
+    - joblib >=1.4
+    - threadpoolctl >=3.1
+    - matplotlib-base >=3.7
+    - tqdm >=4.66
+    - openpyxl >=3.1
+    - jinja2 >=3.1
+
+test:
+  requires:
+    - python {{ python_min }}
+  imports:
+    - hstd_r
+  commands:
+    - hstd-r doctor
+
+about:
+  summary: Regression with interactions and squares that keeps strong heredity, selected by R's glmnet and step
+  license: GPL-2.0-or-later
+  license_file: LICENSE
