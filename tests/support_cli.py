@@ -1,6 +1,7 @@
 """What the tests of the command and of its table reader share."""
 
 import contextlib
+import csv
 import io
 from typing import NamedTuple
 
@@ -10,7 +11,6 @@ from hstd_r.cli.main import main
 from hstd_r.cli.tables.options import ReadOptions
 from hstd_r.cli.tables.reader import read_table
 from hstd_r.cli.tables.values import read_predictor
-from tests.support import read_exactly
 
 
 class Run(NamedTuple):
@@ -20,7 +20,15 @@ class Run(NamedTuple):
 
     def table(self):
         assert self.code == 0, self.err
-        return read_exactly(io.StringIO(self.out))
+        header, *rows = csv.reader(io.StringIO(self.out))
+        return pd.DataFrame([map(_number_or_text, row) for row in rows], columns=header)
+
+
+def _number_or_text(cell):
+    try:
+        return float(cell)
+    except ValueError:
+        return cell
 
 
 def run(*arguments):

@@ -81,6 +81,15 @@ def test_each_family_takes_weights_offsets_and_a_validation_file(family):
     assert_prints(model, "fit", "data.csv", "--family", family, *flags)
 
 
+@pytest.mark.parametrize(
+    ("method", "estimator"), [("stepwise", hstd_r.HierarchicalStepwise), ("shim", hstd_r.Shim)]
+)
+def test_the_other_methods_take_weights_and_an_offset(method, estimator):
+    write(X[["a", "b"]].assign(y=Y, w=WEIGHTS, o=OFFSET))
+    model = estimator().fit(X[["a", "b"]], Y, WEIGHTS, offset=OFFSET)
+    assert_prints(model, *FIT, "--method", method, "--weights=w", "--offset=o")
+
+
 def test_the_table_and_json_hold_the_model():
     model = hstd_r.HierarchicalLasso().fit(X, Y)
     assert run(*FIT) == (0, f"{model}\n", "")
@@ -139,8 +148,7 @@ def test_it_writes_the_model_the_report_and_the_r_script():
     assert "'=1+1" in list(done.table()["term"])
     assert "=1+1" in hstd_r.load("m.json").coef_
     assert "=1+1" in Path("r.html").read_text(encoding="utf-8")
-    (script,) = Path("new/r").glob("*.R")
-    assert rscript(script.name, cwd="new/r")
+    assert rscript("reproduce.R", cwd="new/r")
 
 
 @pytest.mark.parametrize(

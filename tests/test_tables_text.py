@@ -124,6 +124,7 @@ def test_other_code_pages_are_offered_and_not_guessed(tmp_path, word, encoding):
         (SAME["remarks"], "line 7: left out the remarks"),
         (SAME["total"], "line 6: left out the summary"),
         (CLEAN + BODY + "406,13.56,,846.5\n", "line 10: left out the summary"),
+        (",x\na,1\nSubtotal,1\nb,2\n", "line 3: read the row 'Subtotal' as data.*--skip 3"),
         (SAME["empty rows"], "line 5: left out empty rows \\(3 in all"),
     ],
 )

@@ -113,12 +113,12 @@ def _assemble(
     gaps = find_gaps(table, others | predictors)
     if gaps.rows.all():
         raise table.source.error(
-            f"no row is complete. There are {gaps.description} Fill them in, or leave the "
+            f"no row is complete. Found {gaps.description} Fill them in, or leave the "
             "emptiest columns out with --exclude."
         )
     if gaps.rows.any() and not drop_missing:
         raise table.source.error(
-            f"there are {gaps.description} Fill them in, or drop those rows with --drop-missing."
+            f"found {gaps.description} Fill them in, or drop those rows with --drop-missing."
         )
     if gaps.rows.any():
         table.source.note(f"dropped {gaps.description}")

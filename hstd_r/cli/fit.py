@@ -1,6 +1,7 @@
 """``hstd-r fit``: from a table file to a fitted model."""
 
 import argparse
+from os.path import expanduser
 from typing import Any
 
 from hstd_r.cli.destinations import check_destinations
@@ -34,9 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("results").add_argument
     add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
-    add("--save", metavar="MODEL", help="write the model file that predict reads")
-    add("--report", metavar="HTML", help="write a self-contained page with plots")
-    add("--export-r", metavar="DIR", help="write the data and an R script that redoes the fit")
+    add("--save", type=expanduser, metavar="MODEL", help="write the model, for predict")
+    add("--report", type=expanduser, metavar="HTML", help="write a self-contained page with plots")
+    add("--export-r", type=expanduser, metavar="DIR", help="write an R script that redoes the fit")
 
     add_reading_arguments(parser)
 
@@ -61,8 +62,8 @@ def run(args: argparse.Namespace) -> int:
     # Files come first, in case the pipe closes; a file that fails does not cost the result.
     try:
         for path, write in (
-            (args.save, lambda path: model.save(path)),
-            (args.report, lambda path: model.report(path)),
+            (args.save, model.save),
+            (args.report, model.report),
             (args.export_r, lambda path: model.export_r(X, y, path, **extras)),
         ):
             if path is not None:

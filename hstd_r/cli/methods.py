@@ -18,8 +18,6 @@ _METHODS_OF = {
     "seed": ("lasso", "shim"),
     "rule": ("lasso",),
     "l1_ratio": ("lasso",),
-    "offset": ("lasso",),
-    "weights": ("lasso", "stepwise"),
     "keep": ("lasso", "stepwise"),
     "scaling": ("lasso", "stepwise"),
     "start": ("stepwise",),
@@ -124,6 +122,8 @@ def build_estimator(args: argparse.Namespace, keep: list[str]) -> Any:
 def in_flags(message: str) -> str:
     """Rewrite an estimator's message, so that advice such as ``start="null"`` names the flag."""
     message = _PARAMETER.sub(_as_flag, message)
+    if 'engine="' in message:
+        message += " The engine is set from Python; here, use --columns or --no-interactions."
     return re.sub(r"^keep\b", "--keep", message)
 
 

@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
 
     gaps = find_gaps(table, values | offsets)
     if gaps.rows.all():
-        raise table.source.error(f"no row is complete. There are {gaps.description}")
+        raise table.source.error(f"no row is complete. Found {gaps.description}")
     if gaps.rows.any():
         table.source.note(f"left the prediction empty for {gaps.description}")
     X = frame_of(table, list(kinds), list(values.values()), ~gaps.rows)

@@ -10,6 +10,7 @@ from hstd_r.cli.tables.numbers import MARKS, is_number, is_word, parse_number
 _LONGEST_FOOTER = 30
 _REMARK = re.compile(r"[#*†©(]|(sources?|notes?)\b|.*: ", re.IGNORECASE)
 _TOTAL = r"(grand |sub)?total(s|e|es)?|sum|summe|somme|suma|gesamt|totaal|итого|合计|合計|합계"
+_TOTAL_LABEL = re.compile(rf"({_TOTAL})\s*:?", re.IGNORECASE)
 _SUMMARY = re.compile(rf"({_TOTAL}|mean|average|avg|mittelwert|moyenne)\s*:?", re.IGNORECASE)
 
 
@@ -31,12 +32,11 @@ def without_footer(body: list[Row], width: int, source: Source) -> list[Row]:
         source.note(
             f"left out the summary of the rows above: {show(body[first])}", body[first].line
         )
-    elif start < end and re.match(_TOTAL, _label(body[end - 1]), re.IGNORECASE):
-        last = body[end - 1]
-        source.note(
-            f"read the row {quote(_label(last))} as data; --skip {last.line} leaves it out",
-            last.line,
-        )
+    for row in body[:first]:
+        if _TOTAL_LABEL.fullmatch(_label(row)):
+            advice = f"if it is a total, add --skip {row.line}"
+            source.note(f"read the row {quote(_label(row))} as data; {advice}", row.line)
+            break
     return body[:first]
 
 
@@ -65,7 +65,7 @@ def _sums_up(rows: list[Row], last: Row) -> bool:
     labelled = _SUMMARY.fullmatch(label) and not any(label in row.cells for row in rows)
     positions = [p for p, cell in enumerate(last.cells[:50]) if is_number(cell)]
     if labelled:
-        is_mean = not re.match(_TOTAL, label, re.IGNORECASE)
+        is_mean = not _TOTAL_LABEL.fullmatch(label)
         agreeing = sum(_agrees(rows, last, p, is_mean=is_mean) for p in positions)
         return agreeing > len(positions) / 2 and (len(rows) > 4 or not is_mean)
     # With no label it takes more: enough rows, and two sums that are not those of a rare 1.
