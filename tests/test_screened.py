@@ -143,6 +143,13 @@ class TestPaths:
         model = assert_engines_agree("gaussian", X, y, on_own_rows(X, y), shift=0)
         assert standardized_path(model).columns.tolist() == ["x2:x5"]
 
+    def test_a_kept_term_with_many_near_copies(self):
+        X, y = wide(columns=12)
+        X = (X + 1e5).assign(x0=X["x0"] - 3)
+        y = y + 100 * X["x0"]
+        parameters = {"keep": ["x0"], "standardization": "regular", "glmnet_args": {"dfmax": 3}}
+        assert_engines_agree("gaussian", X, y, on_own_rows(X, y), l1_ratio=0.5, **parameters)
+
     def test_one_term(self):
         X, y = wide()
         assert_engines_agree("gaussian", X[["x0"]], y, squares=False, cv=3, glmnet_args=SHORT)

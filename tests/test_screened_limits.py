@@ -7,6 +7,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
 from hstd_r.bridge.errors import RWarning
@@ -18,6 +19,15 @@ from tests.support_screened import shrink, wide
 def engine_used(rows, columns, **parameters):
     X, y = wide(rows=rows, columns=columns)
     return HierarchicalLasso(lambdas=1e4, **parameters).fit(X, y).provenance_["engine"]
+
+
+def traced(function, *args):
+    """Return a call's result and the most bytes that it held."""
+    tracemalloc.start()
+    try:
+        return function(*args), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.fixture
@@ -61,15 +71,18 @@ class TestShortOfMemory:
 def test_memory_needs_no_entry_for_each_term(monkeypatch):
     monkeypatch.setattr(spreads, "_STORED_CELLS", 0)
     X, y = wide(rows=20, columns=6000)
-    model = HierarchicalLasso(lambdas=8.0)
-    tracemalloc.start()
-    try:
-        model.fit(X, y)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    model, peak = traced(HierarchicalLasso(lambdas=8.0).fit, X, y)
     assert len(model.coef_) > 0
-    assert peak < 2 * 18_000_000
+    assert peak < 2 * 6000**2 / 2  # Two bytes a pair.
+
+
+def test_predict_builds_the_models_terms_in_blocks_of_rows():
+    X, y = wide(columns=60)
+    model = HierarchicalLasso(lambdas=0.5, engine="screened").fit(X, y)
+    long = X.iloc[np.arange(len(X) * 5000) % len(X)]
+    predicted, peak = traced(model.predict, long)
+    assert_allclose(predicted, np.tile(model.predict(X), 5000), rtol=1e-10)
+    assert peak < 8 * len(long) * len(model.coef_) / 2
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ class Checker:
 
     def opening(self, count: int) -> tm.Terms:
         """Return the penalised terms that are likely to enter first."""
-        residual = self._sample.first_residual()
+        residual = self._sample.first_residual(self._options.keep)
         terms = self._always
         if self._scanner is not None:
             self._scans = [self._scanner.scan(residual[:, 0], 0.0, self._listed)]
@@ -86,7 +86,8 @@ class Checker:
         doubtful = np.flatnonzero(proven > pair_limits)[-1:]
         while len(doubtful):
             position = int(doubtful[len(doubtful) // 2])
-            most = self._listed + len(working)
+            # More than the working set, so that a scan that proves nothing brings new terms.
+            most = self._listed + 2 * len(working)
             scan = self._scanner.scan(residuals[:, position], pair_limits[position], most)
             proven = self._remember(scan, residuals, proven)
             tally.add(scan.terms)

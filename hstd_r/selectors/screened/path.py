@@ -13,6 +13,8 @@ from hstd_r.selectors.screened.working import fit_working_set, path_length
 # How far a fit runs past the proven lambdas. glmnet's rule for ending a path needs at least 5.
 _STRIDE = 35
 _FEWEST_ADDED = 400
+# An idle term stays in the working set while its gradient is this near its penalty.
+_NEAR = 0.9
 
 
 def screened_path(
@@ -44,7 +46,9 @@ def screened_path(
             if done == length or done == reached < steps:
                 break
             # Terms are dropped only after progress, so the loop cannot cycle.
-            working = np.union1d(needed, fit.path.terms)
+            idle = np.setdiff1d(working, np.union1d(needed, fit.path.terms))
+            scores = checker.scores(idle, fit.residuals[:, done - 1 :])
+            working = np.setdiff1d(working, idle[(scores < _NEAR * fit.limits[done - 1 :]).all(1)])
         working = np.union1d(working, verdict.strongest(max(_FEWEST_ADDED, len(fit.path.terms))))
     return _joined(pieces), fit.notes
 

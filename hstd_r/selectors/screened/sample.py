@@ -66,15 +66,22 @@ class Sample:
         if outcome.offset is not None:
             predictors = predictors + outcome.offset[:, None]
         errors = outcome.y[self._counted, None] - response_mean(family, predictors[self._counted])
-        return np.sqrt(self.weights)[:, None] * (errors - self.weights @ errors)
+        return self._centred(errors)
 
-    def first_residual(self) -> Floats:
-        """Return roughly the residual of the model with no terms, as one column."""
+    def first_residual(self, kept: tm.Terms) -> Floats:
+        """Return roughly the residual of the model with only these terms, as one column."""
         outcome, intercept = self.outcome, 0.0
         if self.problem.family == "poisson" and outcome.offset is not None:
             log_exposure = special.logsumexp(outcome.offset[self._counted], b=self.weights)
             intercept = np.log(self.weights @ outcome.y[self._counted]) - log_exposure
-        return self.residuals(np.full((len(outcome.y), 1), intercept))
+        residual = self.residuals(np.full((len(outcome.y), 1), intercept))
+        if not len(kept):
+            return residual
+        columns = self._centred(self.matrix(kept)[self._counted])
+        return residual - columns @ np.linalg.lstsq(columns, residual, rcond=None)[0]
+
+    def _centred(self, columns: Floats) -> Floats:
+        return np.sqrt(self.weights)[:, None] * (columns - self.weights @ columns)
 
     def gradients(self, terms: tm.Terms, residuals: Floats) -> Floats:
         """Return terms × residuals absolute gradients, with columns scaled as glmnet does."""

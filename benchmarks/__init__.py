@@ -1,0 +1,1 @@
+"""Timings and peak memory against plain R and scikit-learn. Run ``python -m benchmarks``."""
