@@ -44,7 +44,9 @@ def _finish(model: Any, ax: Axes, path: pd.DataFrame) -> None:
     lambdas, loss, error = _finite(path)
     chosen = np.argmin(np.abs(lambdas - model.lambda_))
     ax.plot(model.lambda_, loss[chosen], "o", color=canvas.COLOURS[1], markersize=7, clip_on=False)
-    if error.any():
+    if len(loss) == 1:
+        ax.vlines(lambdas, loss - error, loss + error, color=_BAND, linewidth=14, zorder=0)
+    elif error.any():
         ax.fill_between(lambdas, loss - error, loss + error, color=_BAND, linewidth=0, zorder=0)
     band = ", ± 1 SE" if error.any() else ""
     ax.set_ylabel(f"{model._measure_}\n({facts.tuned_by(model)}{band})")
