@@ -144,7 +144,10 @@ class HierarchicalSelector(HierarchicalModel):
                 f"{type(estimator).__name__} takes no sample_weight. Leave the weights out, or "
                 "use an estimator that does."
             )
-        return clone(estimator)
+        listed = estimator.get_params(deep=False)
+        own = {name: value for name, value in listed.items() if "__" not in name}
+        # clone fails on skglm's GeneralizedLinearEstimator, which lists nested parameters here.
+        return clone(estimator) if len(own) == len(listed) else type(estimator)(**own)
 
     def _coefficients(self, estimator: Any, count: int, problem: Problem) -> tuple[Floats, Floats]:
         linear = getattr(estimator, "best_estimator_", estimator)
