@@ -133,7 +133,8 @@ def test_starting_r_leaves_the_process_as_it_was():
         signal.signal(signal.SIGINT, handler)
         def state():
             child = sorted(subprocess.check_output(["env", "-0"]).split(b"\\0"))
-            return dict(os.environ), child, locale.setlocale(locale.LC_ALL), signal.getsignal(signal.SIGINT)
+            settings = locale.setlocale(locale.LC_ALL), signal.getsignal(signal.SIGINT)
+            return dict(os.environ), child, settings
         before = state()
         fit()
         print(state() == before)
@@ -171,8 +172,10 @@ def test_the_user_can_take_up_rpy2_after_a_fit():
     "endless",
     [
         "HierarchicalStepwise(engine='step', start='full').fit(wide, wide[:, 0] + noise)",
-        "HierarchicalLasso(glmnet_args={'thresh': 1e-300, 'maxit': 3e4}, lambdas=1e-7).fit(wide[:200], noise[:200])",
+        "HierarchicalLasso(glmnet_args={'thresh': 1e-300, 'maxit': 3e4}, lambdas=1e-7)"
+        ".fit(wide[:200], noise[:200])",
     ],
+    ids=["in R code", "in compiled code"],
 )
 def test_ctrl_c_stops_a_fit_and_the_next_one_works(endless, expected):
     code = f"""

@@ -123,7 +123,7 @@ def test_a_coded_factorial_keeps_heredity(kind):
 def test_timestamps_lose_no_accuracy(kind):
     X, y = example()
     X = (X * 100).round()
-    late = X + [1.7e9, 1.7e9, 2000, 0]
+    late = X + np.array([1.7e9, 1.7e9, 2000, 0])
     expected = linear_predictor(fit(kind, X, y), X)
     np.testing.assert_allclose(linear_predictor(fit(kind, late, y), late), expected, atol=1e-6)
 

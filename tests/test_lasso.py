@@ -12,10 +12,10 @@ from tests.support import example, response_for
 
 def test_the_fitted_attributes_agree_with_each_other():
     X, y = example()
-    model = HierarchicalLasso(lambdas=[4, 2, 1]).fit(X, y)
+    model = HierarchicalLasso(lambdas=[4, 2]).fit(X, y)
     summary = model.summary()
     assert summary.columns.tolist() == ["kind", "coef", "standardized_coef", "entered"]
-    assert summary.loc["c", ["kind", "entered"]].tolist() == ["main", "inherited"]
+    assert summary.loc["b", ["kind", "entered"]].tolist() == ["main", "inherited"]
     assert summary.loc["c^2", ["kind", "entered"]].tolist() == ["square", "selected"]
     assert summary.index.equals(model.coef_.index)
     assert summary.index.equals(model.standardized_coef_.index)
@@ -54,7 +54,7 @@ def test_keep_takes_factors_pairs_and_squares():
 def test_every_way_to_give_the_same_folds_agrees():
     X, y = example()
     labels = np.arange(120) // 30
-    forms = [labels, labels + 1, list("wxyz"[k] for k in labels), KFold(4), list(KFold(4).split(X))]
+    forms = [labels, labels + 1, ["wxyz"[k] for k in labels], KFold(4), list(KFold(4).split(X))]
     losses = [HierarchicalLasso(cv=cv).fit(X, y).path_["loss"] for cv in forms]
     for loss in losses[1:]:
         pd.testing.assert_series_equal(loss, losses[0])

@@ -22,7 +22,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def imports():
-    """Yield the layer of each source file with each module that it imports, also inside functions."""
+    """Yield each source file's layer with each module that it imports, also in functions."""
     for path in (ROOT / "hstd_r").rglob("*.py"):
         layer = path.relative_to(ROOT / "hstd_r").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

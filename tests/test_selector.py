@@ -68,7 +68,8 @@ def test_the_selector_and_fast_stepwise_need_no_r():
         from sklearn.linear_model import Lasso
         from hstd_r import HierarchicalSelector, HierarchicalStepwise
         for model in HierarchicalSelector(Lasso()), HierarchicalStepwise(engine="fast"):
-            print(model.fit(*load_diabetes(return_X_y=True)).provenance_["R"], "rpy2" in sys.modules)
+            model.fit(*load_diabetes(return_X_y=True))
+            print(model.provenance_["R"], "rpy2" in sys.modules)
         """,
         env={"R_HOME": "/no/such/R"},
     )

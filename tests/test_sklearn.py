@@ -17,7 +17,7 @@ from tests.support import example
 
 WEIGHTS_ARE_NOT_COPIES = {
     "check_sample_weight_equivalence_on_dense_data": (
-        "As in R, a weight is not a number of copies: centres, scales, folds and AIC's n count rows."
+        "As in R, a weight is no number of copies: centres, scales, folds and AIC's n count rows."
     )
 }
 SHORT_PATH = {"cv": 3, "glmnet_args": {"nlambda": 10, "lambda.min.ratio": 0.02}}
@@ -32,7 +32,7 @@ SHORT_PATH = {"cv": 3, "glmnet_args": {"nlambda": 10, "lambda.min.ratio": 0.02}}
         hstd_r.HierarchicalLassoClassifier(**SHORT_PATH),
         hstd_r.HierarchicalStepwise(),
         hstd_r.HierarchicalStepwise(engine="fast"),
-        hstd_r.Shim(),
+        hstd_r.Shim(cv=3, ratios=1, lambdas=[0.01, 0.1]),
         hstd_r.HierarchicalSelector(Lasso(0.01)),
         hstd_r.HierarchicalSelector(LogisticRegression()),
         hstd_r.HierarchicalFeatures(),

@@ -1,0 +1,54 @@
+site_name: hstd_r
+site_description: Regression with interactions and squares that keeps strong heredity
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - Start:
+      - install.md
+      - tutorial.md
+      - method.md
+      - selectors.md
+  - Use:
+      - data.md
+      - results.md
+      - inference.md
+      - export.md
+      - from-r.md
+      - shim.md
+      - performance.md
+  - Command line:
+      - command.md
+      - files.md
+  - The paper:
+      - audit.md
+      - simulations.md
+  - Reference:
+      - api.md
+      - model-file.md
+      - versions.md
+      - architecture.md
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            # Parameters that are documented together have no line of their own in the signature.
+            docstring_options: { warnings: false }
+            # The public classes take their docstrings at import time.
+            force_inspection: true
+            inherited_members: true
+            filters: ["!^_", "!^set_.*_request$", "!metadata", "!^(get|set)_params$"]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_bases: false
+            show_source: false
+            docstring_section_style: list
