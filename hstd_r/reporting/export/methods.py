@@ -26,8 +26,8 @@ def refuse_too_large(model: Any, problem: Problem) -> None:
     """Refuse a design that only the screened or the fast engine can reach."""
     rows, count = len(problem.design.values), problem.design.candidates.count
     engine, needed = model.provenance_["engine"], 8 * _COPIES * rows * count
-    if engine == "fast" and count > selection._MOST_TERMS_FOR_STEP:
-        reason = f"stats::step cannot search more than {selection._MOST_TERMS_FOR_STEP:,} terms"
+    if engine == "fast" and count > selection.MOST_TERMS_FOR_STEP:
+        reason = f"stats::step cannot search more than {selection.MOST_TERMS_FOR_STEP:,} terms"
     elif engine == "screened" and (needed > _MOST_BYTES or not fits_in_memory(needed)):
         reason = f"glmnet would need about {needed / 1e9:,.0f} GB for it"
     else:
@@ -85,7 +85,7 @@ def _stepwise(model: Any, problem: Problem) -> Settings:
     options = selection.StepwiseOptions(
         model.start, model.direction, model.criterion, model.max_steps, keep
     )
-    terms, search = selection._prepare(problem, options)
+    terms, search = selection.prepare_search(problem, options)
     # With aliased columns or a perfect fit, step on its own would let rounding choose the moves.
     plain = (
         not search.least_df

@@ -18,7 +18,7 @@ from hstd_r.selectors.stepwise.search import ALIASED, TIED, Search, Walk
 DEFAULT_MAX_STEPS = 1000
 
 # step parses the whole scope at every move: 68 s at 10,000 terms, a stack overflow at 17,000.
-_MOST_TERMS_FOR_STEP = 6000
+MOST_TERMS_FOR_STEP = 6000
 _AUTO_SECONDS = 4.0
 _EXACT_FIT = 1e-24
 
@@ -41,7 +41,7 @@ def fit_stepwise(
     weights, count = problem.outcome.weights, problem.design.candidates.count
     rows = len(problem.outcome.y) if weights is None else int(np.count_nonzero(weights))
     _refuse_impossible(rows, count, options, engine)
-    terms, search = _prepare(problem, options)
+    terms, search = prepare_search(problem, options)
     if engine == "auto":
         engine = "step" if _step_seconds(search) <= _AUTO_SECONDS else "fast"
     if engine == "fast":
@@ -63,14 +63,15 @@ def _refuse_impossible(rows: int, count: int, options: StepwiseOptions, engine: 
             f"keep has {len(options.keep):,} terms, which with the intercept fit {rows:,} rows "
             "perfectly. Keep fewer."
         )
-    if engine == "step" and count > _MOST_TERMS_FOR_STEP:
+    if engine == "step" and count > MOST_TERMS_FOR_STEP:
         raise ValueError(
             f"The design has {count:,} terms, and stats::step is out of its depth past "
-            f'{_MOST_TERMS_FOR_STEP:,}. Use engine="fast", which makes the same moves.'
+            f'{MOST_TERMS_FOR_STEP:,}. Use engine="fast", which makes the same moves.'
         )
 
 
-def _prepare(problem: Problem, options: StepwiseOptions) -> tuple[tm.Terms, Search]:
+def prepare_search(problem: Problem, options: StepwiseOptions) -> tuple[tm.Terms, Search]:
+    """Return the terms that are worth a column, with those to keep first, and their search."""
     design, outcome = problem.design, problem.outcome
     terms = design.all_terms(4, 'Choose fewer terms, or use HierarchicalLasso(engine="screened").')
     if options.keep.size:
