@@ -14,7 +14,9 @@ build_root() {
   local suite=$1 root=$2 file
   rm -rf --one-file-system "$root"
   mkdir -p "$root"
-  debootstrap --variant=minbase --include=make,ca-certificates "$suite" "$root" "$mirror" >"$root.log"
+  # Every current suite shares sid's script, and debootstrap may be older than the suite's name.
+  debootstrap --variant=minbase --include=make,ca-certificates "$suite" "$root" "$mirror" sid \
+    >"$root.log" || { tail -n 3 "$root.log" >&2; exit 1; }
   # The root reaches the network as this machine does.
   for file in /etc/hosts /etc/resolv.conf /etc/pip.conf /etc/ssl/certs/ca-certificates.crt \
     /usr/local/share/ca-certificates/*.crt /etc/apt/apt.conf.d/*[Pp]roxy*; do
