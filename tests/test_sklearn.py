@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import hstd_r
 from tests.estimators import every_estimator, fit, linear_predictor
-from tests.support import example
+from tests.support import example, response_for
 
 WEIGHTS_ARE_NOT_COPIES = {
     "check_sample_weight_equivalence_on_dense_data": (
@@ -77,3 +77,13 @@ def test_a_second_fit_leaves_nothing_of_the_first():
     model.fit(X.to_numpy(), np.where(y > y.median(), "high", "low"))
     assert model.classes_.tolist() == ["high", "low"]
     assert not hasattr(model, "feature_names_in_")
+
+
+@every_estimator
+def test_a_fit_that_fails_leaves_the_last_one(kind):
+    X, y = example()
+    model = fit(kind, X, y)
+    expected = linear_predictor(model, X)
+    with pytest.raises(ValueError, match="missing"):
+        model.fit(X.assign(d=np.nan), response_for(kind, -y))
+    np.testing.assert_array_equal(linear_predictor(model, X), expected)

@@ -69,7 +69,8 @@ def from_r(rinterface: Any, value: Any) -> Any:
         names = list(value.do_slot("names")) if len(value) else []
         return {name: from_r(rinterface, value[i]) for i, name in enumerate(names)}
     dtype = {kinds.REALSXP: np.float64, kinds.INTSXP: np.int64, kinds.LGLSXP: np.bool_}[kind]
-    array = _view(rinterface, value, np.float64 if kind == kinds.REALSXP else np.intc).astype(dtype)
+    stored = np.float64 if kind == kinds.REALSXP else np.intc
+    array: NDArray = _view(rinterface, value, stored).astype(dtype)
     try:
         return array.reshape(tuple(value.do_slot("shape")), order="F")
     except LookupError:

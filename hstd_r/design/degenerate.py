@@ -26,7 +26,7 @@ def refuse_extreme(low: Floats, high: Floats, labels: Sequence[str]) -> None:
     extreme = (size > _LARGEST) | ((size > 0) & (size < 1 / _LARGEST))
     if extreme.any():
         raise ValueError(
-            f"Column(s) {listed(labels[j] for j in np.flatnonzero(extreme))} are beyond "
+            f"Column(s) {listed(labels[j] for j in np.flatnonzero(extreme).tolist())} are beyond "
             f"{_LARGEST:g} or within {1 / _LARGEST:g} of zero, where products cannot be computed. "
             "Change their units."
         )

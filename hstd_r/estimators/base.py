@@ -1,26 +1,23 @@
-"""The road that every fit travels: inputs to a problem, and a selection to a fitted model."""
+"""From a selection to a fitted model, and what every fitted model can do."""
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from hstd_r._version import __version__
 from hstd_r.bridge.calls import versions
 from hstd_r.design import terms as tm
-from hstd_r.design.frames import Floats, as_frame, has_names, row_name
+from hstd_r.design.frames import Floats, row_name
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.estimators import parameters, responses
-from hstd_r.estimators.designed import Designed
-from hstd_r.estimators.folds import assign_folds
+from hstd_r.estimators.inputs import Supervised
 from hstd_r.estimators.refit import refit_table
-from hstd_r.selectors.problem import Outcome, Problem, Selection, Validation
+from hstd_r.selectors.problem import Problem, Selection
 
 
-class HierarchicalModel(Designed):
+class HierarchicalModel(Supervised):
     """A fitted polynomial, whatever selected its terms.
 
     A subclass's ``fit`` calls `_problem`, perhaps `_with_folds`, then a selector, then `_finish`.
@@ -29,82 +26,6 @@ class HierarchicalModel(Designed):
 
     # A subclass's own fitted attributes, for the model file: numbers, text, tuples, arrays, frames.
     _stored: ClassVar[tuple[str, ...]] = ()
-
-    def _problem(
-        self,
-        X: Any,
-        y: Any,
-        family: str,
-        sample_weight: Any = None,
-        offset: Any = None,
-        validation: Any = None,
-    ) -> Problem:
-        """Check the arguments of ``fit``. Either class family stands for the one that y needs."""
-        self._forget_fit()
-        frame = as_frame(X)
-        outcome, classes = self._outcome(X, len(frame), y, family, sample_weight, offset)
-        if classes is not None:
-            self.classes_ = classes
-            family = "multinomial" if len(classes) > 2 else "binomial"
-        design = self._build_design(frame, has_names(X), outcome.weights)
-        self._require_signal(family, outcome, classes)
-        problem = Problem(design, family, outcome)
-        if validation is None:
-            return problem
-        return replace(problem, validation=self._validation(validation, problem))
-
-    def _require_signal(self, family: str, outcome: Outcome, classes: NDArray | None) -> None:
-        if reason := self._shortfall(family, outcome, classes):
-            raise ValueError(f"No model can be fitted: {reason}. Check y, or use more rows.")
-
-    def _shortfall(self, family: str, outcome: Outcome, classes: NDArray | None) -> str | None:
-        return responses.shortfall(family, outcome, classes, whole=True)
-
-    def _outcome(
-        self, X: Any, rows: int, y: Any, family: str, sample_weight: Any, offset: Any
-    ) -> tuple[Outcome, NDArray | None]:
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
-            )
-        classes, outputs = None, 1
-        if family in responses.CLASS_FAMILIES:
-            response, classes = responses.read_classes(y, X, rows, getattr(self, "classes_", None))
-            outputs = len(classes) if len(classes) > 2 else 1
-        else:
-            response = responses.read_numbers(y, X, rows, family)
-        weights = responses.read_weights(sample_weight, X, rows)
-        return Outcome(response, weights, responses.read_offset(offset, X, rows, outputs)), classes
-
-    def _validation(self, validation: Any, problem: Problem) -> Validation:
-        if not isinstance(validation, tuple | list) or not 2 <= len(validation) <= 4:
-            raise ValueError(
-                "validation must be (X, y), (X, y, weights) or (X, y, weights, offset)."
-            )
-        X, y, weights, offset = (*validation, None, None)[:4]
-        if (offset is None) != (problem.outcome.offset is None):
-            raise ValueError(
-                "An offset must be given for both the training and the validation rows, or for "
-                "neither. Pass validation=(X, y, weights, offset); weights may be None."
-            )
-        encoding = problem.design.encoding
-        try:
-            values = encoding.encode(self._aligned(X, encoding))
-            outcome, _ = self._outcome(X, len(values), y, problem.family, weights, offset)
-        except ValueError as error:
-            raise ValueError(f"In validation: {error}") from error
-        if problem.family == "cox":
-            events = outcome.y[:, 1] * (1 if outcome.weights is None else outcome.weights)
-            if not events.any():
-                raise ValueError("In validation: y has no event. Hold out rows that have some.")
-        return Validation(values, outcome)
-
-    def _with_folds(self, problem: Problem, X: Any, cv: Any, seed: int) -> Problem:
-        """Add folds, unless the problem has a validation set."""
-        if problem.validation is not None:
-            return problem
-        classes = getattr(self, "classes_", None)
-        return replace(problem, folds=assign_folds(cv, seed, X, problem, classes))
 
     def _finish(
         self,

@@ -1,8 +1,10 @@
 """What all estimators share on the side of X: the design's parameters and reading new rows."""
 
+import functools
 import os
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,8 @@ from hstd_r.design.frames import Floats, as_frame, has_names
 from hstd_r.design.scaling import AUTO_SHIFT, SCALINGS
 from hstd_r.estimators import parameters
 from hstd_r.estimators.model_file import save_model
+
+_Fit = TypeVar("_Fit", bound=Callable[..., Any])
 
 DESIGN_PARAMETERS = """standardization : {"hierarchical", "regular"}, default="hierarchical"
         "hierarchical" scales the predictors and then multiplies them, which keeps heredity.
@@ -35,6 +39,26 @@ def with_design_parameters(cls: type) -> Any:
     shared = DESIGN_PARAMETERS.replace("\n    ", indent)
     cls.__doc__ = (cls.__doc__ or "").replace("{design_parameters}", shared)
     return cls
+
+
+def replacing_fit(fit: _Fit) -> _Fit:
+    """Make ``fit`` start from no fitted attribute, and bring the last fit back if it fails."""
+
+    def take_fitted(estimator: Any) -> dict[str, Any]:
+        state = vars(estimator)
+        return {name: state.pop(name) for name in list(state) if name.endswith("_")}
+
+    @functools.wraps(fit)
+    def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
+        earlier = take_fitted(self)
+        try:
+            return fit(self, *args, **kwargs)
+        except BaseException:
+            take_fitted(self)
+            vars(self).update(earlier)
+            raise
+
+    return cast(_Fit, guarded)
 
 
 class Designed(BaseEstimator):
@@ -87,11 +111,6 @@ class Designed(BaseEstimator):
             squares=self.squares,
             weights=weights,
         )
-
-    def _forget_fit(self) -> None:
-        """Drop the last fit, so that none of it outlives a new one, even one that fails."""
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)
 
     def _remember_columns(self, encoding: Encoding) -> None:
         self.encoding_ = encoding

@@ -13,7 +13,7 @@ from hstd_r.design.basis import Basis
 from hstd_r.design.frames import Floats, as_frame, finite_numbers, has_names
 from hstd_r.design.memory import require_memory
 from hstd_r.design.names import listed, term_labels
-from hstd_r.estimators.designed import Designed, with_design_parameters
+from hstd_r.estimators.designed import Designed, replacing_fit, with_design_parameters
 
 _TOO_LARGE = 'Choose fewer interactions, or use HierarchicalLasso(engine="screened").'
 
@@ -38,6 +38,7 @@ class HierarchicalFeatures(TransformerMixin, Designed):
     ) -> None:
         self._set_design(standardization, scaling, shift, interactions, squares)
 
+    @replacing_fit
     def fit(self, X: Any, y: Any = None) -> "HierarchicalFeatures":
         """Learn the levels, centres and scales.
 
@@ -51,7 +52,6 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         -------
         self
         """
-        self._forget_fit()
         design = self._build_design(as_frame(X), has_names(X), None)
         self._basis_: Basis = design.basis(design.all_terms(1, _TOO_LARGE))
         self._remember_columns(design.encoding)

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from hstd_r.design.frames import Floats
 from hstd_r.estimators import parameters
+from hstd_r.estimators.designed import replacing_fit
 from hstd_r.estimators.predictions import Regressor
 from hstd_r.selectors.shim import ShimOptions, fit_shim
 
@@ -77,6 +78,7 @@ class Shim(Regressor):
         self.interactions = interactions
         self.squares = squares
 
+    @replacing_fit
     def fit(
         self,
         X: Any,

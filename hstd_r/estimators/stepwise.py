@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.estimators import parameters
-from hstd_r.estimators.designed import with_design_parameters
+from hstd_r.estimators.designed import replacing_fit, with_design_parameters
 from hstd_r.estimators.predictions import Regressor
 from hstd_r.selectors.stepwise.selection import DEFAULT_MAX_STEPS, StepwiseOptions, fit_stepwise
 
@@ -68,6 +68,7 @@ class HierarchicalStepwise(Regressor):
         self.engine = engine
         self._set_design(standardization, scaling, shift, interactions, squares)
 
+    @replacing_fit
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
     ) -> "HierarchicalStepwise":

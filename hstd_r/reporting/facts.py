@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hstd_r.design import terms as tm
-from hstd_r.estimators.lasso import GlmnetModel
+from hstd_r.estimators.glmnet_model import GlmnetModel
 from hstd_r.estimators.shim import Shim
 from hstd_r.estimators.stepwise import HierarchicalStepwise
 from hstd_r.reporting.text import counted, printable

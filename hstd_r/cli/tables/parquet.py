@@ -14,7 +14,7 @@ def read_columns(data: bytes, source: Source) -> list[Column]:
         import pyarrow.parquet
     except ImportError:
         raise source.error(
-            "reading Parquet needs pyarrow. Install it with: pip install 'hstd-r[parquet]'"
+            "reading Parquet needs pyarrow. Install it with: pip install pyarrow"
         ) from None
 
     faults = (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError, OverflowError)

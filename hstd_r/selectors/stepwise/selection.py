@@ -80,7 +80,7 @@ def prepare_search(problem: Problem, options: StepwiseOptions) -> tuple[tm.Terms
     if design.counted is not None:
         # step would count rows of weight 0 in n, and so change the price of a term.
         x, outcome = x[design.counted], outcome.take(design.counted)
-    useful = x.any(axis=0)
+    useful = np.asarray(x.any(axis=0))
     useful[list(duplicates(x))] = False
     forced = int(useful[: len(options.keep)].sum())
     if not useful.all():
