@@ -6,10 +6,21 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import ROOT, Measure, compare, expression, in_python, in_r, simulated
+from benchmarks.measure import (
+    ROOT,
+    Measure,
+    compare,
+    expression,
+    idle_gigabytes,
+    in_python,
+    in_r,
+    simulated,
+)
 
 # "About ten times".
 _MOST_GROWTH = 12
+# Where both sides spend their time in the same glmnet call, the ratio needs more timings.
+_CLOSE_TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -25,8 +36,8 @@ class Row:
     scikit_learn: str = ""
 
 
-def _against_r(side: str, r_side: str, folder: Path) -> tuple[Measure, Measure]:
-    ours, plain = compare(in_python(side, folder), in_r(r_side, folder))
+def _against_r(side: str, r_side: str, folder: Path, turns: int = 1) -> tuple[Measure, Measure]:
+    ours, plain = compare(in_python(side, folder), in_r(r_side, folder), turns=turns)
     assert ours.answer is not None and plain.answer is not None
     if not math.isclose(ours.answer, plain.answer, rel_tol=1e-6):
         raise RuntimeError(f"{side} found {ours.answer}, but plain R found {plain.answer}.")
@@ -40,7 +51,7 @@ def _scikit_learn(ours: Measure, folder: Path) -> str:
 
 def small() -> Row:
     folder = simulated(200, 10)
-    ours, plain = _against_r("cross_validated", "cross_validated", folder)
+    ours, plain = _against_r("cross_validated", "cross_validated", folder, _CLOSE_TURNS)
     ratio = ours.seconds / plain.seconds
     return Row(
         "200 × 10, cross-validated",
@@ -55,7 +66,7 @@ def small() -> Row:
 
 def paper() -> Row:
     folder = simulated(269, 200)
-    ours, plain = _against_r("validated", "validated", folder)
+    ours, plain = _against_r("validated", "validated", folder, _CLOSE_TURNS)
     ratio = ours.seconds / plain.seconds
     return Row(
         "269 × 200, validation set",
@@ -103,11 +114,13 @@ def tall() -> Row:
     folder = simulated(100_000, 20)
     ours, plain = _against_r("validated", "validated", folder)
     time, memory = ours.seconds / plain.seconds, ours.gigabytes / plain.gigabytes
+    added = ours.gigabytes - idle_gigabytes(in_python("validated", folder))
+    added_in_r = plain.gigabytes - idle_gigabytes(in_r("validated", folder))
     return Row(
         "100,000 × 20, validation set",
         str(ours),
         f"plain R: {plain}",
-        f"{time:.2f}× time, {memory:.2f}× memory",
+        f"{time:.2f}× time, {memory:.2f}× memory ({added / added_in_r:.2f}× above idle)",
         "at most 1.0× in both",
         max(time, memory) <= 1,
         _scikit_learn(ours, folder),
@@ -162,7 +175,7 @@ CASES: dict[str, Callable[[], Row]] = {
     "dense-rows": partial(_growth, "10× the rows, dense", "validated", (10_000, 20), (100_000, 20)),
     "dense-terms": partial(_growth, "10× the terms, dense", "validated", (269, 62), (269, 200)),
     "screened-rows": partial(
-        _growth, "10× the rows, screened", "validated", (269, 1000), (2690, 1000)
+        _growth, "10× the rows, screened, whole path", "validated", (269, 1000), (2690, 1000)
     ),
     "screened-rows-capped": partial(
         _growth, "10× the rows, screened, `dfmax=200`", "first_200_terms", (269, 1000), (2690, 1000)

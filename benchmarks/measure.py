@@ -19,7 +19,7 @@ Command = tuple[object, ...]
 
 ROOT = Path(__file__).resolve().parent.parent
 _BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
-_QUICK_SECONDS, _TURNS, _SECONDS_PER_TURN = 4.0, 2, 2.0
+_QUICK_SECONDS, _SECONDS_PER_TURN = 4.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -84,11 +84,11 @@ def in_r(side: str, folder: Path) -> Command:
     return *rscript(), ROOT / "benchmarks/plain.R", side, folder
 
 
-def compare(*sides: Command) -> list[Measure]:
+def compare(*sides: Command, turns: int = 1) -> list[Measure]:
     """Measure each side once; then, as a machine's speed drifts, time the quick ones in turns."""
     once = [_once(side) for side in sides]
     times: list[list[float]] = [[] for _ in sides]
-    for _ in range(_TURNS):
+    for _ in range(turns):
         for side, first, timed in zip(sides, once, times, strict=True):
             if first.seconds < _QUICK_SECONDS:
                 timed += json.loads(run(*side, _SECONDS_PER_TURN)[0])["seconds"]
@@ -96,6 +96,11 @@ def compare(*sides: Command) -> list[Measure]:
         replace(first, seconds=statistics.median([first.seconds, *timed]))
         for first, timed in zip(once, times, strict=True)
     ]
+
+
+def idle_gigabytes(side: Command) -> float:
+    """Return the peak memory of a side that loads its libraries and data but does no work."""
+    return run(*side)[1]
 
 
 @functools.cache

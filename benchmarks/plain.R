@@ -1,5 +1,6 @@
 # The plain R sides. Each prepares its inputs, untimed, and returns the work to time.
-# Usage: Rscript plain.R SIDE FOLDER SECONDS; with no arguments, print the versions of R and glmnet.
+# Usage: Rscript plain.R SIDE FOLDER SECONDS
+# Without SECONDS, only prepare. With no arguments, print the versions of R and glmnet.
 
 read_part <- function(folder, part) {
   file <- file.path(folder, part)
@@ -81,6 +82,7 @@ if (length(args) == 0) {
   quit()
 }
 work <- get(args[1])(args[2])
+if (length(args) == 2) quit()
 times <- numeric()
 while (length(times) == 0 || sum(times) < as.numeric(args[3])) {
   start <- Sys.time()

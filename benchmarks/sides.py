@@ -119,9 +119,11 @@ _SIDES: dict[str, Callable[[Path], Work]] = {
 }
 
 
-def main(side: str, folder: str, seconds: str) -> None:
+def main(side: str, folder: str, seconds: str | None = None) -> None:
     """Repeat a side's work until it has taken that long, and print each time and the answer."""
     work, times = _SIDES[side](Path(folder)), list[float]()
+    if seconds is None:
+        return
     while not times or sum(times) < float(seconds):
         start = time.perf_counter()
         answer = work()

@@ -51,7 +51,9 @@ class Design:
     @cached_property
     def z(self) -> Floats:
         """The columns whose products are the terms."""
-        return (self.values - self.centre) / self.scale
+        z = self.values - self.centre
+        z /= self.scale
+        return z
 
     def labels(self, terms: tm.Terms) -> list[str]:
         """Name terms."""
