@@ -11,8 +11,8 @@ shim_exact_tolerance <- 1e-8
 # down in longer steps for data with little noise. They were set on simulated data.
 shim_exact_grid <- function(lambdas, ratios, rows, columns) {
   if (is.null(ratios)) ratios <- c(0.02, 0.06, 0.15, 0.4, 1.5, max(4, 0.3 * sqrt(rows)))
-  levels <- c(3, 2.3 * 0.93^(0:15), 0.68, 0.58, 0.46, 0.33, 0.2, 0.1)
-  if (rows > columns) levels <- c(levels, 0.03, 0.005)
+  levels <- c(3, 2.3 * 0.93^(0:15), 0.68, 0.58, 0.46, 0.33, 0.2)
+  if (rows > columns) levels <- c(levels, 0.1, 0.03, 0.005)
   grid <- do.call(rbind, lapply(ratios, function(ratio) {
     # The joint cost of a pair and its parents is then about the same for each ratio.
     defaults <- levels / sqrt(rows) / min(ratio, 2)^0.4
@@ -27,7 +27,7 @@ shim_exact_grid <- function(lambdas, ratios, rows, columns) {
 # Returns terms x grid points of coefficients. Each ratio has its own path, which starts from a
 # ridge fit and runs from small lambda to large: a parent that is 0 cannot come back through its
 # children, so the other direction would miss predictors whose main effect is weak.
-shim_exact_path <- function(moments, terms, grid, rounds = 500) {
+shim_exact_path <- function(moments, terms, grid, rounds = 1000) {
   start <- shim_exact_start(moments, terms)
   coef <- matrix(0, length(start), nrow(grid))
   converged <- logical(nrow(grid))
@@ -49,23 +49,27 @@ shim_exact_start <- function(moments, terms) {
   diag(system) <- 1 + 0.1 * nrow(system) / moments$rows
   root <- chol(system)
   coef <- backsolve(root, backsolve(root, moments$xy, transpose = TRUE))
+  # Thinning out more terms than the rows can support would take hundreds of rounds.
+  place <- rank(-abs(coef[terms$child]), ties.method = "first")
+  coef[terms$child[place > moments$rows / 2]] <- 0
   # A parent that starts near 0 would price its children out before they had a chance.
   largest <- vapply(terms$families, function(family) max(abs(coef[family$columns])), 0)
   coef[terms$main] <- ifelse(coef[terms$main] < 0, -largest, largest)
   coef
 }
 
-# One grid point. `objective` is its value at the start and after each round.
+# One grid point, from the given coefficients.
 shim_exact_solve <- function(moments, terms, penalty, coef, rounds) {
-  objective <- shim_objective(moments, terms, penalty, coef)
   for (round in seq_len(rounds)) {
     swept <- shim_exact_sweep(moments, terms, penalty, coef)
     converged <- swept$moved < shim_exact_tolerance
-    coef <- if (converged) swept$coef else shim_newton(moments, terms, penalty, swept$coef)
-    objective[round + 1] <- shim_objective(moments, terms, penalty, coef)
+    # Newton steps on many terms are dear, and wasted while terms still come and go.
+    waiting <- sum(coef != 0) > 100 && round %% 20 != 0 && any((swept$coef == 0) != (coef == 0))
+    coef <- swept$coef
+    if (!converged && !waiting) coef <- shim_newton(moments, terms, penalty, coef)
     if (converged) break
   }
-  list(coef = coef, converged = converged, objective = objective)
+  list(coef = coef, converged = converged)
 }
 
 # Minimise over each beta, then over each gamma that would move. `moved` is the largest change in

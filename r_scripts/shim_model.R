@@ -14,6 +14,7 @@ shim_terms <- function(columns, first, second) {
       others = first[children] + partner[children] - j
     )
   })
+  names(families) <- seq_len(mains)
   list(
     main = seq_len(mains), child = mains + seq_along(first), first = first, partner = partner,
     square = square, families = families

@@ -1,5 +1,6 @@
 """SHIM, fitted and tuned by ``r_scripts/shim.R``."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,15 @@ from numpy.typing import NDArray
 
 from hstd_r.bridge.calls import call
 from hstd_r.design import terms as tm
+from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
+from hstd_r.design.names import listed
 from hstd_r.selectors.problem import Outcome, Problem, Selection
 
 # Both solvers factorise terms × terms matrices in plain R, "lqa" thousands of times.
 _MOST_TERMS = {"exact": 2_000, "lqa": 500}
 _COPIES_OF_THE_DESIGN = 7
+_FAR_IN_SDS = 100
 _FEWER_TERMS = (
     "Name the pairs and squares to try (interactions, squares), or use HierarchicalLasso."
 )
@@ -49,6 +53,7 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
     terms = design.all_terms(_COPIES_OF_THE_DESIGN, _FEWER_TERMS)
     basis = design.basis(terms)
     children = terms[tm.kind(terms) != tm.MAIN]
+    _warn_of_far_origins(design, children)
     validation = None
     if (held_out := problem.validation) is not None:
         validation = _rows(basis.matrix(held_out.values), held_out.outcome)
@@ -94,4 +99,18 @@ def _require_size(problem: Problem, solver: str) -> None:
         raise ValueError(
             f'solver="lqa" starts from least squares, so it needs more training rows than terms, '
             f'but has {rows:,} rows for {count:,} terms. Use solver="exact".'
+        )
+
+
+def _warn_of_far_origins(design: Design, children: tm.Terms) -> None:
+    parents = np.union1d(tm.first(children), tm.second(children))
+    values = design.values[:, parents]
+    far = parents[np.abs(values.mean(axis=0)) > _FAR_IN_SDS * values.std(axis=0)]
+    if far.size:
+        warnings.warn(
+            f"The mean of {listed(design.encoding.labels[j] for j in far)} is over {_FAR_IN_SDS} "
+            "SDs from 0, as with years. SHIM multiplies raw columns, so it may miss their pairs "
+            "and squares. Subtract a typical value first.",
+            UserWarning,
+            stacklevel=2,
         )
