@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -49,34 +49,28 @@ def _scikit_learn(ours: Measure, folder: Path) -> str:
     return f"{theirs} ({theirs.seconds / ours.seconds:.1f}× our time)"
 
 
-def small() -> Row:
-    folder = simulated(200, 10)
-    ours, plain = _against_r("cross_validated", "cross_validated", folder, _CLOSE_TURNS)
+def _overhead(side: str, shape: tuple[int, int], work: str, against: str, most: float) -> Row:
+    folder = simulated(*shape)
+    ours, plain = _against_r(side, side, folder, _CLOSE_TURNS)
     ratio = ours.seconds / plain.seconds
     return Row(
-        "200 × 10, cross-validated",
+        f"{shape[0]} × {shape[1]}, {work}",
         str(ours),
-        f"`cv.glmnet` on the ready design: {plain}",
+        f"{against}: {plain}",
         f"{ratio:.2f}×",
-        "at most 1.2×",
-        ratio <= 1.2,
+        f"at most {most:.1f}×",
+        ratio <= most,
         _scikit_learn(ours, folder),
     )
+
+
+def small() -> Row:
+    against = "`cv.glmnet` on the ready design"
+    return _overhead("cross_validated", (200, 10), "cross-validated", against, 1.2)
 
 
 def paper() -> Row:
-    folder = simulated(269, 200)
-    ours, plain = _against_r("validated", "validated", folder, _CLOSE_TURNS)
-    ratio = ours.seconds / plain.seconds
-    return Row(
-        "269 × 200, validation set",
-        str(ours),
-        f"plain R: {plain}",
-        f"{ratio:.2f}×",
-        "at most 1.0×",
-        ratio <= 1,
-        _scikit_learn(ours, folder),
-    )
+    return _overhead("validated", (269, 200), "validation set", "plain R", 1.0)
 
 
 def wide() -> Row:
@@ -159,6 +153,13 @@ def _growth(work: str, side: str, smaller: tuple[int, int], larger: tuple[int, i
     )
 
 
+def _dense_growth(work: str, smaller: tuple[int, int], larger: tuple[int, int]) -> Row:
+    """Give plain R's growth too, since the dense engine's is glmnet's own."""
+    row = _growth(work, "validated", smaller, larger)
+    before, after = compare(*(in_r("validated", simulated(*shape)) for shape in (smaller, larger)))
+    return replace(row, ratio=f"{row.ratio} (plain R: {after.seconds / before.seconds:.1f}× time)")
+
+
 def all_probes() -> Row:
     (ours,) = compare(in_python("expression", expression()))
     return Row("ALL, 123 × 12,625 (79.7 million terms), 10-fold cross-validated", str(ours))
@@ -172,8 +173,8 @@ CASES: dict[str, Callable[[], Row]] = {
     "tall": tall,
     "stepwise": stepwise,
     "help": command_help,
-    "dense-rows": partial(_growth, "10× the rows, dense", "validated", (10_000, 20), (100_000, 20)),
-    "dense-terms": partial(_growth, "10× the terms, dense", "validated", (269, 62), (269, 200)),
+    "dense-rows": partial(_dense_growth, "10× the rows, dense", (10_000, 20), (100_000, 20)),
+    "dense-terms": partial(_dense_growth, "10× the terms, dense", (269, 62), (269, 200)),
     "screened-rows": partial(
         _growth, "10× the rows, screened, whole path", "validated", (269, 1000), (2690, 1000)
     ),
