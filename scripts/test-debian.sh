@@ -19,9 +19,12 @@ build_root() {
     >"$root.log" || { tail -n 3 "$root.log" >&2; exit 1; }
   # The root reaches the network as this machine does.
   for file in /etc/hosts /etc/resolv.conf /etc/pip.conf /etc/ssl/certs/ca-certificates.crt \
-    /usr/local/share/ca-certificates/*.crt /etc/apt/apt.conf.d/*[Pp]roxy*; do
+    /usr/local/share/ca-certificates/*.crt; do
     [ ! -f "$file" ] || cp -L --parents "$file" "$root"
   done
+  # Its apt treats the mirror as this machine's does: the same proxy, the same rule on dates.
+  apt-config dump --no-empty Acquire::http Acquire::https Acquire::Check-Valid-Until \
+    Acquire::Check-Date >"$root/etc/apt/apt.conf.d/99host"
   touch "$root/.built"
 }
 
