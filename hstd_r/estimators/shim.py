@@ -135,7 +135,7 @@ class Shim(Regressor):
                 f"{self.ratio_:.4g}, so its last iterate is kept. {remedy}, or centre the columns "
                 "of X.",
                 ConvergenceWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         return self
 
