@@ -1,10 +1,12 @@
 """The paper's five methods, as the product's public estimators."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import has_fit_parameter
 
 from hstd_r.api import HierarchicalLasso, HierarchicalStepwise, Shim
@@ -55,7 +57,11 @@ def _with_name(entry: Any) -> tuple[str, Any]:
 def fit_method(estimator: Any, train: Rows, validation: Rows) -> Any:
     """Fit a clone, tuned on the validation rows if its ``fit`` takes them."""
     tuning = {"validation": validation} if has_fit_parameter(estimator, "validation") else {}
-    model = clone(estimator).fit(*train, **tuning)
+    with warnings.catch_warnings():
+        if isinstance(estimator, Shim) and estimator.solver == "lqa":
+            # The protocol keeps the 200th iterate of the few grid points that cycle.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+        model = clone(estimator).fit(*train, **tuning)
     if not isinstance(getattr(model, "coef_", None), pd.Series):
         raise ValueError(
             f"{type(model).__name__} has no coef_ that is a Series by term name, so it cannot be "
