@@ -3,6 +3,7 @@
 import numpy as np
 
 from hstd_r.design.memory import fits_in_memory
+from hstd_r.selectors.condensed import condensing_pays, fit_condensed
 from hstd_r.selectors.glmnet import GLMNET_COPIES, LassoOptions, Path, Tuning, fit_glmnet
 from hstd_r.selectors.losses import MEASURES, mean_loss
 from hstd_r.selectors.problem import Problem
@@ -21,7 +22,12 @@ def fit_lasso(
     cannot = obstacle(problem, options)
     if engine == "auto":
         engine = "screened" if not cannot and _screening_pays(problem, options) else "dense"
-    if engine == "dense":
+    if engine == "dense" and condensing_pays(problem, options):
+        # glmnet gets two rows a term, and finding them takes as much again.
+        share = 4 * problem.design.candidates.count / len(problem.outcome.y)
+        terms = problem.design.all_terms(GLMNET_COPIES * share, _remedy(problem, cannot))
+        path, tuning = fit_condensed(problem, terms, options), None
+    elif engine == "dense":
         terms = problem.design.all_terms(GLMNET_COPIES, _remedy(problem, cannot))
         path, tuning = fit_glmnet(problem, terms, options)
     elif cannot:

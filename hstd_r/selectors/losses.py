@@ -56,10 +56,10 @@ def row_losses(family: str, y: Floats, predictors: Floats, measure: str = "devia
 
 
 def response_mean(family: str, eta: Floats) -> Floats:
-    """Undo the link of the Gaussian, Poisson or binomial family."""
-    if family == "gaussian":
-        return eta
-    return np.exp(eta) if family == "poisson" else special.expit(eta)
+    """Undo the link of a family with one output. Cox has none, and keeps its linear predictor."""
+    if family == "binomial":
+        return special.expit(eta)
+    return np.exp(eta) if family == "poisson" else eta
 
 
 def _deviances(family: str, y: Floats, predictors: Floats) -> Floats:
