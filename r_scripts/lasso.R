@@ -21,6 +21,9 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, alpha = 1, la
     },
     warning = function(condition) {
       if (grepl("empty model", conditionMessage(condition))) lasso_refuse_unconverged()
+    },
+    error = function(condition) {
+      if (!inherits(condition, "hstd_refusal")) lasso_explain(conditionMessage(condition), extra)
     }
   )
   if (is.null(folds)) return(lasso_path(fit, lambda))
@@ -101,4 +104,23 @@ lasso_refuse_unconverged <- function() {
     "glmnet did not converge, or passed its limit on terms, before it had a usable model. Raise ",
     "'maxit' or 'pmax' or loosen 'thresh' in glmnet_args, or give larger lambdas."
   )
+}
+
+# Turn glmnet's errors that data or arguments cause into refusals. Any other goes on as it is.
+lasso_explain <- function(message, extra) {
+  if (grepl("zero variance|non-NA values to interpolate", message)) {
+    refuse(
+      "glmnet has nothing to fit, on all rows or without one fold: no term varies, or none is ",
+      "correlated with y. Use more rows, other folds (cv, random_state) or a validation set."
+    )
+  }
+  if (grepl("Null probability for class|Inititialization numerical error", message)) {
+    refuse(
+      "glmnet cannot start: a class or the events have next to no weight (", message, "). Check ",
+      "sample_weight and the offset, or merge rare classes."
+    )
+  }
+  if (length(extra) > 0) {
+    refuse("glmnet failed: ", message, ". Check glmnet_args against R's ?glmnet.")
+  }
 }

@@ -41,7 +41,7 @@ def lasso(family, engine, glmnet_args=None, **parameters):
 def standardized_path(model):
     """Return lambdas × terms, as glmnet gave them."""
     fits = model._path_fits_
-    labels = term_labels(tm.from_lists(fits["terms"]), model.encoding_.labels)
+    labels = term_labels(tm.from_lists(fits["terms"]), model._encoding_.labels)
     return pd.DataFrame(fits["coef"][:, :, 0].T, columns=labels)
 
 

@@ -90,6 +90,7 @@ def test_no_random_state_draws_a_seed_and_records_it():
         ({"glmnet_args": {"alpha": 0.5}}, "cannot set 'alpha': use l1_ratio"),
         ({"glmnet_args": {"thresh": None}}, "must be numbers, text or a boolean"),
         ({"glmnet_args": {"type_measure": "mae"}, "lambdas": 1}, "only cross-validation uses"),
+        ({"glmnet_args": {"lower.limits": 1}}, "should be non-positive. Check glmnet_args"),
         ({"glmnet_args": {"maxit": 1}}, "glmnet did not converge.*Raise 'maxit'"),
         ({"glmnet_args": {"maxit": 1}, "lambdas": 0.01}, "glmnet did not converge"),
     ],

@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("the model was fitted with an offset. Name its column with --offset.")
     if args.offset and not model._has_offset_:
         raise ValueError("the model was fitted with no offset. Leave --offset out.")
-    kinds = {variable.name: variable.levels for variable in model.encoding_.variables}
+    kinds = {variable.name: variable.levels for variable in model._encoding_.variables}
     table = read_table(args.data, ReadOptions.from_arguments(args), list(kinds))
     copied = table.find_listed(args.id or (), "--id")
     values = read_as_fitted(table, kinds)

@@ -124,7 +124,7 @@ class HierarchicalModel(Supervised):
         if not 0 < parameters.number("level", level, 0, 1) < 1:
             raise ValueError(f"level must lie strictly between 0 and 1, not {level!r}.")
         self._require_offset(offset)
-        values = self.encoding_.encode(self._aligned(X, self.encoding_))
+        values = self._encoding_.encode(self._aligned(X, self._encoding_))
         outcome, classes = self._outcome(X, len(values), y, self._family_, sample_weight, offset)
         self._require_signal(self._family_, outcome, classes)
         return refit_table(self._polynomial_, self._family_, values, outcome, level)

@@ -113,7 +113,7 @@ class Designed(BaseEstimator):
         )
 
     def _remember_columns(self, encoding: Encoding) -> None:
-        self.encoding_ = encoding
+        self._encoding_ = encoding
         self.n_features_in_ = len(encoding.variables)
         if encoding.named:
             names = [variable.name for variable in encoding.variables]

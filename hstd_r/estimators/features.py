@@ -70,10 +70,10 @@ class HierarchicalFeatures(TransformerMixin, Designed):
             A DataFrame after ``set_output(transform="pandas")``.
         """
         check_is_fitted(self)
-        frame, count = self._aligned(X, self.encoding_), len(self._basis_.terms)
+        frame, count = self._aligned(X, self._encoding_), len(self._basis_.terms)
         work = f"A design of {len(frame):,} rows × {count:,} terms"
         require_memory(8 * len(frame) * count, work, "Transform fewer rows at a time.")
-        return self._basis_.matrix(self.encoding_.encode(frame))
+        return self._basis_.matrix(self._encoding_.encode(frame))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray:
         """Name the columns of the design.
@@ -88,7 +88,7 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         numpy.ndarray of str
         """
         check_is_fitted(self)
-        encoding = self.encoding_
+        encoding = self._encoding_
         if input_features is not None:
             encoding = encoding.renamed([str(name) for name in input_features])
         return np.array(term_labels(self._basis_.terms, encoding.labels), dtype=object)
@@ -118,7 +118,7 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         )
         chosen = terms[standardized != 0]
         in_model = np.isin(terms, tm.with_parents(chosen) if self._basis_.hierarchical else chosen)
-        labels = term_labels(terms[in_model], self.encoding_.labels)
+        labels = term_labels(terms[in_model], self._encoding_.labels)
         index = pd.Index(labels, name="term", dtype=object)
         return pd.Series(values[in_model], index=index, name="coef"), float(constant)
 

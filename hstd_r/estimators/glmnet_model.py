@@ -157,7 +157,7 @@ class GlmnetModel(HierarchicalModel):
             term_scale=fits["term_scale"],
         )
         terms, coef, _ = basis.back_transform(fits["coef"], fits["intercept"])
-        columns = pd.Index(term_labels(terms, self.encoding_.labels), name="term", dtype=object)
+        columns = pd.Index(term_labels(terms, self._encoding_.labels), name="term", dtype=object)
         if coef.shape[2] > 1:
             columns = pd.MultiIndex.from_product([columns, self.classes_], names=["term", "class"])
         by_lambda = coef.transpose(1, 0, 2).reshape(coef.shape[1], len(columns))

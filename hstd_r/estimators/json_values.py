@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn import linear_model, model_selection
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,8 @@ class NotStored:
 
 def _rebuildable(name: str) -> type | None:
     """Return the class of this name if a file may ask for it: a linear model or a splitter."""
+    from sklearn import linear_model, model_selection
+
     for module, method in ((linear_model, "fit"), (model_selection, "split")):
         if name in module.__all__ and hasattr(getattr(module, name, None), method):
             return getattr(module, name)

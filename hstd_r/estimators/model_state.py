@@ -18,7 +18,7 @@ _FAMILIES = ("gaussian", "poisson", "cox", "binomial", "multinomial")
 def describe(model: Any) -> dict[str, Any]:
     """Return the sections for a fitted model, or for the transformer, which has no "model"."""
     polynomial = getattr(model, "_polynomial_", None)
-    basis, encoding = polynomial.basis if polynomial else model._basis_, model.encoding_
+    basis, encoding = polynomial.basis if polynomial else model._basis_, model._encoding_
     sections: dict[str, Any] = {
         "variables": [
             {"name": variable.name, "levels": variable.levels and list(variable.levels)}

@@ -11,11 +11,7 @@ from sklearn.metrics import r2_score
 from hstd_r.design.frames import Floats
 from hstd_r.estimators import responses
 from hstd_r.estimators.base import HierarchicalModel
-
-
-def response_mean(family: str, predictor: Floats) -> Floats:
-    """Return the mean of a numeric response; for Cox, the linear predictor."""
-    return np.exp(predictor) if family == "poisson" else predictor
+from hstd_r.selectors.losses import response_mean
 
 
 def likeliest_class(classes: NDArray, predictor: Floats) -> NDArray:

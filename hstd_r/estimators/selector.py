@@ -13,7 +13,8 @@ from hstd_r.design.frames import Floats
 from hstd_r.estimators import wrapped
 from hstd_r.estimators.base import HierarchicalModel
 from hstd_r.estimators.designed import replacing_fit, with_design_parameters
-from hstd_r.estimators.predictions import likeliest_class, response_mean
+from hstd_r.estimators.predictions import likeliest_class
+from hstd_r.selectors.losses import response_mean
 from hstd_r.selectors.problem import Outcome, Selection
 
 

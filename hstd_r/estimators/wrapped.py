@@ -10,7 +10,8 @@ from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import has_fit_parameter
 
 from hstd_r.design.frames import Floats
-from hstd_r.estimators.predictions import likeliest_class, probabilities, response_mean
+from hstd_r.estimators.predictions import likeliest_class, probabilities
+from hstd_r.selectors.losses import response_mean
 
 
 def _one_versus_rest(predictor: Floats) -> Floats:

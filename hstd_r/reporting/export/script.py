@@ -56,7 +56,7 @@ def export(
 
 
 def _frame(model: Any, X: Any) -> Any:
-    return model.encoding_.align(as_frame(X), has_names(X), type(model).__name__)
+    return model._encoding_.align(as_frame(X), has_names(X), type(model).__name__)
 
 
 def _design_settings(model: Any, design: Design) -> dict[str, Any]:

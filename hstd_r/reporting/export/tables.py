@@ -53,7 +53,7 @@ def data_files(
 ) -> dict[str, bytes]:
     """Write the columns of an aligned X and then the response, as CSV and as exact doubles."""
     columns: Columns = []
-    for j, variable in enumerate(model.encoding_.variables):
+    for j, variable in enumerate(model._encoding_.variables):
         if variable.levels is None:
             columns.append((variable.name, finite_numbers(frame.iloc[:, j], variable.name)))
         else:

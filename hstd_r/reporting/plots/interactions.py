@@ -95,7 +95,7 @@ def _columns(terms: tm.Terms, values: Floats) -> np.ndarray:
 
 
 def _names(model: Any, columns: np.ndarray) -> list[str]:
-    names = shortened_apart(model.encoding_.labels, _NAME_CELLS)
+    names = shortened_apart(model._encoding_.labels, _NAME_CELLS)
     inherited = facts.inherited_columns(model)
     return [names[j] + f" {facts.INHERITED}" * (j in inherited) for j in columns.tolist()]
 

@@ -72,7 +72,7 @@ def _bars(model: Any, ax: Axes, rows: np.ndarray, outputs: np.ndarray, coef: Flo
 
 def _names(model: Any, rows: np.ndarray, outputs: np.ndarray) -> list[str]:
     terms = tm.from_lists([model._path_fits_["terms"][row] for row in rows])
-    names = term_labels(terms, shortened_apart(model.encoding_.labels, 19))
+    names = term_labels(terms, shortened_apart(model._encoding_.labels, 19))
     if model._family_ != "multinomial":
         return names
     classes = shortened_apart(model.classes_, 12)
