@@ -73,6 +73,17 @@ def test_an_estimator_that_only_code_could_rebuild_is_described(tmp_path):
         loaded.fit(X, y)
 
 
+def test_an_estimator_of_another_scikit_learn_opens_and_is_saved_again_whole(tmp_path):
+    document = json.loads((STORED / "selector.model.json").read_text())
+    del document["sha256"]
+    document["parameters"]["estimator"]["parameters"]["items"].append(["retired", True])
+    (tmp_path / "old.json").write_text(json.dumps(document | {"sha256": _checksum(document)}))
+    model = hstd_r.load(tmp_path / "old.json")
+    assert "Lasso(alpha=0.05, retired=True)" in repr(model.estimator)
+    model.save(tmp_path / "new.json")
+    assert json.loads((tmp_path / "new.json").read_text())["parameters"] == document["parameters"]
+
+
 @pytest.mark.parametrize(
     "labels",
     [

@@ -16,7 +16,7 @@ from tests.support import example, keeps_heredity, response_for, run_python
 def l1_logistic(**options):
     has_penalty = tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 8)
     lasso = {"penalty": "l1"} if has_penalty else {"l1_ratio": 1}
-    return lm.LogisticRegression(C=0.3, random_state=0, max_iter=5000, **lasso, **options)
+    return lm.LogisticRegression(random_state=0, max_iter=5000, tol=1e-3, **lasso, **options)
 
 
 @pytest.mark.parametrize(

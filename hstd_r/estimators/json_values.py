@@ -12,13 +12,14 @@ import pandas as pd
 
 
 @dataclass(frozen=True)
-class NotStored:
+class NotRebuilt:
     """Stands for a parameter, such as another library's estimator, that only code could rebuild."""
 
     description: str
+    stored: dict[str, Any]
 
     def __repr__(self) -> str:
-        return f"<{self.description}, which a model file cannot hold; set it again to fit>"
+        return f"<{self.description}, not rebuilt from the model file; set it again to fit>"
 
 
 def _rebuildable(name: str) -> type | None:
@@ -78,16 +79,21 @@ def _encode_object(value: Any) -> dict[str, Any]:
     if isinstance(value, datetime.date):
         kind = "timestamp" if isinstance(value, datetime.datetime) else "date"
         return {"type": kind, "value": value.isoformat()}
-    if _rebuildable(name) is type(value):
-        names = inspect.signature(type(value)).parameters
-        if all(hasattr(value, parameter) for parameter in names):
-            arguments = {parameter: getattr(value, parameter) for parameter in names}
-            if is_storable(list(arguments.values())):
-                return {"type": "sklearn", "class": name, "parameters": encode(arguments)}
-    description = (
-        value.description if isinstance(value, NotStored) else " ".join(repr(value).split())
-    )
-    return {"type": "not_stored", "description": description}
+    if isinstance(value, NotRebuilt):
+        return value.stored
+    if _rebuildable(name) is type(value) and (arguments := _own_arguments(value)) is not None:
+        return {"type": "sklearn", "class": name, "parameters": encode(arguments)}
+    return {"type": "not_stored", "description": " ".join(repr(value).split())}
+
+
+def _own_arguments(value: Any) -> dict[str, Any] | None:
+    """Return the arguments that are not defaults, which other versions may spell otherwise."""
+    declared = inspect.signature(type(value)).parameters
+    if not all(hasattr(value, name) for name in declared):
+        return None
+    given = {name: getattr(value, name) for name in declared}
+    own = {name: item for name, item in given.items() if repr(item) != repr(declared[name].default)}
+    return own if is_storable(own.values()) else None
 
 
 def is_storable(values: Iterable[Any]) -> bool:
@@ -120,7 +126,7 @@ def _decode_sklearn(value: dict[str, Any]) -> Any:
     # Another version of scikit-learn may lack the class or a parameter; the model still opens.
     if cls is None or not arguments.keys() <= inspect.signature(cls).parameters.keys():
         listed = ", ".join(f"{name}={item!r}" for name, item in arguments.items())
-        return NotStored(f"{value['class']}({listed})")
+        return NotRebuilt(f"{value['class']}({listed})", value)
     return cls(**arguments)
 
 
@@ -135,5 +141,5 @@ _DECODERS = {
     "date": lambda value: datetime.date.fromisoformat(value["value"]),
     "timestamp": lambda value: pd.Timestamp(value["value"]),
     "sklearn": _decode_sklearn,
-    "not_stored": lambda value: NotStored(value["description"]),
+    "not_stored": lambda value: NotRebuilt(value["description"], value),
 }
