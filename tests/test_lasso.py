@@ -144,6 +144,31 @@ def test_a_response_unfit_for_the_family_is_refused(family, response, message):
         HierarchicalLasso(family).fit(example()[0], response)
 
 
+def test_slips_are_pointed_out():
+    X, y = example()
+    model = HierarchicalLasso(lambdas=0.5)
+    with pytest.warns(UserWarning, match="X contains the response 'y'"):
+        model.fit(X.assign(y=y), y)
+    with pytest.warns(UserWarning, match="row numbers.*index_col=0"):
+        model.fit(X.assign(**{"Unnamed: 0": X.index}), y)
+    with pytest.raises(ValueError, match="for an exposure pass its logarithm"):
+        HierarchicalLasso("poisson").fit(X, response_for("poisson", y), offset=100 * X["d"])
+
+
+def test_a_selected_pair_with_an_empty_cell_is_pointed_out():
+    X, y = example()
+    X = X.assign(early=X.index < 30, late=X.index >= 90, odd=X.index % 2)
+    HierarchicalLasso(lambdas=1e6, keep=["early:odd"]).fit(X, y)
+    with pytest.warns(UserWarning, match=r"four combinations in 'early\[True\]:late\[True\]'\."):
+        HierarchicalLasso(lambdas=1e6, keep=["early:late", "early:odd"]).fit(X, y)
+
+
+def test_a_dict_of_columns_or_of_one_row_is_a_table():
+    X, y = example()
+    model = HierarchicalLasso(lambdas=0.5).fit(X.to_dict("list"), y)
+    assert model.predict(X.iloc[0, ::-1].to_dict()) == pytest.approx(model.predict(X)[:1])
+
+
 def test_cox_reads_an_event_that_comes_first_and_scores_concordance():
     X, y = example()
     time, event = response_for("cox", y).T

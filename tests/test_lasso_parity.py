@@ -84,7 +84,7 @@ def fit_case(family, X, y, case):
     return model, probabilities[:, 1] if family == "binomial" else probabilities.ravel(order="F")
 
 
-@pytest.mark.filterwarnings("ignore:The IQR of")
+@pytest.mark.filterwarnings("ignore:The IQR of", "ignore:No row has one of")
 @pytest.mark.parametrize(("family", "package", "name", "target", "columns"), DATA)
 def test_the_fit_is_that_of_plain_r(family, package, name, target, columns, tmp_path):
     frame = r_data(package, name)

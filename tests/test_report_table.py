@@ -112,3 +112,13 @@ def test_long_names_are_cut_to_fit_and_stay_apart():
     assert width(short[2]) <= 20
     assert short[3] == "short"
     assert wrapped("blood pressure at rest", 16) == "blood pressure\nat rest"
+
+
+def test_the_table_says_what_was_modelled_and_on_what_scale():
+    X, y = example()
+    X["site"] = ["north", "south"] * 60
+    model = HierarchicalLassoClassifier(lambdas=0.05, keep=["site"], standardization="regular")
+    text = str(model.fit(X, (y > y.median()).rename("relapse")))
+    assert text.splitlines()[0].endswith("of relapse, on 120 rows")
+    for note in ("scale of the log-odds", "Reference levels: site[north].", "not centred"):
+        assert note in text

@@ -61,6 +61,7 @@ class TestEnginesAgree:
         model = assert_same_walk(X.iloc[:, :7], y, start=start, standardization=standardization)
         assert len(model.moves_) > 5
 
+    @pytest.mark.filterwarnings("ignore:No row has one of")
     def test_with_factors_whose_products_are_aliased(self, start, standardization):
         frame = r_data("MASS", "quine")
         weights = np.arange(len(frame)) % 3

@@ -101,3 +101,11 @@ def test_stability_takes_any_estimator_with_its_per_row_arguments(kind):
         model, X.to_numpy(), response_for(kind, y), np.arange(150) % 2 + 1, n_subsamples=3
     )
     assert table.loc["x0:x1", "frequency"] == 1
+
+
+def test_stability_does_not_drop_the_offset_of_a_fitted_model():
+    X, y = example()
+    model = HierarchicalLasso(lambdas=0.5).fit(X, y + 5 * X["d"], offset=5 * X["d"])
+    with pytest.raises(ValueError, match="fitted with an offset"):
+        stability(model, X, y + 5 * X["d"])
+    assert "d" not in stability(model, X, y + 5 * X["d"], offset=5 * X["d"], n_subsamples=2).index

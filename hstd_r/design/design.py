@@ -46,6 +46,7 @@ class Design:
     hierarchical: bool
     scaling: str
     ranges: Floats
+    two_valued: NDArray[np.bool_]
     counted: NDArray[np.bool_] | None
 
     @cached_property
@@ -132,7 +133,16 @@ def build_design(
         centre, scale = np.zeros_like(centre), np.ones_like(scale)
     ranges = np.array([low, values.mean(axis=0), high])
     return Design(
-        encoding, values, candidates, centre, scale, hierarchical, scaling, ranges, counted
+        encoding,
+        values,
+        candidates,
+        centre,
+        scale,
+        hierarchical,
+        scaling,
+        ranges,
+        two_valued,
+        counted,
     )
 
 

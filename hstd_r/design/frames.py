@@ -2,6 +2,7 @@
 
 import numbers
 from collections import Counter
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -38,7 +39,7 @@ def as_frame(X: Any) -> pd.DataFrame:
 
 def has_names(X: Any) -> bool:
     """Tell whether X is a table that names its columns."""
-    return hasattr(X, "columns")
+    return hasattr(X, "columns") or isinstance(X, Mapping)
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
@@ -47,6 +48,9 @@ def column_names(frame: pd.DataFrame) -> list[str]:
 
 
 def _frame_of(X: Any) -> pd.DataFrame:
+    if isinstance(X, Mapping):
+        is_one_row = all(np.ndim(value) == 0 for value in X.values())
+        return pd.DataFrame([X] if is_one_row else dict(X))
     if has_names(X) and hasattr(X, "to_pandas"):
         return X.to_pandas()
     if sparse.issparse(X):

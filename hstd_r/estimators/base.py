@@ -11,7 +11,7 @@ from hstd_r.bridge.calls import versions
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats, row_name
 from hstd_r.design.polynomial import Polynomial
-from hstd_r.estimators import parameters, responses
+from hstd_r.estimators import cautions, parameters, responses
 from hstd_r.estimators.inputs import Supervised
 from hstd_r.estimators.refit import refit_table
 from hstd_r.selectors.problem import Problem, Selection
@@ -21,7 +21,8 @@ class HierarchicalModel(Supervised):
     """A fitted polynomial, whatever selected its terms.
 
     A subclass's ``fit`` calls `_problem`, perhaps `_with_folds`, then a selector, then `_finish`.
-    Beside the public attributes, a fit leaves ``_polynomial_``, ``_family_`` and ``_has_offset_``.
+    Beside the public attributes, a fit leaves ``_polynomial_``, ``_family_``, ``_has_offset_``,
+    and y's name and length as ``_response_`` and ``_rows_``.
     """
 
     # A subclass's own fitted attributes, for the model file: numbers, text, tuples, arrays, frames.
@@ -41,6 +42,7 @@ class HierarchicalModel(Supervised):
                 "The selector returned coefficients that are not finite. Look for extreme values "
                 "in X, y, the weights and the offset."
             )
+        cautions.check_empty_cells(problem.design, selection.terms[selection.coef.any(axis=1)])
         software = versions() if used_r else dict.fromkeys(("R", "glmnet", "rpy2"))
         self._adopt(
             Polynomial.of(problem.design, selection.terms, selection.coef, selection.intercept),
@@ -90,7 +92,7 @@ class HierarchicalModel(Supervised):
         if not np.isfinite(predictor).all():
             row = row_name(frame.index, int(np.isfinite(predictor).all(axis=1).argmin()))
             raise ValueError(f"The prediction for {row} overflows. Check its values and units.")
-        added = responses.read_offset(offset, X, len(frame), predictor.shape[1])
+        added = responses.read_offset(offset, X, len(frame), predictor.shape[1], self._family_)
         predictor = predictor[:, 0] if predictor.shape[1] == 1 else predictor
         return predictor if added is None else predictor + added
 

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hstd_r.design.frames import as_frame, has_names
-from hstd_r.estimators import responses
+from hstd_r.estimators import cautions, responses
 from hstd_r.estimators.designed import Designed
 from hstd_r.estimators.folds import assign_folds
 from hstd_r.selectors.problem import Outcome, Problem, Validation
@@ -32,6 +32,9 @@ class Supervised(Designed):
             family = "multinomial" if len(classes) > 2 else "binomial"
         design = self._build_design(frame, has_names(X), outcome.weights)
         self._require_signal(family, outcome, classes)
+        cautions.check_columns(frame, y)
+        name = getattr(y, "name", None)
+        self._response_, self._rows_ = name if isinstance(name, str) else None, len(frame)
         problem = Problem(design, family, outcome)
         if validation is None:
             return problem
@@ -58,7 +61,8 @@ class Supervised(Designed):
         else:
             response = responses.read_numbers(y, X, rows, family)
         weights = responses.read_weights(sample_weight, X, rows)
-        return Outcome(response, weights, responses.read_offset(offset, X, rows, outputs)), classes
+        added = responses.read_offset(offset, X, rows, outputs, family)
+        return Outcome(response, weights, added), classes
 
     def _validation(self, validation: Any, problem: Problem) -> Validation:
         if not isinstance(validation, tuple | list) or not 2 <= len(validation) <= 4:

@@ -41,6 +41,8 @@ def describe(model: Any) -> dict[str, Any]:
     if polynomial:
         sections["model"] = {
             "family": model._family_,
+            "response": model._response_,
+            "rows": model._rows_,
             "has_offset": model._has_offset_,
             "classes": encode(getattr(model, "classes_", None)),
             "standardized_coef": polynomial.coef.tolist(),
@@ -77,6 +79,7 @@ def restore(model: Any, sections: dict[str, Any]) -> None:
         _numbers(fit["ranges"], 3, len(encoding.sources)),
     )
     model._adopt(polynomial, fit["family"], bool(fit["has_offset"]), dict(sections["provenance"]))
+    model._response_, model._rows_ = fit["response"], int(fit["rows"])
     for name in model._stored:
         setattr(model, name, decode(sections["details"][name.strip("_")]))
 

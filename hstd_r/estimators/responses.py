@@ -19,6 +19,7 @@ _FEWEST_IN_CLASS = 3
 _FEWEST_EVENTS = 5
 # glmnet takes 9.9e35 for infinity, and squares y.
 _LARGEST_Y = 1e30
+_LARGEST_LOG = 100
 
 
 def columns_of(data: Any, X: Any, rows: int, what: str) -> list[pd.Series]:
@@ -67,12 +68,16 @@ def one_column(data: Any, X: Any, rows: int, what: str) -> pd.Series:
     return columns[0]
 
 
-def _refuse_rows(wrong: NDArray[np.bool_], column: pd.Series, rule: str) -> None:
+def _refuse_rows(
+    wrong: NDArray[np.bool_],
+    column: pd.Series,
+    rule: str,
+    remedy: str = "Correct or drop such rows.",
+) -> None:
     if wrong.any():
         row = int(wrong.argmax())
         raise ValueError(
-            f"{rule}, but {row_name(column.index, row)} has {column.iloc[row]}. "
-            "Correct or drop such rows."
+            f"{rule}, but {row_name(column.index, row)} has {column.iloc[row]}. {remedy}"
         )
 
 
@@ -81,6 +86,11 @@ def read_numbers(y: Any, X: Any, rows: int, family: str) -> Floats:
     if family == "cox":
         return _read_survival(y, X, rows)
     column = one_column(y, X, rows, "y")
+    if column.dtype.kind == "O" and isinstance(column.iloc[0], str) and column.nunique() <= 20:
+        raise ValueError(
+            f"y must hold numbers, but {row_name(column.index, 0)} is {column.iloc[0]!r}. For "
+            "classes, use HierarchicalLassoClassifier; for numbers, pandas.to_numeric."
+        )
     values = finite_numbers(column, "y")
     _refuse_rows(np.abs(values) > _LARGEST_Y, column, f"y must be within ±{_LARGEST_Y:g}")
     if family == "poisson":
@@ -101,6 +111,7 @@ def _read_survival(y: Any, X: Any, rows: int) -> Floats:
         (event != 0) & (event != 1),
         columns[1],
         "The event, y's second column, must be 1 (event) or 0 (censored)",
+        "Say which code is the event, as in status == 2.",
     )
     _refuse_rows(time <= 0, columns[0], "The time, y's first column, must be positive")
     return np.column_stack([time, event])
@@ -151,7 +162,7 @@ def read_weights(sample_weight: Any, X: Any, rows: int) -> Floats | None:
     return weights
 
 
-def read_offset(offset: Any, X: Any, rows: int, outputs: int) -> Floats | None:
+def read_offset(offset: Any, X: Any, rows: int, outputs: int, family: str) -> Floats | None:
     """Return the offset, with a column for each output if there are several; a number is spread."""
     if offset is None:
         return None
@@ -162,6 +173,12 @@ def read_offset(offset: Any, X: Any, rows: int, outputs: int) -> Floats | None:
         each = ", one for each class" if outputs > 1 else ""
         raise ValueError(f"offset must have {outputs} column(s){each}, not {len(columns)}.")
     values = np.column_stack([finite_numbers(column, "offset") for column in columns])
+    largest = _LARGEST_Y if family == "gaussian" else _LARGEST_LOG
+    if np.abs(values).max() > largest:
+        raise ValueError(
+            f"offset reaches {np.abs(values).max():g} in size, past {largest:g}. It is added to the "
+            "linear predictor, so for an exposure pass its logarithm."
+        )
     return values if outputs > 1 else values[:, 0]
 
 

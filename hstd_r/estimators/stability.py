@@ -63,6 +63,10 @@ def stability(
         )
     count = parameters.whole_number("n_subsamples", n_subsamples, 1)
     frame = _with_fixed_levels(as_frame(X), has_names(X))
+    if model.__sklearn_is_fitted__():
+        model._require_offset(offset)
+    if np.isscalar(offset):
+        offset = np.full(len(frame), offset)
     per_row = {"y": y, "sample_weight": sample_weight, "offset": offset}
     cv = getattr(model, "cv", None)
     if not isinstance(cv, str) and np.iterable(cv):
@@ -70,7 +74,7 @@ def stability(
     data = {
         name: _as_table(value, X, len(frame), name)
         for name, value in per_row.items()
-        if value is not None and not np.isscalar(value)
+        if value is not None
     }
     if "y" not in data:
         raise ValueError("stability needs y, with one value for each row of X.")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hstd_r.design import terms as tm
+from hstd_r.design.names import column_label
 from hstd_r.estimators.glmnet_model import GlmnetModel
 from hstd_r.estimators.shim import Shim
 from hstd_r.estimators.stepwise import HierarchicalStepwise
@@ -12,6 +13,14 @@ from hstd_r.reporting.text import counted, printable
 
 INHERITED = "†"
 INHERITED_NOTE = "inherited: there only as a parent, which is no evidence of an effect of its own"
+
+_MOST_REFERENCES = 12
+_SCALES = {
+    "poisson": "the log of the mean",
+    "cox": "the log hazard",
+    "binomial": "the log-odds",
+    "multinomial": "log-odds between classes",
+}
 
 
 def method_of(model: Any) -> str:
@@ -39,7 +48,27 @@ def headline(model: Any) -> str:
         family = f"{len(model.classes_)} classes"
     else:
         family = family.capitalize()
-    return f"{type(model).__name__} ({family})"
+    response = f" of {printable(model._response_)}" if model._response_ else ""
+    return f"{type(model).__name__} ({family}){response}, on {counted(model._rows_, 'row')}"
+
+
+def scale_notes(model: Any) -> list[str]:
+    """Say what the coefficients are measured in and against, where that is not plain."""
+    polynomial, notes = model._polynomial_, []
+    if model._family_ in _SCALES:
+        notes.append(f"Coefficients are on the scale of {_SCALES[model._family_]}.")
+    encoding, terms = polynomial.encoding, polynomial.basis.terms
+    used = np.unique(encoding.sources[np.union1d(tm.first(terms), tm.second(terms))])
+    factors = [encoding.variables[source] for source in used if encoding.variables[source].levels]
+    if references := [printable(column_label(v.name, v.levels[0])) for v in factors]:
+        more = ", …" * (len(references) > _MOST_REFERENCES)
+        notes.append(f"Reference levels: {', '.join(references[:_MOST_REFERENCES])}{more}.")
+    if not polynomial.basis.hierarchical and (tm.kind(terms) != tm.MAIN).any():
+        notes.append(
+            "Products are not centred here, so a standardized main effect is the slope where its "
+            "partners are 0."
+        )
+    return notes
 
 
 def description(model: Any) -> list[str]:

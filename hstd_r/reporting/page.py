@@ -1,6 +1,7 @@
 """The one-page report of a fitted model."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -29,6 +30,8 @@ _HALF = (5.4, 3.7)
 
 def write_report(model: Any, path: str | os.PathLike[str]) -> None:
     """Write the page, the same whatever matplotlib style the session has chosen."""
+    if Path(path).suffix.lower() in (".pdf", ".docx", ".xlsx", ".csv", ".png"):
+        raise ValueError(f"The report is an HTML page, so {path} would not open. End it in .html.")
     with matplotlib.style.context("default"):
         plots = _plots(model)
     page = render(

@@ -54,6 +54,7 @@ def tabulate(model: Any, whole: bool = False) -> Table:
     notes = []
     if (shown["entered"] == "inherited").any():
         notes.append(f"{facts.INHERITED} {facts.INHERITED_NOTE}.")
+    notes += facts.scale_notes(model) if rows else []
     if omitted := len(summary) - len(shown):
         notes.append(
             f"Only the largest terms and their parents are shown; {omitted:,} rows are not."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hstd_r.estimators.json_values import NotStored
+from hstd_r.estimators.json_values import NotRebuilt
 from hstd_r.reporting import facts
 from hstd_r.selectors.problem import Problem
 
@@ -20,7 +20,7 @@ def recover(model: Any, X: Any, y: Any, given: dict[str, Any]) -> tuple[Any, Pro
     """Return a copy of the model that is free to be fitted, and the problem of these data."""
     if "validation" in given and facts.method_of(model) == "stepwise":
         raise ValueError("Stepwise selection takes no validation set. Leave it out.")
-    if "validation" not in given and isinstance(getattr(model, "cv", None), Iterator | NotStored):
+    if "validation" not in given and isinstance(getattr(model, "cv", None), Iterator | NotRebuilt):
         raise ValueError(
             "The folds cannot be made again: cv is a used-up generator, or a splitter that the "
             "model file could not hold. Set it again with set_params(cv=...)."

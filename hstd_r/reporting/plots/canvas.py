@@ -54,7 +54,7 @@ def name_ticks(axis: Any, names: Sequence[str], **style: Any) -> None:
 def _crowded(names: Sequence[str]) -> bool:
     widths = [width(name) for name in names]
     neighbours = max((a + b for a, b in itertools.pairwise(widths)), default=0)
-    return len(names) * (neighbours / 2 + 1) > 44
+    return len(names) * (neighbours / 2 + 1) > 32
 
 
 def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], title: str = "") -> None:

@@ -116,7 +116,7 @@ def fitted_response(model: Any, sweeps: list[Sweep]) -> tuple[Floats, str]:
 def _on_own_scale(model: Any, linear: Floats, at_means: Floats) -> tuple[Floats, str]:
     family = model._family_
     if family == "gaussian":
-        return linear, "Fitted mean"
+        return linear, f"Fitted {shortened(model._response_ or 'mean', 30)}"
     if family in ("poisson", "cox"):
         exponent = np.clip(linear - at_means if family == "cox" else linear, -200, 200)
         return np.exp(exponent), "Hazard ratio" if family == "cox" else "Expected count"
