@@ -5,6 +5,10 @@
 fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, alpha = 1, lambda = NULL,
                       penalty = rep(1, ncol(x)), folds = NULL, extra = list()) {
   require_package("glmnet")
+  # The user's own code may have changed these in this session.
+  settings <- glmnet::glmnet.control()
+  on.exit(do.call(glmnet::glmnet.control, settings))
+  glmnet::glmnet.control(factory = TRUE)
   if (family %in% c("binomial", "multinomial")) y <- factor(y)
   if (family == "cox") colnames(y) <- c("time", "status")
   # Symbols, not values: glmnet stores its call, and would store the design with it.
@@ -109,6 +113,8 @@ lasso_refuse_unconverged <- function() {
 
 # Turn glmnet's errors that data or arguments cause into refusals. Any other goes on as it is.
 lasso_explain <- function(message, extra) {
+  # This is how an empty multinomial path ends.
+  if (grepl("length of 'dimnames'", message)) lasso_refuse_unconverged()
   if (grepl("zero variance|non-NA values to interpolate", message)) {
     refuse(
       "glmnet has nothing to fit, on all rows or without one fold: no term varies, or none is ",

@@ -15,10 +15,13 @@ refit_terms <- function(x, y, family, weights, offset) {
     environment(formula)$y <- survival::Surv(y[, 1], y[, 2])
     fit <- survival::coxph(formula, weights = weights, ties = "breslow")
   } else {
-    fit <- stats::glm(formula, getExportedValue("stats", family), weights = weights)
+    # The AIC, which is not used, would warn of each count that is no whole number.
+    family <- getExportedValue("stats", family)()
+    family$aic <- function(...) NA
+    fit <- stats::glm(formula, family, weights = weights)
   }
   list(
     coef = stats::coef(fit), covariance = stats::vcov(fit),
-    df = if (family == "gaussian") fit$df.residual else Inf
+    df = if (identical(family, "gaussian")) fit$df.residual else Inf
   )
 }

@@ -40,5 +40,5 @@ def fit(kind, X, y, *args, **options):
     return fresh(kind).fit(X, response_for(kind, y), *args, **options)
 
 
-def linear_predictor(model, X):
-    return getattr(model, "decision_function", model.predict)(X)
+def linear_predictor(model, X, **options):
+    return getattr(model, "decision_function", model.predict)(X, **options)

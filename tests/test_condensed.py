@@ -9,6 +9,7 @@ from hstd_r.selectors import lasso
 from tests.support import example
 
 
+@pytest.mark.filterwarnings("ignore:No row has one of")
 @pytest.mark.parametrize(
     ("settings", "weighted"),
     [

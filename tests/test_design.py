@@ -78,6 +78,8 @@ def test_back_transform_matches_a_series_by_name():
     z = (X - X.mean()) / X.std()
     assert coef.index.tolist() == ["a", "c", "a:c"]
     np.testing.assert_allclose(evaluate(coef, intercept, X), 1 + 2 * z["a"] * z["c"], atol=1e-12)
+    table = pd.DataFrame({"estimate": [0.0, 2.0]}, index=["b", "a:c"])
+    pd.testing.assert_series_equal(features.back_transform(table, 1.0)[0], coef)
     with pytest.raises(ValueError, match="unknown or repeated terms: 'c:a'"):
         features.back_transform(pd.Series({"c:a": 2.0}), 0)
     with pytest.raises(ValueError, match="the design has 14 columns"):

@@ -169,3 +169,10 @@ def test_the_script_can_be_sourced_and_reads_every_bit(tmp_path):
     done = run("-e", code, tmp_path / "reproduce.R", tmp_path / "read")
     assert done.returncode == 0, done.stderr
     np.testing.assert_array_equal(np.fromfile(tmp_path / "read"), np.append(data["a"], y))
+
+
+@pytest.mark.parametrize(("family", "size"), [("binomial", 4), ("multinomial", [5, 0, -1])])
+def test_an_offset_on_which_glmnet_would_not_end(family, size, tmp_path):
+    offset = np.add.outer(OFFSET[TRAIN], size)
+    model = lasso(family, lambdas=0.05)
+    assert "agree" in reproduce(model, X, response_for(family, Y), tmp_path, offset=offset)

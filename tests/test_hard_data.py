@@ -237,8 +237,11 @@ def test_an_odd_frame_gives_heredity_or_an_error_of_ours(kind, makers, rows, wei
     weights = {"uneven": rng.lognormal(0, 2, rows), "zeros": rng.integers(0, 3, rows)}.get(
         weighting
     )
+    offset = rng.normal(rng.integers(-6, 7), rng.choice([0, 0.5, 3]), (rows, 3))
+    offset = offset if kind == "multinomial" else offset[:, 0]
+    more = {"offset": offset} if seed % 2 and kind != "selector" else {}
     try:
-        model = fit(kind, X, y, weights)
+        model = fit(kind, X, y, weights, **more)
     except ValueError as error:
         raised_in = error.__traceback__
         while raised_in.tb_next:
@@ -247,7 +250,7 @@ def test_an_odd_frame_gives_heredity_or_an_error_of_ours(kind, makers, rows, wei
         assert str(error).count(". ") >= 1, "a cause and a remedy"
         return
     assert np.isfinite(model.coef_.to_numpy()).all()
-    assert np.isfinite(linear_predictor(model, X)).all() or kind == "poisson"
+    assert np.isfinite(linear_predictor(model, X, **more)).all()
     mains = set(model.summary().query("kind == 'main'").index)
     for term in set(model.coef_.index) - mains:
         pairs = {f"{a}:{b}" for a in mains for b in mains} | {f"{a}^2" for a in mains}

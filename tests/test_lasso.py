@@ -90,6 +90,8 @@ def test_no_random_state_draws_a_seed_and_records_it():
         ({"glmnet_args": {"alpha": 0.5}}, "cannot set 'alpha': use l1_ratio"),
         ({"glmnet_args": {"thresh": None}}, "must be numbers, text or a boolean"),
         ({"glmnet_args": {"type_measure": "mae"}, "lambdas": 1}, "only cross-validation uses"),
+        ({"glmnet_args": {"intercept": False}}, "cannot turn off 'intercept'"),
+        ({"lambdas": [1, [2, 3]]}, "lambdas must be None"),
         ({"glmnet_args": {"lower.limits": 1}}, "should be non-positive. Check glmnet_args"),
         ({"glmnet_args": {"maxit": 1}}, "glmnet did not converge.*Raise 'maxit'"),
         ({"glmnet_args": {"maxit": 1}, "lambdas": 0.01}, "glmnet did not converge"),
@@ -229,3 +231,39 @@ def test_folds_are_stratified_if_those_of_r_would_lose_a_class():
     with pytest.warns(UserWarning, match="folds are stratified instead"):
         model = HierarchicalLassoClassifier(lambdas=[0.1, 0.05]).fit(X, y)
     assert model.path_["loss"].notna().all()
+
+
+@pytest.mark.parametrize("engine", ["dense", "screened"])
+@pytest.mark.parametrize("constant", [3, -4, 40])
+def test_a_constant_offset_of_log_odds_only_moves_the_intercept(engine, constant):
+    X, y = example()
+    y = response_for("binomial", y)
+    settings = {"lambdas": [0.1, 0.03], "engine": engine, "glmnet_args": {"thresh": 1e-16}}
+    plain = HierarchicalLassoClassifier(**settings).fit(X, y)
+    moved = HierarchicalLassoClassifier(**settings).fit(X, y, offset=constant)
+    pd.testing.assert_series_equal(moved.coef_, plain.coef_, rtol=1e-5)
+    assert moved.intercept_ == pytest.approx(plain.intercept_ - constant, abs=1e-5)
+    assert moved.score(X, y, offset=constant) == plain.score(X, y)
+
+
+def test_the_offsets_of_three_classes_are_matched_by_name():
+    X, y = example()
+    y = response_for("multinomial", y)
+    offset = pd.DataFrame({"mid": 4.0, "low": 0.0, "high": -1.0}, index=X.index)
+    model = HierarchicalLassoClassifier(lambdas=0.03, glmnet_args={"thresh": 1e-16})
+    expected = model.fit(X, y).predict_proba(X)
+    found = model.fit(X, y, offset=offset).predict_proba(X, offset=offset.iloc[:, ::-1])
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_a_multinomial_fit_that_does_not_converge_is_explained():
+    X, y = example()
+    model = HierarchicalLassoClassifier(lambdas=1e-3, glmnet_args={"maxit": 2})
+    with pytest.raises(ValueError, match="glmnet did not converge"):
+        model.fit(X, response_for("multinomial", y))
+
+
+def test_keeping_a_column_that_was_left_out_is_refused():
+    X, y = example()
+    with pytest.warns(UserWarning), pytest.raises(ValueError, match="'d', whose column was left"):
+        HierarchicalLasso(keep=["d"]).fit(X.assign(d=2 * X["a"]), y)

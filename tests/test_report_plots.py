@@ -155,7 +155,7 @@ def test_the_empty_model_and_one_lambda_say_what_is_missing():
     assert "There was one penalty, so nothing was tuned." in texts(empty.plot_tuning(axes()))
     assert "The model has no interaction and no square." in texts(empty.plot_interactions(axes()))
     flat = texts(empty.plot_effect("a", "b", ax=axes()))
-    assert f"Fitted mean: {Y.mean():.4g} throughout" in flat
+    assert f"Fitted y: {Y.mean():.4g} throughout" in flat
     one = HierarchicalLasso(lambdas=0.3).fit(X, Y)
     bars = [bar.get_width() for bar in one.plot_path(axes()).patches]
     assert bars == sorted(one.standardized_coef_[["a", "a:b", "c^2"]], reverse=True)

@@ -93,7 +93,6 @@ def test_predict_builds_the_models_terms_in_blocks_of_rows():
         ({"lambdas": [1, 0]}, "cannot fit without a penalty"),
         ({"second_order_penalty": 0}, "second_order_penalty=0"),
         ({"glmnet_args": {"standardize": False}}, "'standardize'. unless it is True"),
-        ({"glmnet_args": {"intercept": False}}, "'intercept'. unless it is True"),
         ({"glmnet_args": {"lower_limits": 0}}, "'lower.limits'. unless it is -inf"),
         ({"glmnet_args": {"upper_limits": [1, 2]}}, "'upper.limits'. unless it is inf"),
         ({"glmnet_args": {"exclude": 1}}, "'exclude'. .it takes dfmax, "),

@@ -5,6 +5,7 @@ import pytest
 import sklearn
 from sklearn import linear_model as lm
 from sklearn.base import clone
+from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeRegressor
@@ -58,6 +59,20 @@ def test_what_is_no_linear_model_is_refused():
         HierarchicalSelector("lasso").fit(X, y)
     with pytest.raises(ValueError, match="takes no sample_weight"):
         HierarchicalSelector(lm.OrthogonalMatchingPursuit()).fit(X, y, np.ones(len(X)))
+
+
+def test_a_large_mean_does_not_hide_a_model_that_centres_its_columns():
+    X, y = example()
+    with pytest.raises(ValueError, match="does not predict from coef_ and intercept_"):
+        HierarchicalSelector(PLSRegression(3)).fit(X, y + 1e6)
+
+
+def test_a_gamma_model_is_not_refitted_as_poisson():
+    X, y = example()
+    y = np.exp(y / 10)
+    with pytest.raises(ValueError, match="GammaRegressor, which may not be Poisson"):
+        HierarchicalSelector(lm.GammaRegressor()).fit(X, y).refit(X, y)
+    assert HierarchicalSelector(lm.PoissonRegressor()).fit(X, y).refit(X, y).notna().all(axis=None)
 
 
 def test_the_selector_and_fast_stepwise_need_no_r():

@@ -87,3 +87,11 @@ def test_a_fit_that_fails_leaves_the_last_one(kind):
     with pytest.raises(ValueError, match="missing"):
         model.fit(X.assign(d=np.nan), response_for(kind, -y))
     np.testing.assert_array_equal(linear_predictor(model, X), expected)
+
+
+@every_estimator
+def test_score_refuses_rows_that_do_not_line_up(kind):
+    X, y = example()
+    response = pd.DataFrame(response_for(kind, y)).squeeze()
+    with pytest.raises(ValueError, match="different indexes"):
+        fit(kind, X, y).score(X, response[::-1])

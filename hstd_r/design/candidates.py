@@ -1,5 +1,6 @@
 """Which terms may enter a model, held as a rule and not as a list."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,11 @@ from numpy.typing import NDArray
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.names import listed, term_labels
+
+_LEFT_OUT = (
+    "whose column was left out as constant or as a duplicate. Take it out, or name the column that "
+    "it repeats."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +86,10 @@ class Candidates:
         if not entries:
             return tm.NONE
         parser = encoding.parser("keep")
-        terms = np.unique(np.concatenate([parser.terms(entry) for entry in entries]))
+        named = [parser.terms(entry) for entry in entries]
+        if lost := [entry for entry, found in zip(entries, named, strict=True) if not found.size]:
+            raise ValueError(f"keep names {listed(lost)}, {_LEFT_OUT}")
+        terms = np.unique(np.concatenate(named))
         outside = terms[~self.contain(terms)]
         if outside.size:
             raise ValueError(
@@ -109,6 +118,8 @@ def _chosen_pairs(encoding: Encoding, interactions: Any) -> tm.Terms:
     chosen = [tm.NONE]
     for entry in _entries(interactions, "interactions"):
         terms = parser.terms(entry)
+        if not terms.size:
+            warnings.warn(f"interactions has {entry!r}, {_LEFT_OUT}", UserWarning, stacklevel=2)
         if (encoding.sources[tm.first(terms)] == encoding.sources[tm.second(terms)]).any():
             raise ValueError(
                 f"interactions has {entry!r}, which is not a pair of two different columns. "

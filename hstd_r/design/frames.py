@@ -48,13 +48,13 @@ def column_names(frame: pd.DataFrame) -> list[str]:
 
 
 def _frame_of(X: Any) -> pd.DataFrame:
+    if sparse.issparse(X):
+        raise CellTypeError("Sparse X is not supported, since centring fills it. Use X.toarray().")
     if isinstance(X, Mapping):
         is_one_row = all(np.ndim(value) == 0 for value in X.values())
         return pd.DataFrame([X] if is_one_row else dict(X))
     if has_names(X) and hasattr(X, "to_pandas"):
         return X.to_pandas()
-    if sparse.issparse(X):
-        raise CellTypeError("Sparse X is not supported, since centring fills it. Use X.toarray().")
     try:
         # As objects, so that one text cell does not turn a list's numbers into text.
         array = np.asarray(X, dtype=object if isinstance(X, list | tuple) else None)

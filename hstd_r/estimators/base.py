@@ -11,10 +11,13 @@ from hstd_r.bridge.calls import versions
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats, row_name
 from hstd_r.design.polynomial import Polynomial
-from hstd_r.estimators import cautions, parameters, responses
+from hstd_r.estimators import cautions, parameters, responses, scores
 from hstd_r.estimators.inputs import Supervised
 from hstd_r.estimators.refit import refit_table
 from hstd_r.selectors.problem import Problem, Selection
+
+# With the largest offset, exp() of this is still finite.
+_LARGEST_EXPONENT = 600
 
 
 class HierarchicalModel(Supervised):
@@ -89,12 +92,25 @@ class HierarchicalModel(Supervised):
         self._require_offset(offset)
         with np.errstate(over="ignore", invalid="ignore"):
             predictor = polynomial.predict(frame)
-        if not np.isfinite(predictor).all():
-            row = row_name(frame.index, int(np.isfinite(predictor).all(axis=1).argmin()))
+        limit = _LARGEST_EXPONENT if self._family_ == "poisson" else np.inf
+        sound = (np.isfinite(predictor) & (predictor < limit)).all(axis=1)
+        if not sound.all():
+            row = row_name(frame.index, int(sound.argmin()))
             raise ValueError(f"The prediction for {row} overflows. Check its values and units.")
-        added = responses.read_offset(offset, X, len(frame), predictor.shape[1], self._family_)
+        classes = getattr(self, "classes_", None)
+        added = responses.read_offset(offset, X, len(frame), self._family_, classes)
         predictor = predictor[:, 0] if predictor.shape[1] == 1 else predictor
         return predictor if added is None else predictor + added
+
+    def _score(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> float:
+        predictor = self._linear_predictor(X, offset)
+        outcome, _ = self._outcome(X, len(predictor), y, self._family_, sample_weight, None)
+        return scores.score(self._family_, outcome, predictor)
+
+    def _refit_obstacle(self) -> str | None:
+        if self._family_ == "multinomial":
+            return "more than two classes. Fit and refit one class against the rest"
+        return None
 
     def refit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, level: float = 0.95
@@ -118,11 +134,8 @@ class HierarchicalModel(Supervised):
             ``std_error``, ``statistic``, ``p_value``, ``lower`` and ``upper``.
         """
         check_is_fitted(self)
-        if self._family_ == "multinomial":
-            raise ValueError(
-                "refit has no lm, glm or coxph for more than two classes. Fit and refit one class "
-                "against the rest."
-            )
+        if obstacle := self._refit_obstacle():
+            raise ValueError(f"refit has no lm, glm or coxph for {obstacle}.")
         if not 0 < parameters.number("level", level, 0, 1) < 1:
             raise ValueError(f"level must lie strictly between 0 and 1, not {level!r}.")
         self._require_offset(offset)

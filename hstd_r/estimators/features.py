@@ -111,7 +111,8 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         """
         check_is_fitted(self)
         standardized = self._in_design_order(coef)
-        if np.size(intercept) != 1 or not np.isfinite(intercept).all():
+        given = np.asarray(intercept)
+        if given.size != 1 or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
             raise ValueError(f"intercept must be one finite number, not {intercept!r}.")
         terms, values, constant = self._basis_.back_transform(
             standardized, np.asarray(intercept, dtype=np.float64)
@@ -124,7 +125,8 @@ class HierarchicalFeatures(TransformerMixin, Designed):
 
     def _in_design_order(self, coef: Any) -> Floats:
         count = len(self._basis_.terms)
-        if isinstance(coef, pd.Series) and not isinstance(coef.index, pd.RangeIndex):
+        coef = coef.squeeze() if isinstance(coef, pd.DataFrame) and coef.size > 1 else coef
+        if isinstance(coef, pd.Series) and not coef.index.equals(pd.RangeIndex(len(coef))):
             names = pd.Index(self.get_feature_names_out())
             wrong = coef.index[~coef.index.isin(names) | coef.index.duplicated()]
             if len(wrong):

@@ -66,11 +66,21 @@ def _given_folds(cv: Any, X: Any, strata: NDArray) -> Folds:
             ) from error
         return _partition(splits, rows)
     entries = cv if hasattr(cv, "dtype") else list(cv)
-    if isinstance(entries, list) and entries and all(isinstance(e, tuple) for e in entries):
+    if not len(entries):
+        raise ValueError("cv is empty, as a generator is once it has been used. Pass a list.")
+    if is_list_of_splits(entries):
         return _partition(entries, rows)
     labels = responses.one_column(entries, X, rows, "cv")
     refuse_missing(labels.isna().to_numpy(), labels.index, "cv")
     return pd.factorize(labels, sort=True)[0].astype(np.int64) + 1
+
+
+def is_list_of_splits(cv: Any) -> bool:
+    """Tell a list of (train, test) positions from a list of fold labels."""
+    return isinstance(cv, list | tuple) and all(
+        isinstance(split, list | tuple) and len(split) == 2 and np.iterable(split[0])
+        for split in cv
+    )
 
 
 def _partition(splits: list, rows: int) -> Folds:

@@ -44,7 +44,12 @@ def read_glmnet_args(glmnet_args: Any) -> dict[str, Any]:
             raise ValueError(f"glmnet_args cannot set {name!r}: {_OURS[name]}.")
         if not name.isascii() or not name.replace(".", "").isalnum():
             raise ValueError(f"glmnet_args has {name!r}, which is no argument of R's ?glmnet.")
-        array = np.asarray(value)
+        if name == "intercept" and value is not True:
+            raise ValueError(
+                "glmnet_args cannot turn off 'intercept': the columns are centred, so the model "
+                "has one on your scale anyway. Leave it out."
+            )
+        array = _array(value)
         if array.dtype.kind not in "biufU" or (array.dtype.kind == "f" and np.isnan(array).any()):
             raise ValueError(
                 f"glmnet_args[{name!r}] must be numbers, text or a boolean, not {value!r}."
@@ -56,10 +61,18 @@ def read_lambdas(lambdas: Any) -> Floats | None:
     """Return the user's lambdas in falling order, or None for glmnet's own."""
     if lambdas is None:
         return None
-    values = np.atleast_1d(lambdas)
+    values = np.atleast_1d(_array(lambdas))
     is_list = values.dtype.kind in "iuf" and values.ndim == 1 and values.size > 0
     if not is_list or not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError(
             f"lambdas must be None, a number of at least 0 or a list of them, not {lambdas!r}."
         )
     return np.unique(values)[::-1].astype(np.float64)
+
+
+def _array(value: Any) -> np.ndarray:
+    """Return the value as an array; one of objects if it is ragged."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        return np.array([None])

@@ -54,14 +54,13 @@ class Supervised(Designed):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        classes, outputs = None, 1
+        classes = None
         if family in responses.CLASS_FAMILIES:
             response, classes = responses.read_classes(y, X, rows, getattr(self, "classes_", None))
-            outputs = len(classes) if len(classes) > 2 else 1
         else:
             response = responses.read_numbers(y, X, rows, family)
         weights = responses.read_weights(sample_weight, X, rows)
-        added = responses.read_offset(offset, X, rows, outputs, family)
+        added = responses.read_offset(offset, X, rows, family, classes)
         return Outcome(response, weights, added), classes
 
     def _validation(self, validation: Any, problem: Problem) -> Validation:

@@ -6,17 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 from sklearn.base import ClassifierMixin, RegressorMixin
-from sklearn.metrics import r2_score
 
 from hstd_r.design.frames import Floats
-from hstd_r.estimators import responses
 from hstd_r.estimators.base import HierarchicalModel
+from hstd_r.estimators.scores import likeliest_code
 from hstd_r.selectors.losses import response_mean
 
 
 def likeliest_class(classes: NDArray, predictor: Floats) -> NDArray:
     """Return the class with the greatest linear predictor."""
-    return classes[(predictor > 0).astype(int) if predictor.ndim == 1 else predictor.argmax(axis=1)]
+    return classes[likeliest_code(predictor)]
 
 
 def probabilities(predictor: Floats) -> Floats:
@@ -24,18 +23,6 @@ def probabilities(predictor: Floats) -> Floats:
     if predictor.ndim == 1:
         return special.expit(np.column_stack([-predictor, predictor]))
     return special.softmax(predictor, axis=1)
-
-
-def concordance(y: Floats, risk: Floats, weights: Floats) -> float:
-    """Return Harrell's C: the share of comparable pairs in which the riskier row fails first."""
-    time, event = y.T
-    agreeing = comparable = 0.0
-    for row in np.flatnonzero(event):
-        later = (time > time[row]) | ((time == time[row]) & (event == 0))
-        pair_weights = weights[row] * weights[later]
-        agreeing += pair_weights @ (np.sign(risk[row] - risk[later]) + 1) / 2
-        comparable += pair_weights.sum()
-    return agreeing / comparable if comparable else np.nan
 
 
 class Regressor(RegressorMixin, HierarchicalModel):
@@ -70,14 +57,7 @@ class Regressor(RegressorMixin, HierarchicalModel):
         -------
         float
         """
-        predicted = self.predict(X, offset=offset)
-        observed = responses.read_numbers(y, X, len(predicted), self._family_)
-        weights = responses.read_weights(sample_weight, X, len(predicted))
-        if self._family_ != "cox":
-            return float(r2_score(observed, predicted, sample_weight=weights))
-        return concordance(
-            observed, predicted, np.ones(len(observed)) if weights is None else weights
-        )
+        return self._score(X, y, sample_weight, offset)
 
 
 class Classifier(ClassifierMixin, HierarchicalModel):
@@ -127,3 +107,7 @@ class Classifier(ClassifierMixin, HierarchicalModel):
         """
         predictor = self._linear_predictor(X, offset)
         return likeliest_class(self.classes_, predictor)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+        """Return the accuracy, with the arguments of `fit`."""
+        return self._score(X, y, sample_weight, offset)

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
 from hstd_r.design.degenerate import is_constant
-from hstd_r.design.frames import Floats, finite_numbers, is_number, refuse_missing, row_name
+from hstd_r.design.frames import (
+    Floats,
+    column_names,
+    finite_numbers,
+    is_number,
+    refuse_missing,
+    row_name,
+)
 from hstd_r.design.names import listed
 from hstd_r.selectors.problem import Outcome
 
@@ -162,10 +169,17 @@ def read_weights(sample_weight: Any, X: Any, rows: int) -> Floats | None:
     return weights
 
 
-def read_offset(offset: Any, X: Any, rows: int, outputs: int, family: str) -> Floats | None:
+def read_offset(
+    offset: Any, X: Any, rows: int, family: str, classes: NDArray | None
+) -> Floats | None:
     """Return the offset, with a column for each output if there are several; a number is spread."""
     if offset is None:
         return None
+    outputs = len(classes) if classes is not None and len(classes) > 2 else 1
+    if isinstance(offset, pd.DataFrame) and classes is not None:
+        names, labels = column_names(offset), [str(label) for label in classes]
+        if outputs > 1 and sorted(names) == sorted(labels):
+            offset = offset.iloc[:, [names.index(label) for label in labels]]
     if is_number(offset):
         offset = np.full((rows, outputs), float(offset))
     columns = columns_of(offset, X, rows, "offset")
@@ -176,8 +190,8 @@ def read_offset(offset: Any, X: Any, rows: int, outputs: int, family: str) -> Fl
     largest = _LARGEST_Y if family == "gaussian" else _LARGEST_LOG
     if np.abs(values).max() > largest:
         raise ValueError(
-            f"offset reaches {np.abs(values).max():g} in size, past {largest:g}. It is added to the "
-            "linear predictor, so for an exposure pass its logarithm."
+            f"offset reaches {np.abs(values).max():g} in size, past {largest:g}. It is added to "
+            "the linear predictor, so for an exposure pass its logarithm."
         )
     return values if outputs > 1 else values[:, 0]
 

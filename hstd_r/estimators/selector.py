@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 
@@ -141,8 +140,13 @@ class HierarchicalSelector(HierarchicalModel):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R², or for a classifier the accuracy."""
-        measure = accuracy_score if _has_classes(self) else r2_score
-        return float(measure(y, self.predict(X), sample_weight=sample_weight))
+        return self._score(X, y, sample_weight, None)
+
+    def _refit_obstacle(self) -> str | None:
+        # A log link is stored as the Poisson family, whatever variance the estimator assumed.
+        if self._family_ == "poisson" and "Poisson" not in self.provenance_["engine"]:
+            return f"a {self.provenance_['engine']}, which may not be Poisson. Refit it by hand"
+        return super()._refit_obstacle()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from numpy.typing import NDArray
 from sklearn.base import clone, is_classifier
+from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
 from hstd_r.design import terms as tm
@@ -16,6 +18,7 @@ from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
 from hstd_r.estimators import parameters, responses
 from hstd_r.estimators.base import HierarchicalModel
+from hstd_r.estimators.folds import is_list_of_splits
 
 
 def stability(
@@ -65,10 +68,14 @@ def stability(
     frame = _with_fixed_levels(as_frame(X), has_names(X))
     if model.__sklearn_is_fitted__():
         model._require_offset(offset)
+    if offset is not None and not has_fit_parameter(model, "offset"):
+        raise ValueError(f"{type(model).__name__} takes no offset. Leave it out.")
     if np.isscalar(offset):
         offset = np.full(len(frame), offset)
     per_row = {"y": y, "sample_weight": sample_weight, "offset": offset}
     cv = getattr(model, "cv", None)
+    if is_list_of_splits(cv) or isinstance(cv, Iterator):
+        raise ValueError("Fixed splits do not fit a subsample. Give cv a number or fold labels.")
     if not isinstance(cv, str) and np.iterable(cv):
         per_row["cv"] = cv
     data = {
@@ -78,7 +85,8 @@ def stability(
     }
     if "y" not in data:
         raise ValueError("stability needs y, with one value for each row of X.")
-    strata = pd.factorize(data["y"].squeeze())[0] if is_classifier(model) else np.zeros(len(frame))
+    size = len(frame)
+    strata = responses.read_classes(y, X, size)[0] if is_classifier(model) else np.zeros(size)
     subsamples = _subsamples(strata, count, fraction, parameters.seed(random_state))
 
     template = clone(model)

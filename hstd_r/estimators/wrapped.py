@@ -87,7 +87,7 @@ def probability_rule(estimator: Any, x: Floats, predictor: Floats) -> str | None
 
 def _agree(ours: Floats, theirs: Any) -> bool:
     theirs = np.asarray(theirs, dtype=np.float64).ravel()
-    tolerance = 1e-5 * np.abs(theirs).max()
+    tolerance = 1e-5 * np.ptp(theirs) + 1e-12 * np.abs(theirs).max()
     return ours.size == theirs.size and np.allclose(ours.ravel(), theirs, rtol=0, atol=tolerance)
 
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
@@ -38,7 +39,7 @@ def read_methods(methods: Any) -> dict[str, Any]:
     if isinstance(methods, Mapping):
         named = list(methods.items())
     else:
-        entries = [methods] if isinstance(methods, str) or hasattr(methods, "fit") else methods
+        entries = methods if np.iterable(methods) and not isinstance(methods, str) else [methods]
         named = [_with_name(entry) for entry in entries]
     for _, method in named:
         if not hasattr(method, "fit"):

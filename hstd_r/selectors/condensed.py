@@ -21,13 +21,12 @@ _LEAST_ROWS_PER_TERM = 10
 _BLOCK_CELLS, _LEAST_BLOCK_ROWS = 2**18, 1000
 
 
-def condensing_pays(problem: Problem, options: LassoOptions) -> bool:
-    """Tell whether this is one least-squares path with an intercept, on a large tall design."""
+def condensing_pays(problem: Problem) -> bool:
+    """Tell whether this is one least-squares path on a large tall design."""
     rows, terms = len(problem.outcome.y), problem.design.candidates.count
     return (
         problem.family == "gaussian"
         and problem.folds is None
-        and "intercept" not in options.extra
         and terms > 1
         and rows * terms >= _LEAST_CELLS
         and rows >= _LEAST_ROWS_PER_TERM * terms

@@ -1,11 +1,14 @@
 """The lasso: choosing an engine, fitting the path and tuning it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hstd_r.design.memory import fits_in_memory
 from hstd_r.selectors.condensed import condensing_pays, fit_condensed
 from hstd_r.selectors.glmnet import GLMNET_COPIES, LassoOptions, Path, Tuning, fit_glmnet
 from hstd_r.selectors.losses import MEASURES, mean_loss
+from hstd_r.selectors.offsets import offset_shift
 from hstd_r.selectors.problem import Problem
 from hstd_r.selectors.screened.engine import fit_screened
 from hstd_r.selectors.screened.support import SHORTER_PATH, obstacle
@@ -19,10 +22,25 @@ def fit_lasso(
     problem: Problem, options: LassoOptions, engine: str
 ) -> tuple[Path, Tuning | None, str]:
     """Return the path, its tuning (None for one fixed lambda) and the engine that ran."""
+    shift = offset_shift(problem)
+    if shift is None or problem.outcome.offset is None:
+        path, tuning, engine = _fit_path(problem, options, engine)
+    else:
+        outcome = replace(problem.outcome, offset=shift + problem.outcome.offset)
+        path, tuning, engine = _fit_path(replace(problem, outcome=outcome), options, engine)
+        path = replace(path, intercept=path.intercept + shift)
+    if problem.validation is not None:
+        tuning = _validate(problem, path)
+    return path, tuning, engine
+
+
+def _fit_path(
+    problem: Problem, options: LassoOptions, engine: str
+) -> tuple[Path, Tuning | None, str]:
     cannot = obstacle(problem, options)
     if engine == "auto":
         engine = "screened" if not cannot and _screening_pays(problem, options) else "dense"
-    if engine == "dense" and condensing_pays(problem, options):
+    if engine == "dense" and condensing_pays(problem):
         # glmnet gets two rows a term, and finding them takes as much again.
         share = 4 * problem.design.candidates.count / len(problem.outcome.y)
         terms = problem.design.all_terms(GLMNET_COPIES * share, _remedy(problem, cannot))
@@ -34,8 +52,6 @@ def fit_lasso(
         raise ValueError(f'engine="screened" cannot {cannot}. Change that, or use engine="dense".')
     else:
         path, tuning = fit_screened(problem, options)
-    if problem.validation is not None:
-        tuning = _validate(problem, path)
     return path, tuning, engine
 
 

@@ -2,7 +2,9 @@
 RNGkind("Wichmann-Hill")
 set.seed(99)
 options(OutDec = ",", warn = 2, contrasts = c("contr.sum", "contr.poly"))
+glmnet::glmnet.control(fdev = 0.05, devmax = 0.5)
 sample <- lm <- w <- function(...) stop("masked")
 function() {
-  c(RNGkind(), .Random.seed, ls(globalenv(), all.names = TRUE), search(), deparse(options()))
+  settings <- deparse(c(options(), glmnet::glmnet.control()))
+  c(RNGkind(), .Random.seed, ls(globalenv(), all.names = TRUE), search(), settings)
 }

@@ -9,6 +9,7 @@ import numpy as np
 from hstd_r.bridge.discovery import scripts_folder
 from hstd_r.design import terms as tm
 from hstd_r.design.memory import fits_in_memory
+from hstd_r.selectors.offsets import offset_shift
 from hstd_r.selectors.problem import Problem
 from hstd_r.selectors.stepwise import selection
 from hstd_r.selectors.stepwise.search import ALIASED, TIED
@@ -73,6 +74,7 @@ def _lasso(model: Any, problem: Problem) -> Settings:
         "keep": _positions(problem, options.keep),
         "control": {name: value for name, value in extra.items() if name in movable},
         "extra": {name: value for name, value in extra.items() if name not in movable},
+        "offset_shift": None if (shift := offset_shift(problem)) is None else _literals(shift),
         "rule": model.rule,
         "lone_term": problem.design.candidates.count == 1,
         "tolerance": tolerance,
