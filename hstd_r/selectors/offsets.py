@@ -9,51 +9,71 @@ import numpy as np
 from scipy import special
 
 from hstd_r.design.frames import Floats
-from hstd_r.selectors.problem import Problem
+from hstd_r.selectors.problem import Outcome, Problem
 
-_NEWTON_STEPS, _SCALING_STEPS = 30, 1000
-# A fold's intercept lies a little to either side of the whole sample's.
-_STARTS = np.array([-0.5, 0.0, 0.5])
+_NEWTON_STEPS, _SWEEPS, _SCALING_STEPS = 50, 20, 1000
+# glmnet's own tolerance for these steps.
+_SETTLED = 1e-7
 
 
 def offset_shift(problem: Problem) -> Floats | None:
     """Return what to add to each output's offset; None if glmnet can take it as it is."""
-    outcome = problem.outcome
-    if outcome.offset is None or problem.family not in ("binomial", "multinomial"):
+    whole, folds = problem.outcome, problem.folds
+    if whole.offset is None or problem.family not in ("binomial", "multinomial"):
         return None
-    two = problem.family == "binomial"
-    offset = np.column_stack([0 * outcome.offset, outcome.offset]) if two else outcome.offset
-    weights = np.ones(len(offset)) if outcome.weights is None else outcome.weights
-    weights = weights / weights.sum()
-    shares = np.bincount(outcome.y.astype(int), weights).astype(np.float64)
-    if _newton_settles(offset, weights, shares):
+    parts = [] if folds is None else [whole.take(folds != fold) for fold in np.unique(folds)]
+    samples = [_NullModel(outcome) for outcome in (whole, *parts)]
+    if all(sample.newton_settles(0.0) for sample in samples):
         return None
-    shift = np.zeros(len(shares))
-    for _ in range(_SCALING_STEPS):
-        step = np.log(shares / (weights @ special.softmax(offset + shift, axis=1)))
-        shift += step
-        if np.abs(step).max() < 1e-8:
-            break
-    if not _newton_settles(offset + shift, weights, shares):
+    shift = samples[0].intercepts()
+    if not all(sample.newton_settles(shift) for sample in samples):
         raise ValueError(
-            "The offset puts nearly every probability at 0 or 1, so glmnet cannot find an "
-            "intercept. Check that it is on the scale of log-odds."
+            "glmnet cannot find an intercept for this offset, on all rows or without one fold: "
+            "nearly every probability is 0 or 1. Check that the offset is on the scale of "
+            "log-odds, or use more rows or a validation set."
         )
-    return shift[1:] - shift[0] if two else shift - shift.mean()
+    return shift[1:] - shift[0] if problem.family == "binomial" else shift - shift.mean()
 
 
-def _newton_settles(offset: Floats, weights: Floats, shares: Floats) -> bool:
-    """Try glmnet's steps for each class against the rest."""
-    for k, share in enumerate(shares):
-        log_odds = offset[:, k] - special.logsumexp(np.delete(offset, k, axis=1), axis=1)
-        intercepts = _STARTS.copy()
-        for _ in range(_NEWTON_STEPS):
-            p = special.expit(log_odds[:, None] + intercepts)
-            with np.errstate(all="ignore"):
-                step = (share - weights @ p) / (weights @ (p * (1 - p)))
-                intercepts += step
-            if (np.abs(step) < 1e-7).all():
+class _NullModel:
+    """The model of an offset and an intercept for each class; of two, the first has offset 0."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        offset = np.asarray(outcome.offset)
+        self._offset = offset if offset.ndim == 2 else np.column_stack([0 * offset, offset])
+        weights = np.ones(len(offset)) if outcome.weights is None else outcome.weights
+        self._weights = weights / weights.sum()
+        self._shares = np.bincount(outcome.y.astype(int), self._weights)
+
+    def intercepts(self) -> Floats:
+        """Find the intercepts by iterative scaling, which is slow but cannot run away."""
+        found = np.zeros(len(self._shares))
+        for _ in range(_SCALING_STEPS):
+            fitted = self._weights @ special.softmax(self._offset + found, axis=1)
+            step = np.log(self._shares / fitted)
+            found += step
+            if np.abs(step).max() < _SETTLED:
                 break
-        else:
-            return False
-    return True
+        return found
+
+    def newton_settles(self, shift: Floats | float) -> bool:
+        """Take glmnet's steps, a class at a time, and tell whether they come to rest."""
+        eta = self._offset + shift
+        for _ in range(_SWEEPS):
+            before = eta[0].copy()
+            if not all(self._settle(eta, k) for k in range(eta.shape[1])):
+                return False
+            if np.abs(eta[0] - before).max() < _SETTLED:
+                break
+        return True
+
+    def _settle(self, eta: Floats, k: int) -> bool:
+        others = special.logsumexp(np.delete(eta, k, axis=1), axis=1)
+        with np.errstate(all="ignore"):
+            for _ in range(_NEWTON_STEPS):
+                p = special.expit(eta[:, k] - others)
+                step = (self._shares[k] - self._weights @ p) / (self._weights @ (p * (1 - p)))
+                eta[:, k] += step
+                if abs(step) < _SETTLED:
+                    return True
+        return False
