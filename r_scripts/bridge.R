@@ -34,10 +34,13 @@ bridge_isolate <- function() {
   seed <- get0(".Random.seed", envir = globalenv(), inherits = FALSE)
   kinds <- RNGkind()
   before <- as.list(.Options)
-  options(OutDec = ".", warn = 0, na.action = "na.fail", matprod = "default")
+  replaced <- options(OutDec = ".", warn = 0, na.action = "na.fail", matprod = "default")
   function() {
+    options(replaced)
+    # A package that was loaded on the way may have set options of its own.
     after <- as.list(.Options)
-    for (name in names(after)) {
+    changed <- if (!identical(after, before)) names(after)
+    for (name in changed) {
       if (!identical(after[[name]], before[[name]])) {
         options(structure(list(before[[name]]), names = name))
       }
