@@ -25,7 +25,7 @@ requirements:
     - r-base >=4.4,<4.6
     - r-glmnet
     - rpy2 >=3.5.17
-    - numpy >=1.24
+    - numpy >=1.24.4
     - pandas >=2.1
     - scipy >=1.11
     - scikit-learn >=1.6

@@ -142,7 +142,7 @@ def test_the_real_data_protocol_keeps_the_most_variable_columns():
     table = compare_methods(X.iloc[:, ::-1], y, top=[3, 12], repeats=4)
     assert table.index.tolist() == [(top, method) for top in (3, 12) for method in METHODS[:4]]
     assert (table.loc[3, "mse_mean"] < y.var() / 5).all()
-    assert set(table.query("method in @METHODS[0:4:2]")["msh_mean"]) == {1.0}
+    assert set(table["msh_mean"].filter(like="hierarchical")) == {1.0}
     assert table.loc[(12, "regular_stepwise"), "msh_mean"] < 1
     assert np.isfinite(table.to_numpy()).all()
     with pytest.raises(ValueError, match="top asks for 100 columns"):
