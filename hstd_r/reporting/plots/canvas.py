@@ -97,6 +97,8 @@ def plain_logarithms(axis: Any) -> None:
 
 def penalty_axis(ax: Axes, lambdas: Floats, chosen: float) -> None:
     """Lay falling lambdas along x, so that the model grows to the right, and mark the chosen."""
+    # Before the scale is set: matplotlib 3.7 warns of a line at 0 on a symmetric log axis.
+    ax.axvline(chosen, color=MUTED, linestyle=(0, (4, 3)), linewidth=1, zorder=1)
     positive = lambdas[lambdas > 0]
     if len(lambdas) == 1:
         ax.set_xticks(lambdas, [f"{chosen:.4g}"])
@@ -110,5 +112,4 @@ def penalty_axis(ax: Axes, lambdas: Floats, chosen: float) -> None:
         ax.set_xscale("log")
         ax.set_xlim(positive.max() * margin, positive.min() / margin)
         plain_logarithms(ax.xaxis)
-    ax.axvline(chosen, color=MUTED, linestyle=(0, (4, 3)), linewidth=1, zorder=1)
     ax.set_xlabel(f"Penalty λ (dashed: the model, at {chosen:.3g})", usetex=False)
