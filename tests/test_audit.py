@@ -86,6 +86,21 @@ def test_one_changed_figure_fails_the_audit(tmp_path, monkeypatch):
     assert cells_in(tmp_path).query("verdict == 'differs'")["terms"].tolist() == ["X3"]
 
 
+def test_a_median_of_shim_fails_the_audit_like_any_other_cell(tmp_path, monkeypatch, capsys):
+    simulation_cells = verdicts.simulation_cells
+
+    def with_one_median_outside(results, tables):
+        cells = simulation_cells(results, tables)
+        row = cells.query("method == 'shim' and statistic == 'median'").index[0]
+        cells.loc[row, ["computed", "verdict"]] = 0.0, "differs"
+        return cells
+
+    monkeypatch.setattr(verdicts, "simulation_cells", with_one_median_outside)
+    assert replicate(tmp_path, tables="12") == 1
+    assert "has 1 of the cells that differ" in capsys.readouterr().out
+    assert "Only SHIM's cells differ" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_an_interrupted_audit_goes_on_where_it_stopped(tmp_path, batches_run, monkeypatch):
     watched = simulation.run_batch
 

@@ -101,7 +101,6 @@ def test_a_mean_of_shim_is_judged_by_two_published_standard_errors(distance, exp
     judged = verdicts.simulation_cells(results, {"5"}).query("verdict != 'not_run'")
     by_statistic = judged.set_index("statistic")["verdict"]
     assert (by_statistic["mean"], by_statistic["se"]) == (expected, "differs")
-    assert judged[verdicts.is_decisive(judged)]["statistic"].tolist() == ["mean"]
 
 
 def test_a_researcher_can_bring_a_setting_an_estimator_and_a_seed():

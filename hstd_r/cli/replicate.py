@@ -68,8 +68,8 @@ def run(args: argparse.Namespace) -> int:
     print("The audit passed." if record["passed"] else "The audit failed.")
     for verdict, count in record["cells"].items():
         print(f"{count:>7,} {verdict}")
-    if aside := record["shim_medians_and_errors_that_differ"]:
-        print(f"{aside} of those that differ are SHIM's medians or standard errors: not decisive.")
+    if shim := record["shim_cells_that_differ"]:
+        print(f"SHIM, whose tuning grid is not public, has {shim} of the cells that differ.")
     if fits := record["hierarchical_fits"]:
         print(
             f"MSH is 1 in {record['hierarchical_fits_with_msh_1']:,} of {fits:,} hierarchical fits."

@@ -26,11 +26,11 @@ def run_audit(plan: Plan, folder: Path, n_jobs: int | None) -> dict[str, Any]:
     counts = {verdict: int((cells["verdict"] == verdict).sum()) for verdict in verdicts.VERDICTS}
     hierarchical = results["method"].map(lambda method: method.startswith("hierarchical"))
     msh = results.loc[hierarchical.astype(bool) & (results["metric"] == "msh"), "value"]
-    decisive = int(((cells["verdict"] == "differs") & verdicts.is_decisive(cells)).sum())
+    differing = cells.loc[cells["verdict"] == "differs", "method"]
     record = {
-        "passed": decisive == 0 and bool((msh == 1).all()),
+        "passed": differing.empty and bool((msh == 1).all()),
         "cells": counts,
-        "shim_medians_and_errors_that_differ": counts["differs"] - decisive,
+        "shim_cells_that_differ": int((differing == "shim").sum()),
         "hierarchical_fits": len(msh),
         "hierarchical_fits_with_msh_1": int((msh == 1).sum()),
         "tables": list(plan.tables),

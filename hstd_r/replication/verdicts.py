@@ -75,14 +75,6 @@ def _is_within_error(cell: dict, se: float) -> bool:
     return abs(computed - printed) <= 2 * np.sqrt(np.pi / 2) * se + one_term[cell["metric"]]
 
 
-def is_decisive(cells: pd.DataFrame) -> pd.Series:
-    """Tell which cells can fail the audit: all but SHIM's medians and standard errors.
-
-    Those 54 come from another grid than the authors', so a few may fall outside by chance.
-    """
-    return (cells["method"] != "shim") | (cells["statistic"] == "mean")
-
-
 def glioblastoma_cells() -> pd.DataFrame:
     """List Tables 9 and 10, which need data that is not public."""
     cells = published("glioblastoma")
