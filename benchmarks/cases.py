@@ -154,7 +154,7 @@ def _growth(work: str, side: str, smaller: tuple[int, int], larger: tuple[int, i
 
 
 def _dense_growth(work: str, smaller: tuple[int, int], larger: tuple[int, int]) -> Row:
-    """Give plain R's growth too, since the dense engine's is glmnet's own."""
+    """Give plain R's growth beside ours."""
     row = _growth(work, "validated", smaller, larger)
     before, after = compare(*(in_r("validated", simulated(*shape)) for shape in (smaller, larger)))
     return replace(row, ratio=f"{row.ratio} (plain R: {after.seconds / before.seconds:.1f}× time)")
