@@ -230,6 +230,27 @@ def test_processes_give_the_serial_results_and_spare_the_parents_folder():
     assert output_of(code) == ["True", "True", "True", "3"]
 
 
+def test_joblibs_multiprocessing_backend_gives_the_serial_results():
+    code = """
+        import warnings
+        from joblib import parallel_config
+        from hstd_r import stability
+        from hstd_r.replication import simulate
+
+        def results(jobs):
+            return (
+                stability(HierarchicalLasso(), X, y, n_subsamples=3, n_jobs=jobs),
+                simulate(["1", "2"], ["hierarchical_lasso"], replicates=1, n_jobs=jobs),
+            )
+
+        warnings.filterwarnings("ignore", "This process .* is multi-threaded")
+        serial = results(1)
+        with parallel_config("multiprocessing"):
+            print(*(ours.equals(theirs) for ours, theirs in zip(results(2), serial)))
+    """
+    assert output_of(code) == ["True", "True"]
+
+
 @pytest.mark.parametrize(
     "array",
     [

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 from numpy.typing import NDArray
 from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import has_fit_parameter
@@ -19,6 +19,7 @@ from hstd_r.design.frames import as_frame, column_names, has_names
 from hstd_r.estimators import parameters, responses
 from hstd_r.estimators.base import HierarchicalModel
 from hstd_r.estimators.folds import is_list_of_splits
+from hstd_r.estimators.parallel import streaming_parallel
 
 
 def stability(
@@ -96,7 +97,7 @@ def stability(
     hidden = None if progress is None else not progress
     # Workers that are threads share the warning filters, and may restore them out of order.
     with warnings.catch_warnings():
-        fits = Parallel(n_jobs=n_jobs, return_as="generator")(jobs)
+        fits = streaming_parallel(n_jobs, "generator")(jobs)
         for found, messages in tqdm(fits, total=count, unit="fit", disable=hidden):
             entries.update(found)
             warned.update(messages)

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
+
+from hstd_r.estimators.parallel import streaming_parallel
 
 Task = TypeVar("Task")
 
@@ -16,7 +18,7 @@ def run_all(
     """Yield each task's position and result as it finishes. The bar shows only on a terminal."""
     with tqdm(total=len(tasks) + finished, initial=finished, unit="batch", disable=None) as bar:
         jobs = (delayed(_on_one_thread)(work, *numbered) for numbered in enumerate(tasks))
-        for result in Parallel(n_jobs, batch_size=1, return_as="generator_unordered")(jobs):
+        for result in streaming_parallel(n_jobs, "generator_unordered", batch_size=1)(jobs):
             yield result
             bar.update()
 
