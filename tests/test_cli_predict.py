@@ -49,8 +49,9 @@ def test_an_incomplete_row_keeps_its_place_and_its_id(model):
     X[:3].assign(b=[1.0, np.nan, 2.0], name=["007", "=1+1", "c"]).to_csv("new.csv")
     first, last = model.predict(X.loc[[0, 2]].assign(b=[1.0, 2.0])).tolist()
     done = run(*PREDICT, "--id", "name")
-    assert done.out == f"name,prediction\n007,{first}\n'=1+1,\nc,{last}\n"
-    assert "left the prediction empty for 1 of 3 rows" in done.err
+    assert done.out == f"name,prediction\n007,{first}\n'=1+1,NA\nc,{last}\n"
+    assert "the prediction is NA for 1 of 3 rows" in done.err
+    assert run(*PREDICT).out == f"prediction\n{first}\nNA\n{last}\n"
 
 
 def test_classes_come_with_their_probabilities():

@@ -48,14 +48,15 @@ def run(args: argparse.Namespace) -> int:
     if gaps.rows.all():
         raise table.source.error(f"no row is complete. Found {gaps.description}")
     if gaps.rows.any():
-        table.source.note(f"left the prediction empty for {gaps.description}")
+        table.source.note(f"the prediction is NA for {gaps.description}")
     X = frame_of(table, list(kinds), list(values.values()), ~gaps.rows)
     offset = frame_of(table, [c.name for c in offsets], list(offsets.values()), ~gaps.rows)
     results = _predict(model, X, {"offset": offset} if offsets else {})
 
-    complete, empty = zip(*results.values(), strict=True), (None,) * len(results)
+    # Not an empty cell: R's read.csv skips a line that has nothing else, and the rows would shift.
+    complete, absent = zip(*results.values(), strict=True), ("NA",) * len(results)
     rows = (
-        [*(column.cells[row] for column in copied), *(empty if lacking else next(complete))]
+        [*(column.cells[row] for column in copied), *(absent if lacking else next(complete))]
         for row, lacking in enumerate(gaps.rows)
     )
     print_csv([*(column.name for column in copied), *results], rows)
