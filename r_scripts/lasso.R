@@ -105,9 +105,9 @@ lasso_path <- function(fit, given_lambda) {
 
 lasso_refuse_unconverged <- function() {
   refuse(
-    "glmnet did not converge, or passed its limit on terms, before it had a usable model. Raise ",
-    "'maxit' or 'pmax' or loosen 'thresh' in glmnet_args, or give larger lambdas. An offset has ",
-    "to be on the scale of the linear predictor: for an exposure, its logarithm."
+    "glmnet did not converge, or passed its limit on terms, before it had a usable model. Any ",
+    "offset has to be on the scale of the linear predictor: for an exposure, its logarithm. Else ",
+    "raise 'maxit' or 'pmax' or loosen 'thresh' in glmnet_args, or give larger lambdas."
   )
 }
 

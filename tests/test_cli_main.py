@@ -97,3 +97,16 @@ def test_a_narrow_terminal_gets_escapes_and_piped_csv_gets_utf8():
 def test_csv_keeps_text_from_becoming_a_formula_and_numbers_whole(capsys, value, written):
     print_csv(["a", "b"], [[value, None]])
     assert capsys.readouterr().out == f"a,b\n{written},\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [
+        (["--columns", "a", "b"], "with commas"),
+        (["--alpha", "0.5"], "Did you mean --l1-ratio?"),
+        (["--wieghts=w"], "Did you mean --weights?"),
+        (["--lambda", "1"], "--help lists the flags"),
+    ],
+)
+def test_an_unknown_argument_gets_advice(flags, advice):
+    assert advice in refusal("fit", "data.csv", "--target", "y", *flags)

@@ -1,7 +1,9 @@
 """The entry point: picks a subcommand and turns its failures into messages and exit codes."""
 
 import argparse
+import difflib
 import importlib
+import re
 import sys
 from collections.abc import Sequence
 
@@ -10,6 +12,8 @@ from hstd_r.bridge.errors import RError
 from hstd_r.cli.terminal import discard_output, note, plain_terminal
 
 COMMANDS = ("demo", "doctor", "fit", "predict", "replicate")
+
+_FLAGS_FROM_R = {"--alpha": "--l1-ratio", "--nfolds": "--folds"}
 
 BAD_INPUT = 2
 # What a shell reports for a process ended by SIGINT or SIGPIPE.
@@ -32,7 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=command.HELP, description=command.HELP, allow_abbrev=False
         )
         command.add_arguments(subparser)
-        subparser.set_defaults(run=command.run)
+        subparser.set_defaults(run=command.run, help=subparser.format_help)
     return parser
 
 
@@ -56,10 +60,22 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(argv: Sequence[str] | None) -> int:
     try:
-        args = build_parser().parse_args(argv)
+        args, unknown = build_parser().parse_known_args(argv)
     except SystemExit as stop:  # argparse has already printed the help or its complaint
         return int(stop.code or 0)
+    if unknown:
+        raise ValueError(
+            f"unrecognized arguments: {' '.join(unknown)}. {_advice(unknown[0], args)}"
+        )
     return int(args.run(args))
+
+
+def _advice(argument: str, args: argparse.Namespace) -> str:
+    flag, flags = argument.partition("=")[0], set(re.findall(r"--[a-z][\w-]*", args.help()))
+    if not flag.startswith("-"):
+        return "Join the names of a list with commas, and put a name with spaces in quotes."
+    near = difflib.get_close_matches(_FLAGS_FROM_R.get(flag, flag), flags, 1, 0.7)
+    return f"Did you mean {near[0]}?" if near else "--help lists the flags."
 
 
 def _describe(error: BaseException) -> str:

@@ -124,6 +124,8 @@ def in_flags(message: str) -> str:
     message = _PARAMETER.sub(_as_flag, message)
     if 'engine="' in message:
         message += " The engine is set from Python; here, use --columns or --no-interactions."
+    if "glmnet_args" in message:
+        message += " glmnet_args and lambdas are set from Python only."
     return re.sub(r"^keep\b", "--keep", message)
 
 

@@ -1,6 +1,7 @@
 """Whatever was passed as X, as a data frame, and its columns as finite numbers."""
 
 import numbers
+import os
 from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal
@@ -50,6 +51,11 @@ def column_names(frame: pd.DataFrame) -> list[str]:
 def _frame_of(X: Any) -> pd.DataFrame:
     if sparse.issparse(X):
         raise CellTypeError("Sparse X is not supported, since centring fills it. Use X.toarray().")
+    if isinstance(X, str | os.PathLike):
+        raise ValueError(
+            f"X must be a table, not a formula or a file name such as {str(X)!r}. Pass a DataFrame "
+            "of the predictors; interactions and squares choose among the terms."
+        )
     if isinstance(X, Mapping):
         is_one_row = all(np.ndim(value) == 0 for value in X.values())
         return pd.DataFrame([X] if is_one_row else dict(X))

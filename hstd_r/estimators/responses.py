@@ -35,9 +35,12 @@ def columns_of(data: Any, X: Any, rows: int, what: str) -> list[pd.Series]:
     is_pandas = isinstance(data, pd.Series | pd.DataFrame)
     table = data if is_pandas else _table_of(data, what)
     if len(table) != rows:
+        remedy = "Pass the same rows in both."
+        if table.shape[1:] == (rows,):
+            remedy = f"Put its parts side by side, with numpy.column_stack({what})."
         raise ValueError(
             f"X and {what} have inconsistent numbers of samples: {rows} and {len(table)} rows. "
-            "Pass the same rows in both."
+            + remedy
         )
     if not is_pandas:
         table.index = index
@@ -52,6 +55,8 @@ def columns_of(data: Any, X: Any, rows: int, what: str) -> list[pd.Series]:
 
 
 def _table_of(data: Any, what: str) -> pd.Series | pd.DataFrame:
+    if isinstance(data, str):
+        raise ValueError(f"{what} is the text {data!r}. Pass the column itself, not its name.")
     if isinstance(data, pd.api.extensions.ExtensionArray):
         return pd.Series(data)
     array = np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
