@@ -93,7 +93,7 @@ def test_no_random_state_draws_a_seed_and_records_it():
         ({"glmnet_args": {"intercept": False}}, "cannot turn off 'intercept'"),
         ({"lambdas": [1, [2, 3]]}, "lambdas must be None"),
         ({"glmnet_args": {"lower.limits": 1}}, "should be non-positive. Check glmnet_args"),
-        ({"glmnet_args": {"maxit": 1}}, "glmnet did not converge.*Raise 'maxit'"),
+        ({"glmnet_args": {"maxit": 1}}, "glmnet did not converge.*raise 'maxit'"),
         ({"glmnet_args": {"maxit": 1}, "lambdas": 0.01}, "glmnet did not converge"),
     ],
 )
@@ -144,6 +144,28 @@ def test_validation_and_offsets_have_to_fit_together():
 def test_a_response_unfit_for_the_family_is_refused(family, response, message):
     with pytest.raises(ValueError, match=message):
         HierarchicalLasso(family).fit(example()[0], response)
+
+
+def test_a_response_left_in_x_is_noticed_also_when_transformed():
+    X, y = example()
+    data = X.assign(time=np.exp(y / 10), status=np.arange(120) % 3)
+    survival = data[["time"]].assign(status=data["status"] == 2)
+    with pytest.warns(UserWarning, match="X contains the response 'time', 'status'"):
+        HierarchicalLasso("cox", lambdas=0.5).fit(data, survival)
+    with pytest.warns(UserWarning, match="X contains the response 'time'"):
+        HierarchicalLasso(lambdas=0.5).fit(data, np.log(data["time"]))
+    # A sum with noise only inherits the column's name.
+    assert "a" in HierarchicalLasso(lambdas=0.5).fit(X, X["a"] + y.to_numpy()).coef_
+
+
+def test_habits_from_r_get_the_remedy():
+    X, y = example()
+    with pytest.raises(ValueError, match="not a formula"):
+        HierarchicalLasso().fit("y ~ .", X)
+    with pytest.raises(ValueError, match="the column itself, not its name"):
+        HierarchicalLasso().fit(X, "a")
+    with pytest.raises(ValueError, match="side by side"):
+        HierarchicalLasso("cox").fit(X, (np.exp(y), y > 0))
 
 
 def test_slips_are_pointed_out():

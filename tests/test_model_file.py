@@ -213,3 +213,15 @@ def test_a_wrongly_written_file_is_a_sound_model_or_an_error(tmp_path_factory, n
     path.write_text(json.dumps(document | {"sha256": _checksum(document)}))
     model = load_or_refuse(path)
     assert not hasattr(model, "coef_") or np.isfinite(model.coef_.to_numpy()).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"), [("gaussian", {"rule": "1se"}), ("fast", {"criterion": "bic"})]
+)
+def test_set_params_does_not_relabel_a_fit(kind, change, tmp_path):
+    model = fit(kind, *example())
+    printed, parameters = str(model), model.get_params()
+    model.set_params(**change)
+    assert str(model) == printed
+    assert round_trip(model, tmp_path).get_params() == parameters
+    assert str(model.fit(*example())) != printed

@@ -72,7 +72,8 @@ def test_a_gamma_model_is_not_refitted_as_poisson():
     y = np.exp(y / 10)
     with pytest.raises(ValueError, match="GammaRegressor, which may not be Poisson"):
         HierarchicalSelector(lm.GammaRegressor()).fit(X, y).refit(X, y)
-    assert HierarchicalSelector(lm.PoissonRegressor()).fit(X, y).refit(X, y).notna().all(axis=None)
+    model = HierarchicalSelector(lm.PoissonRegressor()).fit(X[:60], y[:60])
+    assert model.refit(X[60:], y[60:]).notna().all(axis=None)
 
 
 def test_the_selector_and_fast_stepwise_need_no_r():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from joblib import parallel_config
 
-from hstd_r import HierarchicalLasso, HierarchicalStepwise, stability
+from hstd_r import HierarchicalLasso, HierarchicalStepwise, load, stability
 from tests.estimators import fit, fresh
 from tests.support import REFERENCE, example, read_exactly, response_for, rscript
 
@@ -36,10 +36,28 @@ def test_refit_equals_r_on_the_users_own_columns(family, standardization, tmp_pa
 
 def test_refit_of_an_empty_model_is_the_mean():
     X, y = example()
-    table = HierarchicalLasso(lambdas=1e6).fit(X, y).refit(X, y)
+    table = HierarchicalLasso(lambdas=1e6).fit(*example(seed=1)).refit(X, y)
     assert table.loc["(Intercept)", ["coef", "std_error"]].tolist() == pytest.approx(
         [y.mean(), y.sem()]
     )
+
+
+def test_refit_warns_on_the_training_rows_in_any_order():
+    X, y = example()
+    model = HierarchicalLasso(lambdas=0.5).fit(X, y)
+    with pytest.warns(UserWarning, match="rows that selected these terms"):
+        model.refit(X[::-1], y[::-1])
+
+
+def test_the_weights_of_a_fit_are_not_forgotten(tmp_path):
+    X, y = example()
+    HierarchicalLasso(lambdas=0.5).fit(X, y, 1 + np.arange(120) % 2).save(tmp_path / "model.json")
+    model = load(tmp_path / "model.json")
+    assert "on 120 weighted rows" in str(model)
+    with pytest.warns(UserWarning, match="fitted with weights"):
+        model.refit(*example(seed=1))
+    with pytest.warns(UserWarning, match="fitted with weights"):
+        stability(model, X, y, n_subsamples=1)
 
 
 def test_refit_says_what_it_cannot_estimate():
@@ -109,3 +127,15 @@ def test_stability_does_not_drop_the_offset_of_a_fitted_model():
     with pytest.raises(ValueError, match="fitted with an offset"):
         stability(model, X, y + 5 * X["d"])
     assert "d" not in stability(model, X, y + 5 * X["d"], offset=5 * X["d"], n_subsamples=2).index
+
+
+def test_stability_keeps_the_factors_of_a_fitted_model():
+    X, y = example()
+    X["month"] = np.arange(120) % 3 + 5
+    y = y + 9 * (X["month"] == 6)
+    as_fitted = X.assign(month=pd.Categorical(X["month"], [7, 6, 5]))
+    model = HierarchicalLasso(lambdas=0.5).fit(as_fitted, y)
+    expected = stability(model, as_fitted, y, n_subsamples=2)
+    assert expected.loc["month[6]", "selected"] == 1
+    for read_again in (X, X.astype({"month": str})):
+        pd.testing.assert_frame_equal(stability(model, read_again, y, n_subsamples=2), expected)

@@ -25,7 +25,7 @@ class HierarchicalModel(Supervised):
 
     A subclass's ``fit`` calls `_problem`, perhaps `_with_folds`, then a selector, then `_finish`.
     Beside the public attributes, a fit leaves ``_polynomial_``, ``_family_``, ``_has_offset_``,
-    and y's name and length as ``_response_`` and ``_rows_``.
+    ``_has_weights_``, and y's name and length as ``_response_`` and ``_rows_``.
     """
 
     # A subclass's own fitted attributes, for the model file: numbers, text, tuples, arrays, frames.
@@ -118,7 +118,8 @@ class HierarchicalModel(Supervised):
         """Fit the model's terms without a penalty, by R's ``lm``, ``glm`` or ``coxph``.
 
         The standard errors, p-values and intervals are valid only on rows that played no part in
-        the selection, the tuning included. On the training rows they are too optimistic.
+        the selection, the tuning included. On the training rows they are too optimistic, and
+        there is a warning.
 
         Parameters
         ----------
@@ -142,7 +143,11 @@ class HierarchicalModel(Supervised):
         values = self._encoding_.encode(self._aligned(X, self._encoding_))
         outcome, classes = self._outcome(X, len(values), y, self._family_, sample_weight, offset)
         self._require_signal(self._family_, outcome, classes)
-        return refit_table(self._polynomial_, self._family_, values, outcome, level)
+        table = refit_table(self._polynomial_, self._family_, values, outcome, level)
+        cautions.check_weights_given(self._has_weights_, sample_weight)
+        if len(values) == self._rows_:
+            cautions.check_rows_are_new(values, self._polynomial_.ranges)
+        return table
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the terms in the model.

@@ -8,18 +8,54 @@ import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
+from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
 
 
 def check_columns(frame: pd.DataFrame, y: Any) -> None:
     """Warn if X still holds the response, or the row numbers of a CSV file."""
-    named = isinstance(y, pd.Series) and isinstance(y.name, str)
-    if named and y.name in frame.columns and np.array_equal(frame[y.name], y):
-        _warn(f"X contains the response {y.name!r}, which will predict itself. Drop it from X.")
+    parts = [y] if isinstance(y, pd.Series) else []
+    if isinstance(y, pd.DataFrame):
+        parts = [part for _, part in y.items()]
+    named = [part for part in parts if isinstance(part.name, str) and part.name in frame.columns]
+    if leaked := [part.name for part in named if _restates(part, frame[part.name])]:
+        _warn(
+            f"X contains the response {listed(leaked)}, which will predict itself. Drop it from X."
+        )
     if "Unnamed: 0" in frame.columns:
         _warn(
             "X has a column 'Unnamed: 0', which is usually a file's row numbers. Drop it, or read "
             "the file with index_col=0."
+        )
+
+
+def _restates(response: pd.Series, column: pd.Series) -> bool:
+    """Tell whether a response is made from a column alone, as its logarithm or ``== 2`` is."""
+    codes = [pd.factorize(values)[0] for values in (column, response)]
+    distinct = int(codes[0].max()) + 1
+    if 2 * distinct <= len(column):
+        return np.unique(codes, axis=1).shape[1] == distinct
+    # Where values seldom repeat, any response is a function of the column: go by the order.
+    steps = np.diff(response.rank(method="dense").to_numpy()[column.argsort().to_numpy()])
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def check_weights_given(fit_had_weights: bool, sample_weight: Any) -> None:
+    """Warn if a weighted model is fitted again without weights."""
+    if fit_had_weights and sample_weight is None:
+        _warn(
+            "The model was fitted with weights, but these rows have none. Pass sample_weight: all "
+            "ones, if they are meant to count equally."
+        )
+
+
+def check_rows_are_new(values: Floats, training_ranges: Floats) -> None:
+    """Warn if encoded rows have the least, mean and greatest values of the training rows."""
+    ranges = np.array([values.min(axis=0), values.mean(axis=0), values.max(axis=0)])
+    if (np.abs(ranges - training_ranges) <= 1e-12 * np.abs(ranges).max(axis=0)).all():
+        _warn(
+            "X holds the rows that selected these terms. Unless y was measured anew, the intervals "
+            "are too narrow and the p-values too small. Pass rows that were held out."
         )
 
 

@@ -52,6 +52,7 @@ def replacing_fit(fit: _Fit) -> _Fit:
     def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
         earlier = take_fitted(self)
         try:
+            self._remember_settings()
             return fit(self, *args, **kwargs)
         except BaseException:
             take_fitted(self)
@@ -111,6 +112,12 @@ class Designed(BaseEstimator):
             squares=self.squares,
             weights=weights,
         )
+
+    def _remember_settings(self) -> None:
+        """Keep the parameters of this fit, which a later ``set_params`` must not relabel."""
+        self._settings_ = {
+            name: value for name, value in vars(self).items() if name == name.strip("_")
+        }
 
     def _remember_columns(self, encoding: Encoding) -> None:
         self._encoding_ = encoding

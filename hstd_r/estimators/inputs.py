@@ -35,6 +35,7 @@ class Supervised(Designed):
         cautions.check_columns(frame, y)
         name = getattr(y, "name", None)
         self._response_, self._rows_ = name if isinstance(name, str) else None, len(frame)
+        self._has_weights_ = outcome.weights is not None
         problem = Problem(design, family, outcome)
         if validation is None:
             return problem

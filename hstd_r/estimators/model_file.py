@@ -28,7 +28,7 @@ def save_model(model: Any, cls: Any, path: str | os.PathLike[str]) -> None:
             f"Class labels of type {type(classes[0]).__name__} cannot be saved. Fit with text or "
             "numbers as labels."
         )
-    parameters = {name: getattr(model, name) for name in cls._get_param_names()}
+    parameters = {name: model._settings_[name] for name in cls._get_param_names()}
     document = {
         "kind": _KIND,
         "format": FORMAT,
@@ -49,6 +49,7 @@ def load_model(path: str | os.PathLike[str], classes: Mapping[str, type]) -> Any
             raise ValueError("its checksum does not match")
         parameters = {key: decode(value) for key, value in document["parameters"].items()}
         model = classes[document["estimator"]](**parameters)
+        model._remember_settings()
         model_state.restore(model, document)
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error

@@ -43,6 +43,7 @@ def describe(model: Any) -> dict[str, Any]:
             "family": model._family_,
             "response": model._response_,
             "rows": model._rows_,
+            "has_weights": model._has_weights_,
             "has_offset": model._has_offset_,
             "classes": encode(getattr(model, "classes_", None)),
             "standardized_coef": polynomial.coef.tolist(),
@@ -80,6 +81,7 @@ def restore(model: Any, sections: dict[str, Any]) -> None:
     )
     model._adopt(polynomial, fit["family"], bool(fit["has_offset"]), dict(sections["provenance"]))
     model._response_, model._rows_ = fit["response"], int(fit["rows"])
+    model._has_weights_ = bool(fit["has_weights"])
     for name in model._stored:
         setattr(model, name, decode(sections["details"][name.strip("_")]))
 

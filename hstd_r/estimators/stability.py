@@ -16,7 +16,8 @@ from tqdm import tqdm
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
-from hstd_r.estimators import parameters, responses
+from hstd_r.design.variables import Variable
+from hstd_r.estimators import cautions, parameters, responses
 from hstd_r.estimators.base import HierarchicalModel
 from hstd_r.estimators.folds import is_list_of_splits
 from hstd_r.estimators.parallel import streaming_parallel
@@ -40,7 +41,8 @@ def stability(
     Parameters
     ----------
     model : estimator of this package
-        Fitted or not; it is cloned, and each clone tunes itself on its own rows.
+        Fitted or not; it is cloned, and each clone tunes itself on its own rows. The factors of a
+        fitted model stay factors.
     X, y, sample_weight, offset
         As for the model's ``fit``.
     n_subsamples : int, default=100
@@ -66,9 +68,12 @@ def stability(
             "scikit-learn model in HierarchicalSelector."
         )
     count = parameters.whole_number("n_subsamples", n_subsamples, 1)
-    frame = _with_fixed_levels(as_frame(X), has_names(X))
+    known: tuple[Variable, ...] = ()
     if model.__sklearn_is_fitted__():
         model._require_offset(offset)
+        cautions.check_weights_given(model._has_weights_, sample_weight)
+        known = model._encoding_.variables
+    frame = _with_fixed_levels(as_frame(X), has_names(X), known)
     if offset is not None and not has_fit_parameter(model, "offset"):
         raise ValueError(f"{type(model).__name__} takes no offset. Leave it out.")
     if np.isscalar(offset):
@@ -106,12 +111,20 @@ def stability(
     return _frequencies(entries, count)
 
 
-def _with_fixed_levels(frame: pd.DataFrame, named: bool) -> pd.DataFrame:
-    """Settle the factors on all the rows: on half of them, one may look like an ID."""
+def _with_fixed_levels(
+    frame: pd.DataFrame, named: bool, known: tuple[Variable, ...]
+) -> pd.DataFrame:
+    """Settle the factors on all the rows: on half of them, one may look like an ID.
+
+    A factor of the fitted model keeps its levels, though a file may have turned them into numbers.
+    """
     encoding = Encoding.learn(frame, named)
     encoding.encode(frame)
+    factors = {variable.name: variable.levels for variable in known if variable.levels}
     fixed = frame.set_axis(column_names(frame), axis=1).copy()
     for variable in encoding.variables:
+        if variable.name in factors and set(variable.levels or ()) <= set(factors[variable.name]):
+            variable = Variable(variable.name, factors[variable.name])
         if variable.levels:
             codes = variable.codes(fixed[variable.name])
             fixed[variable.name] = pd.Categorical.from_codes(codes, list(variable.levels))

@@ -49,7 +49,8 @@ def headline(model: Any) -> str:
     else:
         family = family.capitalize()
     response = f" of {printable(model._response_)}" if model._response_ else ""
-    return f"{type(model).__name__} ({family}){response}, on {counted(model._rows_, 'row')}"
+    rows = counted(model._rows_, "weighted row" if model._has_weights_ else "row")
+    return f"{type(model).__name__} ({family}){response}, on {rows}"
 
 
 def scale_notes(model: Any) -> list[str]:
@@ -102,17 +103,17 @@ def is_tuned(model: Any) -> bool:
 
 
 def _choice(model: Any) -> str:
-    method = method_of(model)
+    method, settings = method_of(model), model._settings_
     if method == "other":
         return f"Selected by {printable(model.provenance_['engine'])}"
     if method == "stepwise":
-        criterion = f"{model.criterion.upper()} = {model.moves_['aic'].iloc[-1]:.2f}"
+        criterion = f"{settings['criterion'].upper()} = {model.moves_['aic'].iloc[-1]:.2f}"
         moves = counted(len(model.moves_) - 1, "move")
-        return f"{criterion}, after {moves} from the {model.start} model"
+        return f"{criterion}, after {moves} from the {settings['start']} model"
     penalty = f"lambda = {model.lambda_:.4g}"
     if method == "shim":
         penalty += f" and ratio = {model.ratio_:.4g}"
     if not is_tuned(model):
         return f"{penalty}, not tuned"
-    rule = " and the one-standard-error rule" if getattr(model, "rule", None) == "1se" else ""
+    rule = " and the one-standard-error rule" if settings.get("rule") == "1se" else ""
     return f"{penalty}, chosen by {tuned_by(model)}{rule}"

@@ -42,7 +42,7 @@ def write_report(model: Any, path: str | os.PathLike[str]) -> None:
         whole=tabulate(model, whole=True),
         parameters={
             name: shortened(" ".join(repr(value).split()), 300)
-            for name, value in model.get_params(deep=False).items()
+            for name, value in sorted(model._settings_.items())
         },
         provenance={
             printable(name): printable(value)

@@ -71,7 +71,7 @@ def sweep(model: Any, name: object) -> Sweep:
         )
     low, mean, high = polynomial.ranges[:, columns[0]]
     # Only a column that sits at its two extremes has a variance this large (Bhatia and Davis).
-    knows_sd = polynomial.basis.hierarchical and model.scaling == "mean_sd"
+    knows_sd = polynomial.basis.hierarchical and model._settings_["scaling"] == "mean_sd"
     if knows_sd and polynomial.basis.scale[columns[0]] ** 2 > (mean - low) * (high - mean):
         levels = [f"{low:.10g}", f"{high:.10g}"]
         return Sweep(variable.name, columns, np.array([[low], [high]]), levels, np.zeros(2))

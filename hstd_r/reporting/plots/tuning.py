@@ -114,14 +114,16 @@ def _moves(model: Any, ax: Axes) -> Axes:
         if (made := np.flatnonzero(actions == action)).size
     }
     canvas.legend(ax, list(handles.values()), list(handles))
-    ax.set_ylabel(model.criterion.upper())
+    ax.set_ylabel(model._settings_["criterion"].upper())
     ax.set_xlabel("Move")
     if few:
         terms = list(dict.fromkeys(moves["term"].iloc[1:]))
         short = dict(zip(terms, shortened_apart(terms, 26), strict=True))
         steps = zip(actions[1:], moves["term"].iloc[1:], strict=True)
         names = [f"{'+' if action == 'add' else '−'} {short[term]}" for action, term in steps]
-        canvas.name_ticks(ax.xaxis, [f"{model.start} model", *names], fontsize="small")
+        canvas.name_ticks(
+            ax.xaxis, [f"{model._settings_['start']} model", *names], fontsize="small"
+        )
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     return ax
