@@ -216,15 +216,15 @@ def test_processes_give_the_serial_results_and_spare_the_parents_folder():
         warnings.filterwarnings("ignore", "This process .* is multi-threaded")
         models = [HierarchicalLasso(random_state=seed) for seed in range(3)]
         serial = [fit(seed) for seed in range(3)]
-        for method in ("fork", "spawn"):
-            with multiprocessing.get_context(method).Pool(2) as pool:
-                fits = pool.starmap(HierarchicalLasso.fit, [(model, X, y) for model in models])
-            print(np.allclose([model.path_["loss"].sum() for model in fits], serial, rtol=1e-12))
-        sys.stdout.flush()
+        # Before the pools: a child of Python 3.13 complains at exit of their resource tracker.
         if os.fork() == 0:
             fit()
             sys.exit()
         os.wait()
+        for method in ("fork", "spawn"):
+            with multiprocessing.get_context(method).Pool(2) as pool:
+                fits = pool.starmap(HierarchicalLasso.fit, [(model, X, y) for model in models])
+            print(np.allclose([model.path_["loss"].sum() for model in fits], serial, rtol=1e-12))
         print(os.path.isdir(call("tempdir")[0]), len(set(serial)))
     """
     assert output_of(code) == ["True", "True", "True", "3"]

@@ -28,7 +28,7 @@ def l1_logistic(**options):
         (lm.Lasso(0.1, copy_X=False), "gaussian"),
         (GridSearchCV(lm.Lasso(), {"alpha": [0.1, 1]}), "gaussian"),
         (lm.PoissonRegressor(), "poisson"),
-        (l1_logistic(solver="liblinear"), "binomial"),
+        (l1_logistic(solver="saga"), "binomial"),
         (l1_logistic(solver="saga"), "multinomial"),
         (lm.SGDClassifier(loss="log_loss", random_state=0, alpha=0.1), "multinomial"),
         (LinearSVC(random_state=0), "binomial"),
