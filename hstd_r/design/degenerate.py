@@ -15,7 +15,7 @@ _SAME_COLUMN = 1e-10
 _LARGEST = 1e70
 
 
-def is_constant(low: Floats, high: Floats) -> NDArray[np.bool_]:
+def is_constant(low: Floats | float, high: Floats | float) -> NDArray[np.bool_]:
     """Tell from their extremes which columns vary by no more than rounding."""
     return high - low <= _ROUNDING * np.maximum(np.abs(low), np.abs(high))
 
