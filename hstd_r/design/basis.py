@@ -40,7 +40,7 @@ class Basis:
 
     def matrix(self, values: Floats) -> Floats:
         """Return the terms' standardized columns, reading only the columns that they use."""
-        used = np.union1d(tm.first(self.terms), tm.second(self.terms))
+        used = tm.columns_in(self.terms)
         z = np.empty(values.shape, order="F")
         z[:, used] = (values[:, used] - self.centre[used]) / self.scale[used]
         matrix = term_columns(z, self.terms)

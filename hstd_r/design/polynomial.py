@@ -51,6 +51,12 @@ class Polynomial:
         """The names of the terms in the model."""
         return term_labels(self.basis.terms, self.encoding.labels)
 
+    def was_fitted_on(self, ranges: Floats) -> bool:
+        """Tell whether these least, mean and greatest values are those of the training rows."""
+        if ranges.shape != self.ranges.shape:
+            return False
+        return bool((np.abs(ranges - self.ranges) <= 1e-12 * np.abs(self.ranges).max(axis=0)).all())
+
     def predict(self, frame: pd.DataFrame) -> Floats:
         """Return rows × outputs linear predictors for an aligned frame.
 

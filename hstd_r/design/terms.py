@@ -47,6 +47,11 @@ def second(terms: Terms) -> NDArray[np.int64]:
     return terms & _POSITION
 
 
+def columns_in(terms: Terms) -> NDArray[np.int64]:
+    """Return the columns that any of the terms has, in rising order."""
+    return np.union1d(first(terms), second(terms))
+
+
 def with_parents(terms: Terms) -> Terms:
     """Return the terms and the main effects that they need, in design order."""
     return np.unique(np.concatenate([terms, mains(first(terms)), mains(second(terms))]))

@@ -137,8 +137,7 @@ class HierarchicalModel(Supervised):
         check_is_fitted(self)
         if obstacle := self._refit_obstacle():
             raise ValueError(f"refit has no lm, glm or coxph for {obstacle}.")
-        if not 0 < parameters.number("level", level, 0, 1) < 1:
-            raise ValueError(f"level must lie strictly between 0 and 1, not {level!r}.")
+        parameters.proper_fraction("level", level)
         self._require_offset(offset)
         values = self._encoding_.encode(self._aligned(X, self._encoding_))
         outcome, classes = self._outcome(X, len(values), y, self._family_, sample_weight, offset)
@@ -146,7 +145,7 @@ class HierarchicalModel(Supervised):
         table = refit_table(self._polynomial_, self._family_, values, outcome, level)
         cautions.check_weights_given(self._has_weights_, sample_weight)
         if len(values) == self._rows_:
-            cautions.check_rows_are_new(values, self._polynomial_.ranges)
+            cautions.check_rows_are_new(values, self._polynomial_)
         return table
 
     def summary(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
+from hstd_r.design.polynomial import Polynomial
 
 
 def check_columns(frame: pd.DataFrame, y: Any) -> None:
@@ -49,10 +50,10 @@ def check_weights_given(fit_had_weights: bool, sample_weight: Any) -> None:
         )
 
 
-def check_rows_are_new(values: Floats, training_ranges: Floats) -> None:
+def check_rows_are_new(values: Floats, polynomial: Polynomial) -> None:
     """Warn if encoded rows have the least, mean and greatest values of the training rows."""
     ranges = np.array([values.min(axis=0), values.mean(axis=0), values.max(axis=0)])
-    if (np.abs(ranges - training_ranges) <= 1e-12 * np.abs(ranges).max(axis=0)).all():
+    if polynomial.was_fitted_on(ranges):
         _warn(
             "X holds the rows that selected these terms. Unless y was measured anew, the intervals "
             "are too narrow and the p-values too small. Pass rows that were held out."

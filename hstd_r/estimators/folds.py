@@ -36,7 +36,7 @@ def assign_folds(cv: Any, seed: int, X: Any, problem: Problem, classes: NDArray 
                 UserWarning,
                 stacklevel=2,
             )
-            counted = problem.outcome.weights is None or problem.outcome.weights > 0
+            counted = problem.outcome.weights_or_ones > 0
             order = np.lexsort((folds, np.where(counted, strata, -1)))
             folds[order] = np.arange(rows) % count + 1
     else:

@@ -82,7 +82,7 @@ class Supervised(Designed):
         except ValueError as error:
             raise ValueError(f"In validation: {error}") from error
         if problem.family == "cox":
-            events = outcome.y[:, 1] * (1 if outcome.weights is None else outcome.weights)
+            events = outcome.y[:, 1] * outcome.weights_or_ones
             if not events.any():
                 raise ValueError("In validation: y has no event. Hold out rows that have some.")
         return Validation(values, outcome)

@@ -30,6 +30,13 @@ def number(name: str, value: Any, low: float, high: float = np.inf) -> float:
     return float(value)
 
 
+def proper_fraction(name: str, value: Any) -> float:
+    """Return the value if it lies strictly between 0 and 1."""
+    if not 0 < number(name, value, 0, 1) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
 def is_whole(value: Any) -> bool:
     """Tell whether the value is an integer and no boolean."""
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)

@@ -203,9 +203,7 @@ def read_offset(
 
 def shortfall(family: str, outcome: Outcome, classes: NDArray | None, whole: bool) -> str | None:
     """Say why nothing can be learnt from these rows, which are all or a fold's training part."""
-    y = outcome.y
-    if family == "gaussian" and outcome.offset is not None:
-        y = y - outcome.offset
+    y = outcome.y_less_offset if family == "gaussian" else outcome.y
     if outcome.weights is not None:
         y = y[outcome.weights > 0]
     if len(y) < 2:

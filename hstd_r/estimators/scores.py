@@ -12,7 +12,7 @@ from hstd_r.selectors.problem import Outcome
 
 def score(family: str, outcome: Outcome, predictor: Floats) -> float:
     """Return the accuracy for classes, the concordance for Cox, and else R²."""
-    weights = np.ones(len(predictor)) if outcome.weights is None else outcome.weights
+    weights = outcome.weights_or_ones
     if family in CLASS_FAMILIES:
         return float(np.average(likeliest_code(predictor) == outcome.y, weights=weights))
     if family == "cox":

@@ -106,7 +106,7 @@ class HierarchicalSelector(HierarchicalModel):
     def _shortfall(self, family: str, outcome: Outcome, classes: NDArray | None) -> str | None:
         # How many rows a class needs is the estimator's own affair.
         if classes is not None:
-            counted = outcome.y if outcome.weights is None else outcome.y[outcome.weights > 0]
+            counted = outcome.y[outcome.weights_or_ones > 0]
             return "y has only one class" if len(np.unique(counted)) < 2 else None
         return super()._shortfall(family, outcome, classes)
 

@@ -137,8 +137,7 @@ def _as_table(value: Any, X: Any, rows: int, name: str) -> pd.Series | pd.DataFr
 
 
 def _subsamples(strata: NDArray, count: int, fraction: float, seed: int) -> list[NDArray]:
-    if not 0 < parameters.number("fraction", fraction, 0, 1) < 1:
-        raise ValueError(f"fraction must lie strictly between 0 and 1, not {fraction!r}.")
+    parameters.proper_fraction("fraction", fraction)
     rng = np.random.default_rng(seed % 2**32)
     groups = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
 

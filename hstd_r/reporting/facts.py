@@ -59,7 +59,7 @@ def scale_notes(model: Any) -> list[str]:
     if model._family_ in _SCALES:
         notes.append(f"Coefficients are on the scale of {_SCALES[model._family_]}.")
     encoding, terms = polynomial.encoding, polynomial.basis.terms
-    used = np.unique(encoding.sources[np.union1d(tm.first(terms), tm.second(terms))])
+    used = np.unique(encoding.sources[tm.columns_in(terms)])
     factors = [encoding.variables[source] for source in used if encoding.variables[source].levels]
     if references := [printable(column_label(v.name, v.levels[0])) for v in factors]:
         more = ", …" * (len(references) > _MOST_REFERENCES)

@@ -46,8 +46,7 @@ def fit_condensed(problem: Problem, terms: tm.Terms, options: LassoOptions) -> P
 def _moments(problem: Problem, terms: tm.Terms) -> tuple[Floats, Floats]:
     """Return the weighted means and covariances of the terms' columns and, last, of y."""
     design, outcome, basis = problem.design, problem.outcome, problem.design.basis(terms)
-    y = outcome.y if outcome.offset is None else outcome.y - outcome.offset
-    weights = np.ones(len(y)) if outcome.weights is None else outcome.weights
+    y, weights = outcome.y_less_offset, outcome.weights_or_ones
     counted, width = np.flatnonzero(weights), len(terms) + 1
     scatter, shares, means, extremes = np.zeros((width, width)), [], [], []
     # Each block is centred on its own mean, so that nothing cancels.

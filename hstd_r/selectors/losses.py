@@ -33,7 +33,7 @@ def mean_loss(family: str, outcome: Outcome, predictors: Floats) -> Floats:
     """
     if outcome.offset is not None:
         predictors = predictors + outcome.offset.reshape(len(predictors), 1, -1)
-    weights = np.ones(len(predictors)) if outcome.weights is None else outcome.weights
+    weights = outcome.weights_or_ones
     counted = weights > 0
     y, predictors, weights = outcome.y[counted], predictors[counted], weights[counted]
     if family == "cox":

@@ -41,7 +41,7 @@ class _NullModel:
     def __init__(self, outcome: Outcome) -> None:
         offset = np.asarray(outcome.offset)
         self._offset = offset if offset.ndim == 2 else np.column_stack([0 * offset, offset])
-        weights = np.ones(len(offset)) if outcome.weights is None else outcome.weights
+        weights = outcome.weights_or_ones
         self._weights = weights / weights.sum()
         self._shares = np.bincount(outcome.y.astype(int), self._weights)
 

@@ -24,6 +24,16 @@ class Outcome:
     weights: Floats | None = None
     offset: Floats | None = None
 
+    @property
+    def weights_or_ones(self) -> Floats:
+        """A weight for every row."""
+        return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    @property
+    def y_less_offset(self) -> Floats:
+        """What a Gaussian model has to explain."""
+        return self.y if self.offset is None else self.y - self.offset
+
     def take(self, rows: NDArray) -> "Outcome":
         """Return the outcome of some of the rows."""
         weights, offset = (None if a is None else a[rows] for a in (self.weights, self.offset))

@@ -79,8 +79,7 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
 
 
 def _rows(matrix: Floats, outcome: Outcome) -> dict[str, Any]:
-    y = outcome.y if outcome.offset is None else outcome.y - outcome.offset
-    return {"x": matrix, "y": y, "weights": outcome.weights}
+    return {"x": matrix, "y": outcome.y_less_offset, "weights": outcome.weights}
 
 
 def _require_size(problem: Problem, solver: str) -> None:
@@ -90,8 +89,7 @@ def _require_size(problem: Problem, solver: str) -> None:
             f'The design has {count:,} terms, and Shim\'s solver="{solver}" takes at most '
             f"{_MOST_TERMS[solver]:,}. {_FEWER_TERMS}"
         )
-    weights = problem.outcome.weights
-    counted = np.ones(len(problem.outcome.y), dtype=bool) if weights is None else weights > 0
+    counted = problem.outcome.weights_or_ones > 0
     rows = counted.sum()
     if problem.folds is not None:
         rows -= np.bincount(problem.folds[counted]).max()
@@ -103,7 +101,7 @@ def _require_size(problem: Problem, solver: str) -> None:
 
 
 def _warn_of_far_origins(design: Design, children: tm.Terms) -> None:
-    parents = np.union1d(tm.first(children), tm.second(children))
+    parents = tm.columns_in(children)
     values = design.values[:, parents]
     far = parents[np.abs(values.mean(axis=0)) > _FAR_IN_SDS * values.std(axis=0)]
     if far.size:

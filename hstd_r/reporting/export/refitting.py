@@ -49,9 +49,7 @@ def _require_same_columns(model: Any, problem: Problem) -> None:
     ours, design = model._polynomial_, problem.design
     if design.encoding.variables != ours.encoding.variables:
         raise _other_data("X has other columns or levels, or has them in another order")
-    same_shape = design.ranges.shape == ours.ranges.shape
-    size = np.abs(ours.ranges).max(axis=0)
-    if not same_shape or (np.abs(design.ranges - ours.ranges) > 1e-12 * size).any():
+    if not ours.was_fitted_on(design.ranges):
         raise _other_data("the ranges or means of the columns of X differ")
     if (problem.outcome.offset is not None) != model._has_offset_:
         raise _other_data(f"the fit had {'an' if model._has_offset_ else 'no'} offset")

@@ -9,7 +9,7 @@ from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import column_label, suggestion
 from hstd_r.design.polynomial import Polynomial
-from hstd_r.estimators.predictions import probabilities
+from hstd_r.estimators.wrapped import PROBABILITY_RULES
 from hstd_r.reporting.text import shortened, shortened_apart
 
 _POINTS = 81
@@ -96,7 +96,7 @@ def fitted_response(model: Any, sweeps: list[Sweep]) -> tuple[Floats, str]:
     polynomial = model._polynomial_
     terms, basis = polynomial.basis.terms, polynomial.basis
     # Only the model's own columns are laid out: X may have many thousands.
-    used = np.union1d(tm.first(terms), tm.second(terms))
+    used = tm.columns_in(terms)
     left, right = (np.searchsorted(used, side(terms)) for side in (tm.first, tm.second))
     renumbered = np.where(tm.kind(terms) == tm.MAIN, tm.mains(left), tm.products(left, right))
     basis = replace(basis, terms=renumbered, centre=basis.centre[used], scale=basis.scale[used])
@@ -120,11 +120,11 @@ def _on_own_scale(model: Any, linear: Floats, at_means: Floats) -> tuple[Floats,
     if family in ("poisson", "cox"):
         exponent = np.clip(linear - at_means if family == "cox" else linear, -200, 200)
         return np.exp(exponent), "Hazard ratio" if family == "cox" else "Expected count"
-    if getattr(model, "_probability_rule_", "logistic") is None:
+    rule = getattr(model, "_probability_rule_", "logistic")
+    if rule is None:
         return linear, "Decision function"
+    probabilities = PROBABILITY_RULES[rule]
     if family == "binomial":
         event = shortened(model.classes_[1], 20)
         return probabilities(linear[:, 0])[:, 1:], f"Probability of {event}"
-    if getattr(model, "_probability_rule_", None) == "one_versus_rest":
-        linear = -np.logaddexp(0, -linear)
     return probabilities(linear), "Probability"

@@ -29,7 +29,7 @@ def cross_validate(
     measure = np.asarray(options.extra.get("type.measure", "default")).item()
     measure = next(iter(names)) if measure == "default" else measure
     losses = row_losses(problem.family, outcome.y, predictors[:, :, None], measure)
-    weights = np.ones(len(folds)) if outcome.weights is None else outcome.weights
+    weights = outcome.weights_or_ones
     grouped, notes = np.asarray(options.extra.get("grouped", True)).item(), []
     if grouped and len(folds) < _FEWEST_IN_GROUP * len(paths):
         grouped = False

@@ -45,8 +45,7 @@ class Sample:
     @cached_property
     def weights(self) -> Floats:
         """The positive weights, scaled to sum to 1."""
-        given = self.outcome.weights
-        weights = np.ones(len(self.outcome.y)) if given is None else given[self._counted]
+        weights = self.outcome.weights_or_ones[self._counted]
         return weights / weights.sum()
 
     @cached_property

@@ -38,9 +38,8 @@ def fit_stepwise(
     problem: Problem, options: StepwiseOptions, engine: str
 ) -> tuple[Selection, Walk, str]:
     """Return the selection, the walk whose moves count along its terms, and the engine that ran."""
-    weights, count = problem.outcome.weights, problem.design.candidates.count
-    rows = len(problem.outcome.y) if weights is None else int(np.count_nonzero(weights))
-    _refuse_impossible(rows, count, options, engine)
+    rows = int(np.count_nonzero(problem.outcome.weights_or_ones))
+    _refuse_impossible(rows, problem.design.candidates.count, options, engine)
     terms, search = prepare_search(problem, options)
     if engine == "auto":
         engine = "step" if _step_seconds(search) <= _AUTO_SECONDS else "fast"
@@ -85,7 +84,7 @@ def prepare_search(problem: Problem, options: StepwiseOptions) -> tuple[tm.Terms
     forced = int(useful[: len(options.keep)].sum())
     if not useful.all():
         terms, x = terms[useful], x[:, useful]
-    y = outcome.y if outcome.offset is None else outcome.y - outcome.offset
+    y = outcome.y_less_offset
     can_saturate = len(terms) + 1 >= len(y) and options.direction != "backward"
     return terms, Search(
         x=x,
