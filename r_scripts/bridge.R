@@ -69,5 +69,5 @@ software_versions <- function() {
     utils::packageDescription("glmnet", fields = "Version"),
     warning = function(condition) ""
   )
-  list(r = as.character(getRversion()), glmnet = glmnet, home = R.home())
+  list(r = as.character(getRversion()), glmnet = glmnet)
 }

@@ -87,7 +87,6 @@ def _read(args: argparse.Namespace) -> tuple[Any, Any, dict[str, Any], list[str]
     extras = {"sample_weight": data.sample_weight, "offset": data.offset}
     if args.validation is not None:
         held_out = validation_data(read_table(args.validation, options, wanted), data, args)
-        unweighted = held_out.sample_weight is None and held_out.offset is None
-        extras["validation"] = held_out[:2] if unweighted else tuple(held_out)
+        extras["validation"] = tuple(held_out)
     given = {name: value for name, value in extras.items() if value is not None}
     return data.X, data.y, given, spell_terms(table, args.keep or []), len(table.lines)

@@ -113,12 +113,13 @@ def build_design(
     counted = None if weights is None or weights.all() else weights > 0
     encoding = Encoding.learn(frame, named)
     values = encoding.encode(frame)
-    degenerate.refuse_extreme(values.min(axis=0), values.max(axis=0), encoding.labels)
+    low, high = values.min(axis=0), values.max(axis=0)
+    degenerate.refuse_extreme(low, high, encoding.labels)
     kept = _informative(values if counted is None else values[counted], encoding.labels)
     if not kept.all():
         encoding, values = encoding.subset(kept), np.asfortranarray(values[:, kept])
+        low, high = low[kept], high[kept]
 
-    low, high = values.min(axis=0), values.max(axis=0)
     rounding = 1e-14 * np.maximum(np.abs(low), np.abs(high))
     two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
     candidates = Candidates.choose(encoding, two_valued, interactions, squares)

@@ -50,15 +50,12 @@ class HierarchicalModel(Supervised):
         self._adopt(
             Polynomial.of(problem.design, selection.terms, selection.coef, selection.intercept),
             problem.family,
-            problem.outcome.offset is not None,
             {"hstd_r": __version__, **software, "engine": engine, "seed": seed},
         )
 
-    def _adopt(
-        self, polynomial: Polynomial, family: str, has_offset: bool, provenance: dict[str, Any]
-    ) -> None:
+    def _adopt(self, polynomial: Polynomial, family: str, provenance: dict[str, Any]) -> None:
         self._remember_columns(polynomial.encoding)
-        self._polynomial_, self._family_, self._has_offset_ = polynomial, family, has_offset
+        self._polynomial_, self._family_ = polynomial, family
         self.provenance_ = provenance
         _, coef, intercept = polynomial.basis.back_transform(polynomial.coef, polynomial.intercept)
         index = pd.Index(polynomial.labels, name="term", dtype=object)

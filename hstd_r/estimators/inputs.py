@@ -36,6 +36,7 @@ class Supervised(Designed):
         name = getattr(y, "name", None)
         self._response_, self._rows_ = name if isinstance(name, str) else None, len(frame)
         self._has_weights_ = outcome.weights is not None
+        self._has_offset_ = outcome.offset is not None
         problem = Problem(design, family, outcome)
         if validation is None:
             return problem

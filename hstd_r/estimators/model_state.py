@@ -79,9 +79,9 @@ def restore(model: Any, sections: dict[str, Any]) -> None:
         _numbers(fit["standardized_intercept"], outputs),
         _numbers(fit["ranges"], 3, len(encoding.sources)),
     )
-    model._adopt(polynomial, fit["family"], bool(fit["has_offset"]), dict(sections["provenance"]))
+    model._adopt(polynomial, fit["family"], dict(sections["provenance"]))
     model._response_, model._rows_ = fit["response"], int(fit["rows"])
-    model._has_weights_ = bool(fit["has_weights"])
+    model._has_weights_, model._has_offset_ = bool(fit["has_weights"]), bool(fit["has_offset"])
     for name in model._stored:
         setattr(model, name, decode(sections["details"][name.strip("_")]))
 
