@@ -8,9 +8,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from hstd_r.cli.main import main
-from hstd_r.cli.tables.options import ReadOptions
-from hstd_r.cli.tables.reader import read_table
-from hstd_r.cli.tables.values import read_predictor
+from hstd_r.tables.options import ReadOptions
+from hstd_r.tables.reader import read_table
+from hstd_r.tables.values import read_predictor
 
 
 class Run(NamedTuple):

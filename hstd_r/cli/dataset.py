@@ -10,12 +10,12 @@ import pandas as pd
 from hstd_r.cli import responses
 from hstd_r.cli.methods import CLASS_FAMILIES
 from hstd_r.cli.roles import Outcomes, find_outcomes, find_predictors
-from hstd_r.cli.tables.cells import Column, quote
-from hstd_r.cli.tables.labels import read_categories, read_known_levels
-from hstd_r.cli.tables.missing import find_gaps
-from hstd_r.cli.tables.numeric import read_numbers
-from hstd_r.cli.tables.table import Table
-from hstd_r.cli.tables.values import read_predictor
+from hstd_r.tables.cells import Column, quote
+from hstd_r.tables.labels import read_categories, read_known_levels
+from hstd_r.tables.missing import find_gaps
+from hstd_r.tables.numeric import read_numbers
+from hstd_r.tables.table import Table
+from hstd_r.tables.values import read_predictor
 
 # For each predictor's name, its levels, or None for numbers.
 Kinds = Mapping[str, Sequence[Any] | None]

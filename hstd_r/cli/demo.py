@@ -13,7 +13,7 @@ def run(args: argparse.Namespace) -> int:
     """Print the demo; return 1 if the paper's example is not reproduced."""
     from sklearn.datasets import load_diabetes
 
-    from hstd_r.api import HierarchicalLasso
+    from hstd_r import HierarchicalLasso
     from hstd_r.replication import appendix, metrics
 
     X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)

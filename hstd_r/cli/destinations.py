@@ -6,7 +6,7 @@ import os
 import sys
 from pathlib import Path
 
-from hstd_r.cli.tables.files import STANDARD_INPUT
+from hstd_r.tables.files import STANDARD_INPUT
 
 
 def check_destinations(args: argparse.Namespace) -> None:

@@ -62,7 +62,7 @@ def _show(name: str, finding: str) -> None:
 def _try_a_fit() -> int:
     import numpy as np
 
-    from hstd_r.api import HierarchicalLasso
+    from hstd_r import HierarchicalLasso
     from hstd_r.bridge.calls import versions
 
     X = np.random.default_rng(0).normal(size=(60, 3))

@@ -7,8 +7,8 @@ from typing import Any
 from hstd_r.cli.destinations import check_destinations
 from hstd_r.cli.methods import add_method_arguments, build_estimator, check_combination, in_flags
 from hstd_r.cli.output import print_model
-from hstd_r.cli.tables.options import DATA_HELP, ReadOptions, add_reading_arguments
 from hstd_r.cli.terminal import note
+from hstd_r.tables.options import DATA_HELP, ReadOptions, add_reading_arguments
 
 HELP = "fit a model to a table and print its terms"
 
@@ -78,7 +78,7 @@ def _read(args: argparse.Namespace) -> tuple[Any, Any, dict[str, Any], list[str]
     """Return X, y, fit's other arguments and the kept terms; the file's text is then let go."""
     from hstd_r.cli.dataset import training_data, validation_data
     from hstd_r.cli.roles import spell_terms
-    from hstd_r.cli.tables.reader import read_table
+    from hstd_r.tables.reader import read_table
 
     options = ReadOptions.from_arguments(args)
     wanted = [args.target if args.time is None else args.time]

@@ -5,7 +5,7 @@ from typing import Any
 
 import hstd_r
 from hstd_r.cli.output import print_csv
-from hstd_r.cli.tables.options import DATA_HELP, ReadOptions, add_reading_arguments
+from hstd_r.tables.options import DATA_HELP, ReadOptions, add_reading_arguments
 
 HELP = "print a saved model's predictions for a table"
 
@@ -24,9 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print one row of predictions for each row of the table."""
     from hstd_r.cli.dataset import frame_of, read_as_fitted
-    from hstd_r.cli.tables.missing import find_gaps
-    from hstd_r.cli.tables.numeric import read_numbers
-    from hstd_r.cli.tables.reader import read_table
+    from hstd_r.tables.missing import find_gaps
+    from hstd_r.tables.numeric import read_numbers
+    from hstd_r.tables.reader import read_table
 
     model = hstd_r.load(args.model)
     if not hasattr(model, "predict"):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.cli.tables.cells import Column, quote, quote_some
-from hstd_r.cli.tables.labels import YES_OR_NO, read_categories
-from hstd_r.cli.tables.numbers import is_number
-from hstd_r.cli.tables.numeric import present_cells, read_numbers
-from hstd_r.cli.tables.table import Table
-from hstd_r.cli.tables.values import read_text
+from hstd_r.tables.cells import Column, quote, quote_some
+from hstd_r.tables.labels import YES_OR_NO, read_categories
+from hstd_r.tables.numbers import is_number
+from hstd_r.tables.numeric import present_cells, read_numbers
+from hstd_r.tables.table import Table
+from hstd_r.tables.values import read_text
 
 _FOR_CLASSES = "To predict classes, add --family binomial or --family multinomial."
 

@@ -4,8 +4,8 @@ import argparse
 import re
 from dataclasses import dataclass
 
-from hstd_r.cli.tables.cells import Column, quote
-from hstd_r.cli.tables.table import Table
+from hstd_r.tables.cells import Column, quote
+from hstd_r.tables.table import Table
 
 
 @dataclass(frozen=True)

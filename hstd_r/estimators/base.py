@@ -11,9 +11,10 @@ from hstd_r.bridge.calls import versions
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats, row_name
 from hstd_r.design.polynomial import Polynomial
-from hstd_r.estimators import cautions, parameters, responses, scores
+from hstd_r.estimators import cautions, responses, scores
 from hstd_r.estimators.inputs import Supervised
 from hstd_r.estimators.refit import refit_table
+from hstd_r.inputs import parameters
 from hstd_r.selectors.problem import Problem, Selection
 
 # With the largest offset, exp() of this is still finite.

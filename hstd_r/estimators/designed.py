@@ -14,8 +14,8 @@ from hstd_r.design.design import Design, build_design
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats, as_frame, has_names
 from hstd_r.design.scaling import AUTO_SHIFT, SCALINGS
-from hstd_r.estimators import parameters
 from hstd_r.estimators.model_file import save_model
+from hstd_r.inputs import parameters
 
 _Fit = TypeVar("_Fit", bound=Callable[..., Any])
 

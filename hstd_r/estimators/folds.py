@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from hstd_r.bridge.calls import call
 from hstd_r.design.frames import refuse_missing
-from hstd_r.estimators import parameters, responses
+from hstd_r.estimators import responses
+from hstd_r.inputs import parameters
 from hstd_r.selectors.problem import Folds, Problem
 
 # The least that cv.glmnet takes.

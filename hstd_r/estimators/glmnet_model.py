@@ -9,10 +9,10 @@ import pandas as pd
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis
 from hstd_r.design.names import term_labels
-from hstd_r.estimators import parameters
 from hstd_r.estimators.base import HierarchicalModel
 from hstd_r.estimators.designed import replacing_fit
 from hstd_r.estimators.glmnet_args import read_glmnet_args, read_lambdas
+from hstd_r.inputs import parameters
 from hstd_r.selectors.glmnet import LassoOptions, Path, Tuning
 from hstd_r.selectors.lasso import fit_lasso
 from hstd_r.selectors.problem import Problem, Selection

@@ -4,10 +4,10 @@ from typing import Any
 
 from sklearn.utils import Tags
 
-from hstd_r.estimators import parameters
 from hstd_r.estimators.designed import with_design_parameters
 from hstd_r.estimators.glmnet_model import GlmnetModel
 from hstd_r.estimators.predictions import Classifier, Regressor
+from hstd_r.inputs import parameters
 
 
 @with_design_parameters

@@ -11,8 +11,8 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from hstd_r.estimators import model_state
-from hstd_r.estimators.files import write_atomically
-from hstd_r.estimators.json_values import decode, encode, is_storable
+from hstd_r.storage.files import write_atomically
+from hstd_r.storage.json_values import decode, encode, is_storable
 
 FORMAT = 1
 

@@ -10,7 +10,7 @@ from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.design.variables import Variable
-from hstd_r.estimators.json_values import decode, encode
+from hstd_r.storage.json_values import decode, encode
 
 _FAMILIES = ("gaussian", "poisson", "cox", "binomial", "multinomial")
 

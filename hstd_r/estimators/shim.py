@@ -8,9 +8,9 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from hstd_r.design.frames import Floats
-from hstd_r.estimators import parameters
 from hstd_r.estimators.designed import replacing_fit
 from hstd_r.estimators.predictions import Regressor
+from hstd_r.inputs import parameters
 from hstd_r.selectors.shim import ShimOptions, fit_shim
 
 # Powers and products of the penalties must neither overflow nor vanish.

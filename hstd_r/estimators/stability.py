@@ -17,10 +17,11 @@ from hstd_r.design import terms as tm
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
 from hstd_r.design.variables import Variable
-from hstd_r.estimators import cautions, parameters, responses
+from hstd_r.estimators import cautions, responses
 from hstd_r.estimators.base import HierarchicalModel
 from hstd_r.estimators.folds import is_list_of_splits
-from hstd_r.estimators.parallel import streaming_parallel
+from hstd_r.inputs import parameters
+from hstd_r.selectors.parallel import streaming_parallel
 
 
 def stability(

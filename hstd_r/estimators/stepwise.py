@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.estimators import parameters
 from hstd_r.estimators.designed import replacing_fit, with_design_parameters
 from hstd_r.estimators.predictions import Regressor
+from hstd_r.inputs import parameters
 from hstd_r.selectors.stepwise.selection import DEFAULT_MAX_STEPS, StepwiseOptions, fit_stepwise
 
 _ACTIONS = np.array(["start", "add", "drop"], dtype=object)

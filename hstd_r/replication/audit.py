@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.estimators.files import write_atomically
 from hstd_r.replication import appendix, evidence, report, verdicts
 from hstd_r.replication.checkpoints import software
 from hstd_r.replication.draws import replicate_seed
 from hstd_r.replication.plan import REPLICATES, Plan, compute
+from hstd_r.storage.files import write_atomically
 
 
 def run_audit(plan: Plan, folder: Path, n_jobs: int | None) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 from hstd_r._version import __version__
 from hstd_r.bridge import discovery
 from hstd_r.bridge.calls import versions
-from hstd_r.estimators.files import write_atomically
+from hstd_r.storage.files import write_atomically
 
 
 @functools.cache

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hstd_r.bridge.calls import call
 from hstd_r.design.frames import Floats
-from hstd_r.estimators import parameters
+from hstd_r.inputs import parameters
 from hstd_r.replication.settings import Setting, resolve, true_terms
 
 PAPER_SEED = 12345

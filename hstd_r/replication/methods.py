@@ -10,8 +10,8 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import has_fit_parameter
 
-from hstd_r.api import HierarchicalLasso, HierarchicalStepwise, Shim
-from hstd_r.estimators import parameters
+from hstd_r import HierarchicalLasso, HierarchicalStepwise, Shim
+from hstd_r.inputs import parameters
 from hstd_r.replication.draws import Rows
 
 METHODS = (

@@ -11,7 +11,8 @@ import pandas as pd
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
 from hstd_r.design.names import listed
-from hstd_r.estimators import parameters, responses
+from hstd_r.estimators import responses
+from hstd_r.inputs import parameters
 from hstd_r.replication import metrics, workers
 from hstd_r.replication.draws import PAPER_SEED
 from hstd_r.replication.methods import METHODS, fit_method, holdout_mse, paper_estimator

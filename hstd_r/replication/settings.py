@@ -5,7 +5,7 @@ from itertools import combinations
 
 from hstd_r.design.names import suggestion
 from hstd_r.design.scaling import SCALINGS
-from hstd_r.estimators import parameters
+from hstd_r.inputs import parameters
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.estimators import parameters
+from hstd_r.inputs import parameters
 from hstd_r.replication import metrics, workers
 from hstd_r.replication.draws import PAPER_SEED, draw, signal
 from hstd_r.replication.methods import fit_method, holdout_mse, paper_estimator, read_methods

@@ -7,7 +7,7 @@ from joblib import delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from hstd_r.estimators.parallel import streaming_parallel
+from hstd_r.selectors.parallel import streaming_parallel
 
 Task = TypeVar("Task")
 

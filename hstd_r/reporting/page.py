@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hstd_r.design import terms as tm
-from hstd_r.estimators.files import write_atomically
 from hstd_r.reporting import facts
 from hstd_r.reporting.html import embedded, render
 from hstd_r.reporting.plots import interactions
@@ -21,6 +20,7 @@ from hstd_r.reporting.plots.path import plot_path
 from hstd_r.reporting.plots.tuning import plot_tuning
 from hstd_r.reporting.table import tabulate
 from hstd_r.reporting.text import printable, shortened
+from hstd_r.storage.files import write_atomically
 
 _MOST_EFFECTS = 4
 _MOST_PAIRS = 4

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hstd_r.estimators.json_values import NotRebuilt
 from hstd_r.reporting import facts
 from hstd_r.selectors.problem import Problem
+from hstd_r.storage.json_values import NotRebuilt
 
 _SAME_SOFTWARE = 1e-6
 # Another glmnet stops at other points within its convergence threshold.

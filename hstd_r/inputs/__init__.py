@@ -1,0 +1,1 @@
+"""X, y, weights, folds and arguments, read and checked once."""

@@ -1,0 +1,94 @@
+"""Rules of the tree: the layers, the public surface, and the three lists of dependencies."""
+
+import ast
+import inspect
+import re
+import sys
+
+import jinja2
+import yaml
+
+import hstd_r
+from hstd_r import replication
+from tests.support import ROOT
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+LAYERS = [
+    "cli",
+    "replication",
+    "api",
+    "reporting",
+    "estimators",
+    "storage",
+    "selectors",
+    "inputs",
+    "design",
+    "bridge",
+]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def imports():
+    """Yield each source file's layer with each module that it imports, also in functions."""
+    for path in (ROOT / "hstd_r").rglob("*.py"):
+        layer = path.relative_to(ROOT / "hstd_r").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((layer, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, path
+                yield from ((layer, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def test_imports_run_downward():
+    for layer, module in imports():
+        package, _, rest = module.partition(".")
+        target = rest.partition(".")[0]
+        if package == "hstd_r" and layer in LAYERS and target != "_version":
+            # What the package itself offers comes from api.
+            target = target if target in LAYERS else "api"
+            assert LAYERS.index(target) >= LAYERS.index(layer), (layer, module)
+            assert (layer, target) != ("design", "bridge"), module
+
+
+def test_only_the_bridge_imports_rpy2():
+    assert {layer for layer, module in imports() if module.startswith("rpy2")} == {"bridge"}
+
+
+def test_every_public_name_has_a_docstring():
+    public = [getattr(module, name) for module in (hstd_r, replication) for name in module.__all__]
+    for item in filter(callable, public):
+        assert item.__doc__, item
+        assert "{design_parameters}" not in item.__doc__
+        for name, method in inspect.getmembers(item, inspect.isfunction):
+            assert name.startswith("_") or method.__doc__, (item, name)
+        if hasattr(item, "save"):
+            for parameter in inspect.signature(item).parameters:
+                assert re.search(rf"\b{parameter}\b", item.__doc__), (item, parameter)
+
+
+def conda_requirements():
+    """Translate pyproject.toml's: conda's rpy2 is built for its R, and so needs no cap."""
+    ours = [line for line in PROJECT["dependencies"] if not line.startswith("rpy2-rinterface")]
+    names = {line.replace("matplotlib", "matplotlib-base") for line in ours}
+    return names | {f"python{PROJECT['requires-python']}", "r-base>=4.4,<4.6", "r-glmnet"}
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    assert set(environment["dependencies"]) == conda_requirements() | {"pip"}
+
+
+def test_the_conda_recipe_is_in_step_with_pyproject():
+    text = (ROOT / "conda-recipe" / "meta.yaml").read_text()
+    recipe = yaml.safe_load(jinja2.Template(text).render(python_min="3.10", PYTHON="python"))
+    assert recipe["package"] == {"name": PROJECT["name"], "version": hstd_r.__version__}
+    assert {line.replace(" ", "") for line in recipe["requirements"]["run"]} == conda_requirements()
+    assert recipe["about"]["license"] == PROJECT["license"]
+    assert recipe["build"]["entry_points"] == [f"hstd-r = {PROJECT['scripts']['hstd-r']}"]
+    assert "hstd-r doctor" in recipe["test"]["commands"]
