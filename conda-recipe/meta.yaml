@@ -24,9 +24,13 @@ requirements:
     - python >={{ python_min }}
     - r-base >=4.4,<4.6
     - r-glmnet
+    - r-mass
+    - r-statmod
+    - r-survival
     - rpy2 >=3.5.17
     - numpy >=1.24.4
     - pandas >=2.1
+    - narwhals >=2.10.1
     - scipy >=1.11
     - scikit-learn >=1.6
     - joblib >=1.4

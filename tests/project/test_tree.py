@@ -75,7 +75,8 @@ def conda_requirements():
     """Translate pyproject.toml's: conda's rpy2 is built for its R, and so needs no cap."""
     ours = [line for line in PROJECT["dependencies"] if not line.startswith("rpy2-rinterface")]
     names = {line.replace("matplotlib", "matplotlib-base") for line in ours}
-    return names | {f"python{PROJECT['requires-python']}", "r-base>=4.4,<4.6", "r-glmnet"}
+    r = {"r-base>=4.4,<4.6", "r-glmnet", "r-mass", "r-statmod", "r-survival"}
+    return names | r | {f"python{PROJECT['requires-python']}"}
 
 
 def test_environment_yml_is_in_step_with_pyproject():
