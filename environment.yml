@@ -21,5 +21,6 @@ dependencies:
   - threadpoolctl>=3.1
   - matplotlib-base>=3.7
   - tqdm>=4.66
-  - openpyxl>=3.1
+  - python-calamine>=0.3.1
+  - charset-normalizer>=3.3
   - jinja2>=3.1

@@ -11,8 +11,8 @@ PATH="$PWD/.conda/bin:$PATH"
 # r-base-dev, libtirpc-dev and python3-dev are what rpy2 needs to build.
 apt_to_run=(r-base-core r-cran-glmnet r-cran-mass r-cran-statmod r-cran-survival
   r-base-dev libtirpc-dev python3-dev python3-venv ca-certificates)
-apt_to_test=(r-cran-sandwich r-cran-lintr r-bioc-all git)
-r_to_test=(MASS statmod survival sandwich lintr ALL)
+apt_to_test=(r-cran-sandwich r-cran-lintr r-cran-foreign r-cran-haven r-cran-readxl r-bioc-all git)
+r_to_test=(MASS statmod survival sandwich lintr foreign haven readxl ALL)
 
 say() { echo "setup: $*" >&2; }
 fail() { say "$*"; exit 1; }
