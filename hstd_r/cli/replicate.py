@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quick", action="store_true", help="use the fast stepwise engine, and leave SHIM out"
     )
+    parser.add_argument("--no-shim", action="store_true", help="use R's step, and leave SHIM out")
     parser.add_argument(
         "--tables", type=_tables, default="1-14", metavar="3,5", help="which tables (default: all)"
     )
@@ -61,20 +62,23 @@ def run(args: argparse.Namespace) -> int:
     folder = Path(args.out).expanduser()
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out {folder} is a file. Give a folder.")
+    plan = Plan(args.tables, args.quick, args.seed, shim=not args.no_shim)
     with _on_dask(args.scheduler) if args.scheduler else contextlib.nullcontext():
-        record = run_audit(Plan(args.tables, args.quick, args.seed), folder, args.jobs)
+        record = run_audit(plan, folder, args.jobs)
     if {"9", "10"} & set(args.tables):
         note("Tables 9 and 10 are not run: they need the authors' TCGA extract.")
     print("The audit passed." if record["passed"] else "The audit failed.")
     for verdict, count in record["cells"].items():
         print(f"{count:>7,} {verdict}")
     if shim := record["shim_cells_that_differ"]:
-        print(f"SHIM, whose tuning grid is not public, has {shim} of the cells that differ.")
+        print(f"SHIM has {shim} of the cells that differ; --no-shim judges the rest alone.")
     if fits := record["hierarchical_fits"]:
         print(
             f"MSH is 1 in {record['hierarchical_fits_with_msh_1']:,} of {fits:,} hierarchical fits."
         )
-    print(f"Report: {folder / 'report.html'}")
+    print(f"Report: {folder / 'report.html'}\n")
+    for finding in record["findings"].values():
+        print(finding["statement"])
     return 0 if record["passed"] else 1
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.replication import appendix, evidence, report, verdicts
+from hstd_r.replication import appendix, evidence, findings, report, verdicts
 from hstd_r.replication.checkpoints import software
 from hstd_r.replication.draws import replicate_seed
 from hstd_r.replication.plan import REPLICATES, Plan, compute
@@ -26,15 +26,17 @@ def run_audit(plan: Plan, folder: Path, n_jobs: int | None) -> dict[str, Any]:
     counts = {verdict: int((cells["verdict"] == verdict).sum()) for verdict in verdicts.VERDICTS}
     hierarchical = results["method"].map(lambda method: method.startswith("hierarchical"))
     msh = results.loc[hierarchical.astype(bool) & (results["metric"] == "msh"), "value"]
-    differing = cells.loc[cells["verdict"] == "differs", "method"]
+    found = findings.state(cells)
     record = {
-        "passed": differing.empty and bool((msh == 1).all()),
+        "passed": not counts["differs"] and bool((msh == 1).all()),
         "cells": counts,
-        "shim_cells_that_differ": int((differing == "shim").sum()),
+        "findings": found,
+        "shim_cells_that_differ": found["shim"]["differ"],
         "hierarchical_fits": len(msh),
         "hierarchical_fits_with_msh_1": int((msh == 1).sum()),
         "tables": list(plan.tables),
         "quick": plan.quick,
+        "shim": plan.runs_shim,
         "stepwise_engine": plan.engine,
         "seed": plan.seed,
         "replicate_seeds": seeds,

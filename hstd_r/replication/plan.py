@@ -27,11 +27,17 @@ _ORDER = (NO_METHOD, *METHODS, FROM_FULL)
 
 @dataclass(frozen=True)
 class Plan:
-    """The options of an audit. ``quick`` takes the fast stepwise engine and leaves SHIM out."""
+    """The options of an audit. ``quick`` takes the fast stepwise engine, and never runs SHIM."""
 
     tables: tuple[str, ...] = TABLES
     quick: bool = False
     seed: int = PAPER_SEED
+    shim: bool = True
+
+    @property
+    def runs_shim(self) -> bool:
+        """Whether SHIM is run, in the tables that have it."""
+        return self.shim and not self.quick
 
     @property
     def engine(self) -> str:
@@ -47,7 +53,7 @@ class Plan:
         }
         if "hierarchical_stepwise" in needed.get("1", ()):
             needed["1"].add(FROM_FULL)
-        order = [method for method in _ORDER if not (self.quick and method == "shim")]
+        order = [method for method in _ORDER if self.runs_shim or method != "shim"]
         return {s: [m for m in order if m in needed[s]] for s in SETTINGS if s in needed}
 
     def estimator(self, method: str, setting: str) -> Any:

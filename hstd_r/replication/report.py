@@ -35,14 +35,11 @@ def page(
     """Return the report."""
     drawn = {title: figures.box_plots(results, title) for title in figures.FIGURES}
     shown = cells.assign(shown=[_shown(cell) for cell in cells.to_dict("records")])
-    is_shim = cells["method"] == "shim"
     return render(
         "hstd_r.replication",
         "audit.html",
         record=record,
         paper_seed=PAPER_SEED,
-        exact_cells=int(((cells["verdict"] != "not_run") & ~is_shim).sum()),
-        shim_cells=int(((cells["verdict"] != "not_run") & is_shim).sum()),
         differing=shown[shown["verdict"] == "differs"].to_dict("records"),
         tables=[_table(number, shown[shown["table"] == number]) for number in _SUBJECTS],
         figures={title: figure and embedded(figure) for title, figure in drawn.items()},

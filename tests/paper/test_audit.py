@@ -1,5 +1,7 @@
 """``hstd-r replicate``: its files, its failures, resuming, and other workers."""
 
+import dataclasses
+import html
 import json
 import re
 
@@ -7,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hstd_r.cli.main import main
-from hstd_r.replication import checkpoints, plan, simulation, verdicts
+from hstd_r.replication import audit, checkpoints, plan, simulation, verdicts
 
 
 def replicate(folder, *flags, tables="7,11,12"):
@@ -97,8 +99,31 @@ def test_a_median_of_shim_fails_the_audit_like_any_other_cell(tmp_path, monkeypa
 
     monkeypatch.setattr(verdicts, "simulation_cells", with_one_median_outside)
     assert replicate(tmp_path, tables="12") == 1
-    assert "has 1 of the cells that differ" in capsys.readouterr().out
-    assert "Only SHIM's cells differ" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    out, page = capsys.readouterr().out, (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "has 1 of the cells that differ" in out
+    assert "Only SHIM's cells differ" in page
+    assert out.splitlines()[-2:] == [
+        "Outside SHIM: 65 of 65 cells match to the last printed digit.",
+        "SHIM, for which the authors' grid is unknown: 0 of 1 cells are within sampling error.",
+    ]
+    boxes = re.findall(r'<div class="(verdict.*?)">\s*<strong>(.*?)</strong>', html.unescape(page))
+    assert boxes == list(zip(["verdict", "verdict unsettled"], out.splitlines()[-2:], strict=True))
+
+
+def test_no_shim_runs_rs_step_and_every_method_but_shim(tmp_path, monkeypatch, capsys):
+    planned = []
+    compute = audit.compute
+
+    def only_table_12(asked, *rest):
+        planned.append(asked)
+        return compute(dataclasses.replace(asked, tables=("12",)), *rest)
+
+    monkeypatch.setattr(audit, "compute", only_table_12)
+    assert main(["replicate", "--no-shim", "--jobs", "1", "--out", str(tmp_path)]) == 0
+    assert capsys.readouterr().out.endswith("grid is unknown: not run.\n")
+    [asked] = planned
+    assert asked.estimator("hierarchical_stepwise", "1").engine == "step"
+    assert asked.methods() == plan.Plan(quick=True).methods() != plan.Plan().methods()
 
 
 def test_an_interrupted_audit_goes_on_where_it_stopped(tmp_path, batches_run, monkeypatch):
