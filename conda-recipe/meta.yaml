@@ -50,6 +50,12 @@ test:
     - hstd-r doctor
 
 about:
+  # For conda-forge, give the project's public address.
+  home: ""
   summary: Regression with interactions and squares that keeps strong heredity, selected by R's glmnet and step
   license: GPL-2.0-or-later
   license_file: LICENSE
+
+extra:
+  # For conda-forge, list the GitHub name of at least one person who agrees to it.
+  recipe-maintainers: []

@@ -42,6 +42,16 @@ apt_install() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# R_HOME comes before any R that could be installed, so only that very R can be mended.
+provide_r_home() {
+  [ -x "$R_HOME/bin/Rscript" ] || fail "R_HOME is $R_HOME, which holds no R. Run \`unset R_HOME\`," \
+    "or set it to what \`R RHOME\` prints."
+  has_r_packages glmnet && return
+  if have apt-get && [ "$R_HOME" -ef /usr/lib/R ]; then apt_install "${apt_to_run[@]}"; fi
+  has_r_packages glmnet || fail "R_HOME selects the R in $R_HOME, which lacks glmnet or is older" \
+    "than 4.2. Run \`unset R_HOME\`, or install.packages(\"glmnet\") in that R; then try again."
+}
+
 provide_r() {
   local conda
   has_r_packages glmnet && return
@@ -84,7 +94,7 @@ install_with_pip() {
   RPY2_CFFI_MODE=ABI .venv/bin/python -m pip install -q -e "$target"
 }
 
-provide_r
+if [ -n "${R_HOME:-}" ]; then provide_r_home; else provide_r; fi
 [ "$mode" = run ] || provide_test_packages
 
 state="$PWD $(cksum <pyproject.toml)"

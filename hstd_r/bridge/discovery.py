@@ -8,6 +8,7 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
+from hstd_r.bridge import r_packages, rpy2_install
 from hstd_r.bridge.errors import RSetupError
 
 OLDEST_R = (4, 2)
@@ -53,13 +54,21 @@ def _is_r_home(folder: Path) -> bool:
 
 def _checked(home: Path) -> Path:
     if _numbers(r_version(home)) < OLDEST_R:
-        raise RSetupError(f"R {r_version(home)} in {home} is older than 4.2. {_INSTALL_R}")
+        raise RSetupError(
+            f"R {r_version(home)} in {home} is older than 4.2. {_INSTALL_R}{_blame_r_home()}"
+        )
     if os.name != "nt" and not any(home.glob("lib*/libR.*")):
         raise RSetupError(
             f"The R in {home} was built without --enable-R-shlib, so Python cannot load it. "
-            f"{_INSTALL_R}"
+            f"{_INSTALL_R}{_blame_r_home()}"
         )
     return home
+
+
+def _blame_r_home() -> str:
+    """Installing into another R mends nothing while R_HOME names this one."""
+    home = os.environ.get("R_HOME")
+    return f" R_HOME selects the R in {home}; to use another, run `unset R_HOME`." if home else ""
 
 
 def r_version(home: Path) -> str:
@@ -83,6 +92,8 @@ def installed_version(distribution: str) -> str | None:
 
 def rpy2_failure(home: Path, cause: BaseException) -> RSetupError:
     """Explain why rpy2 did not load with this R."""
+    if mixture := rpy2_install.mixture():
+        return RSetupError(mixture)
     interface = installed_version("rpy2-rinterface") or "0"
     if _numbers(interface) >= (3, 6, 6) and _numbers(r_version(home)) < (4, 5):
         return RSetupError(
@@ -90,16 +101,15 @@ def rpy2_failure(home: Path, cause: BaseException) -> RSetupError:
             'Run `pip install "rpy2-rinterface<3.6.6"`.'
         )
     return RSetupError(
-        f"rpy2 could not load the R in {home} ({cause}). Build it for this R: `pip install "
-        '--force-reinstall --no-cache-dir rpy2 "rpy2-rinterface<3.6.6"`, or in conda run '
-        "`conda install -c conda-forge rpy2`."
+        f"rpy2 could not load the R in {home} ({cause}). It may be damaged, or built for another "
+        f"R. {rpy2_install.how_to_reinstall()}"
     )
 
 
 def missing_package(name: str, cause: str) -> RSetupError:
     """Say how to install an R package."""
+    need = f" It is needed for {r_packages.OPTIONAL[name]}." if name in r_packages.OPTIONAL else ""
     return RSetupError(
-        f"The R package {name} could not be loaded ({cause}). Install it with "
-        f"`conda install -c conda-forge r-{name.lower()}`, `sudo apt-get install "
-        f"r-cran-{name.lower()}` or `Rscript -e 'install.packages(\"{name}\")'`."
+        f"The R package {name} could not be loaded ({cause}).{need} "
+        f"{r_packages.how_to_install(name)}{_blame_r_home()}"
     )

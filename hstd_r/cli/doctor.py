@@ -6,10 +6,10 @@ import subprocess
 import sys
 
 from hstd_r._version import __version__
-from hstd_r.bridge import discovery
-from hstd_r.bridge.errors import RError
+from hstd_r.bridge import discovery, r_packages, rpy2_install
+from hstd_r.bridge.errors import RError, RSetupError
 
-HELP = "show which R, glmnet and rpy2 are in use, and try a small fit"
+HELP = "show which R, R packages and rpy2 are in use, and try a small fit"
 
 _EXPLAINED = 3
 _SECONDS = 180
@@ -26,7 +26,8 @@ def run(args: argparse.Namespace) -> int:
     interface = discovery.installed_version("rpy2-rinterface")
     rpy2 = discovery.installed_version("rpy2") or "not installed"
     _show("rpy2", f"{rpy2} (rpy2-rinterface {interface})" if interface else rpy2)
-    problem = _find_problem()
+    # A mixture may pass our own fit, and still break the user's rpy2 code.
+    problem = rpy2_install.mixture() or _find_problem()
     print(f"\nProblem: {problem}" if problem else "\nAll is well.")
     return 1 if problem else 0
 
@@ -56,7 +57,19 @@ def _find_problem() -> str | None:
 
 
 def _show(name: str, finding: str) -> None:
-    print(f"{name:<8}{finding}", flush=True)
+    print(f"{name:<10}{finding}", flush=True)
+
+
+def _show_optional_packages() -> None:
+    from hstd_r.bridge.calls import call
+
+    for name, use in r_packages.OPTIONAL.items():
+        try:
+            call("require_package", name=name)
+        except RSetupError:
+            _show(name, f"missing (optional, for {use}). {r_packages.how_to_install(name)}")
+        else:
+            _show(name, f"{call('getNamespaceVersion', ns=name)[0]} (optional, for {use})")
 
 
 def _try_a_fit() -> int:
@@ -68,6 +81,7 @@ def _try_a_fit() -> int:
     X = np.random.default_rng(0).normal(size=(60, 3))
     try:
         _show("glmnet", versions()["glmnet"] or "not installed")
+        _show_optional_packages()
         found = HierarchicalLasso().fit(X, X[:, 0] * X[:, 1]).coef_.index
         if not {"x0", "x1", "x0:x1"} <= set(found):
             raise RError("A small fit missed a plain interaction. Reinstall glmnet.")

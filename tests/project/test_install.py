@@ -1,12 +1,14 @@
 """Installing with plain pip, outside the checkout, and the choices that the set-up makes."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 
 import pytest
 
+from hstd_r.bridge.r_packages import OPTIONAL
 from tests.support import ROOT
 
 
@@ -52,6 +54,49 @@ def test_the_demo_runs_from_a_wheel_an_sdist_and_a_git_url(tmp_path):
         assert not command.exists()
 
 
+def test_an_older_rpy2_is_kept_and_a_mixture_gets_a_repair_that_works(tmp_path, monkeypatch):
+    # Files are compared, since this rpy2 need not load the newest R. ABI mode compiles nothing.
+    def rpy2_files():
+        return {p: p.read_bytes() for p in tmp_path.glob("venv/lib/*/site-packages/rpy2/**/*.py")}
+
+    monkeypatch.setenv("RPY2_CFFI_MODE", "ABI")
+    monkeypatch.setenv("PIP_CACHE_DIR", str(tmp_path / "cache"))
+    succeed(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    python = tmp_path / "venv/bin/python"
+    install = (python, "-m", "pip", "install", "-q", "--no-compile")
+    doctor = (python, "-c", "from hstd_r.cli import doctor; raise SystemExit(doctor.run(None))")
+    requires = "from importlib.metadata import requires; print(*requires('hstd-r'), sep='\\n')"
+
+    succeed(*install, "rpy2==3.5.17", cwd=tmp_path)
+    whole = rpy2_files()
+    # The other dependencies are slow to install, and have no bearing on rpy2.
+    succeed(*install, "--no-deps", ROOT, cwd=tmp_path)
+    ours = re.findall(r"(?m)^rpy2.*", succeed(python, "-c", requires, cwd=tmp_path))
+    succeed(*install, "--upgrade", *ours, cwd=tmp_path)
+    assert rpy2_files() == whole
+
+    succeed(*install, "rpy2-rinterface<3.6.6", cwd=tmp_path)
+    assert rpy2_files() != whole
+    ill = run(*doctor, cwd=tmp_path)
+    assert ill.returncode == 1
+    assert "rpy2 3.5.17 is mixed with rpy2-rinterface 3.6." in ill.stdout
+    succeed("sh", "-c", re.search("Run `(.*?)`", ill.stdout)[1], cwd=tmp_path)
+    assert rpy2_files() == whole
+
+
+def set_up(folder, tools, **env):
+    """Run the set-up on a machine without R, whose installers only say how they were called."""
+    shutil.copytree(ROOT / "scripts", folder / "scripts")
+    path = folder / "bin"
+    path.mkdir()
+    for name in ("dirname", "env", "grep", "id"):
+        (path / name).symlink_to(shutil.which(name))
+    for name in (*tools, "sudo"):
+        (path / name).write_text(f'#!/bin/sh\necho {name} "$@" >&2\n')
+        (path / name).chmod(0o755)
+    return run(shutil.which("bash"), "scripts/setup.sh", cwd=folder, env={"PATH": str(path), **env})
+
+
 @pytest.mark.parametrize(
     ("tools", "expected"),
     [
@@ -62,15 +107,27 @@ def test_the_demo_runs_from_a_wheel_an_sdist_and_a_git_url(tmp_path):
     ],
 )
 def test_without_r_the_set_up_tries_conda_then_apt_then_explains(tools, expected, tmp_path):
-    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
-    path = tmp_path / "bin"
-    path.mkdir()
-    for name in ("dirname", "env", "grep", "id"):
-        (path / name).symlink_to(shutil.which(name))
-    for name in (*tools, "sudo"):
-        (path / name).write_text(f'#!/bin/sh\necho {name} "$@" >&2\n')
-        (path / name).chmod(0o755)
-    done = run(shutil.which("bash"), "scripts/setup.sh", cwd=tmp_path, env={"PATH": str(path)})
+    done = set_up(tmp_path, tools)
     assert done.returncode == 1
     assert expected in done.stderr
     assert ("apt-get install" in done.stderr) == (tools == ["apt-get"])
+
+
+def test_the_set_up_installs_the_optional_r_packages(tmp_path):
+    installed = set_up(tmp_path, ["apt-get"]).stderr.split()
+    assert {f"r-cran-{name.lower()}" for name in OPTIONAL} <= set(installed)
+    from_cran = re.search(r"r_to_test=\((.*?)\)", (ROOT / "scripts/setup.sh").read_text())[1]
+    assert set(OPTIONAL) <= set(from_cran.split())
+
+
+@pytest.mark.parametrize("cause", ["holds no R", "lacks glmnet"])
+def test_the_set_up_names_r_home_and_installs_nothing_that_it_would_hide(cause, tmp_path):
+    home = tmp_path / "own R"
+    (home / "bin").mkdir(parents=True)
+    if cause == "lacks glmnet":
+        (home / "bin/Rscript").symlink_to(shutil.which("false"))
+    done = set_up(tmp_path, ["apt-get", "conda"], R_HOME=str(home))
+    assert done.returncode == 1
+    [message] = done.stderr.splitlines()
+    assert f"{home}, which {cause}" in message
+    assert "unset R_HOME" in message

@@ -10,6 +10,7 @@ import yaml
 
 import hstd_r
 from hstd_r import replication
+from hstd_r.bridge.r_packages import OPTIONAL
 from tests.support import ROOT
 
 if sys.version_info >= (3, 11):
@@ -73,9 +74,9 @@ def test_every_public_name_has_a_docstring():
 
 def conda_requirements():
     """Translate pyproject.toml's: conda's rpy2 is built for its R, and so needs no cap."""
-    ours = [line for line in PROJECT["dependencies"] if not line.startswith("rpy2-rinterface")]
+    ours = [line for line in PROJECT["dependencies"] if not line.startswith("rpy2-")]
     names = {line.replace("matplotlib", "matplotlib-base") for line in ours}
-    r = {"r-base>=4.4,<4.6", "r-glmnet", "r-mass", "r-statmod", "r-survival"}
+    r = {"r-base>=4.4,<4.6", "r-glmnet", *(f"r-{name.lower()}" for name in OPTIONAL)}
     return names | r | {f"python{PROJECT['requires-python']}"}
 
 
@@ -85,9 +86,30 @@ def test_environment_yml_is_in_step_with_pyproject():
     assert set(environment["dependencies"]) == conda_requirements() | {"pip"}
 
 
-def test_the_conda_recipe_is_in_step_with_pyproject():
+def read_recipe():
     text = (ROOT / "conda-recipe" / "meta.yaml").read_text()
-    recipe = yaml.safe_load(jinja2.Template(text).render(python_min="3.10", PYTHON="python"))
+    return text, yaml.safe_load(jinja2.Template(text).render(python_min="3.10", PYTHON="python"))
+
+
+def test_the_conda_recipe_has_conda_forges_form():
+    text, recipe = read_recipe()
+    assert list(recipe) == ["package", "source", "build", "requirements", "test", "about", "extra"]
+    assert set(recipe["about"]) >= {"home", "summary", "license", "license_file"}
+    assert (ROOT / recipe["about"]["license_file"]).is_file()
+    assert isinstance(recipe["extra"]["recipe-maintainers"], list)
+    assert isinstance(recipe["build"]["number"], int)
+    assert list(recipe["requirements"]) == ["host", "run"]
+    host, run = recipe["requirements"].values()
+    assert all(re.fullmatch(r"[a-z0-9-]+( [<>=]*\d\S*)?", line) for line in host + run)
+    assert {"python 3.10", "pip", "hatchling >=1.27"} <= set(host)
+    assert "python >=3.10" in run
+    assert "python 3.10" in recipe["test"]["requires"]
+    assert all(re.fullmatch(r" \w+ ", inside) for inside in re.findall(r"{{(.*?)}}", text))
+    assert text == text.rstrip() + "\n"
+
+
+def test_the_conda_recipe_is_in_step_with_pyproject():
+    _, recipe = read_recipe()
     assert recipe["package"] == {"name": PROJECT["name"], "version": hstd_r.__version__}
     assert {line.replace(" ", "") for line in recipe["requirements"]["run"]} == conda_requirements()
     assert recipe["about"]["license"] == PROJECT["license"]
