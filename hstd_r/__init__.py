@@ -11,16 +11,24 @@ from hstd_r._version import __version__
 from hstd_r.bridge.errors import RError, RSetupError, RWarning
 
 if TYPE_CHECKING:
-    from hstd_r.api import (
-        HierarchicalFeatures,
-        HierarchicalLasso,
-        HierarchicalLassoClassifier,
-        HierarchicalSelector,
-        HierarchicalStepwise,
-        Shim,
-        load,
-        stability,
-    )
+    from hstd_r.estimators.features import HierarchicalFeatures
+    from hstd_r.estimators.lasso import HierarchicalLasso, HierarchicalLassoClassifier
+    from hstd_r.estimators.loading import load
+    from hstd_r.estimators.selector import HierarchicalSelector
+    from hstd_r.estimators.shim import Shim
+    from hstd_r.estimators.stepwise import HierarchicalStepwise
+    from hstd_r.inference.stability import stability
+
+_HOMES = {
+    "HierarchicalFeatures": "estimators.features",
+    "HierarchicalLasso": "estimators.lasso",
+    "HierarchicalLassoClassifier": "estimators.lasso",
+    "HierarchicalSelector": "estimators.selector",
+    "HierarchicalStepwise": "estimators.stepwise",
+    "Shim": "estimators.shim",
+    "load": "estimators.loading",
+    "stability": "inference.stability",
+}
 
 __all__ = [
     "HierarchicalFeatures",
@@ -39,8 +47,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(import_module("hstd_r.api"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"hstd_r.{_HOMES[name]}"), name)
     if name == "replication":
         return import_module("hstd_r.replication")
     raise AttributeError(f"module 'hstd_r' has no attribute {name!r}")

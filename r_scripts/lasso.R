@@ -1,7 +1,6 @@
 # glmnet and cv.glmnet on a ready design.
 
-# Fit a path, and cross-validate it if there are folds. `y` holds class codes from 0 for the
-# binomial and multinomial families, and the columns time and event for Cox.
+# Fit a path, and cross-validate it if there are folds. See family.R for `family` and `y`.
 fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, alpha = 1, lambda = NULL,
                       penalty = rep(1, ncol(x)), folds = NULL, extra = list()) {
   require_package("glmnet")
@@ -9,12 +8,11 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, alpha = 1, la
   settings <- glmnet::glmnet.control()
   on.exit(do.call(glmnet::glmnet.control, settings))
   glmnet::glmnet.control(factory = TRUE)
-  if (family %in% c("binomial", "multinomial")) y <- factor(y)
-  if (family == "cox") colnames(y) <- c("time", "status")
+  y <- glmnet_response(family, y)
   # Symbols, not values: glmnet stores its call, and would store the design with it.
   args <- c(
     alist(x = x, y = y, weights = weights, offset = offset, penalty.factor = penalty),
-    list(family = family, alpha = alpha, lambda = lambda),
+    list(family = glmnet_family(family), alpha = alpha, lambda = lambda),
     lasso_extra_args(extra, family, cross_validated = !is.null(folds))
   )
   fit <- withCallingHandlers(
@@ -72,7 +70,7 @@ lasso_extra_args <- function(extra, family, cross_validated) {
   }
   moved <- names(extra) %in% movable
   if ("control" %in% known && any(moved)) extra <- c(extra[!moved], list(control = extra[moved]))
-  if (family == "cox" && "cox.ties" %in% known) extra$cox.ties <- "breslow"
+  if (family$response == "survival" && "cox.ties" %in% known) extra$cox.ties <- "breslow"
   extra
 }
 

@@ -8,20 +8,9 @@ refit_terms <- function(x, y, family, weights, offset) {
   environment(formula) <- list2env(
     list(x = x, y = y, weights = weights, offset = offset), parent = asNamespace("stats")
   )
-  if (family == "gaussian") {
-    fit <- stats::lm(formula, weights = weights)
-  } else if (family == "cox") {
-    require_package("survival")
-    environment(formula)$y <- survival::Surv(y[, 1], y[, 2])
-    fit <- survival::coxph(formula, weights = weights, ties = "breslow")
-  } else {
-    # The AIC, which is not used, would warn of each count that is no whole number.
-    family <- getExportedValue("stats", family)()
-    family$aic <- function(...) NA
-    fit <- stats::glm(formula, family, weights = weights)
-  }
+  fit <- fit_unpenalised(family, formula)
   list(
     coef = stats::coef(fit), covariance = stats::vcov(fit),
-    df = if (identical(family, "gaussian")) fit$df.residual else Inf
+    df = if (family$fitter == "lm") fit$df.residual else Inf
   )
 }

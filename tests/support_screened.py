@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
 from hstd_r.design import terms as tm
 from hstd_r.design.names import term_labels
+from hstd_r.estimators.base import fitted_model
 from hstd_r.selectors.screened import optimality, path, spreads
 from tests.support import response_for
 
@@ -40,8 +41,8 @@ def lasso(family, engine, glmnet_args=None, **parameters):
 
 def standardized_path(model):
     """Return lambdas × terms, as glmnet gave them."""
-    fits = model._path_fits_
-    labels = term_labels(tm.from_lists(fits["terms"]), model._encoding_.labels)
+    fits = fitted_model(model).search.path_fits
+    labels = term_labels(tm.from_lists(fits["terms"]), fitted_model(model).encoding.labels)
     return pd.DataFrame(fits["coef"][:, :, 0].T, columns=labels)
 
 
@@ -64,6 +65,7 @@ def assert_engines_agree(family, X, y, fit=None, **parameters):
     for column in ("deviance_ratio", "loss", "loss_se"):
         assert_allclose(screened.path_[column], dense.path_[column], rtol=1e-5, atol=1e-9)
     assert_allclose(screened.lambda_, dense.lambda_, rtol=1e-9)
-    assert screened._measure_ == dense._measure_
-    assert_allclose(screened._path_fits_["intercept"], dense._path_fits_["intercept"], atol=1e-5)
+    ours, theirs = (fitted_model(model).search for model in (screened, dense))
+    assert ours.measure == theirs.measure
+    assert_allclose(ours.path_fits["intercept"], theirs.path_fits["intercept"], atol=1e-5)
     return screened

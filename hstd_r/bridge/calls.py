@@ -4,12 +4,12 @@ import functools
 import os
 import re
 import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from hstd_r.bridge import conversion, discovery, environment, session
 from hstd_r.bridge.errors import RError, RWarning
+from hstd_r.cautions import warn
 
 _GENERATED_NAME = re.compile(r"\bV(\d+)\b")
 _SECONDS_TO_STOP = 1.0
@@ -57,7 +57,7 @@ def call(function: str, column_name: Callable[[int], str] | None = None, /, **ar
     if status == "error":
         raise RError(f"R failed in {function}(): {reworded(outcome['message'][0])}")
     for message in outcome["warnings"]:
-        warnings.warn(reworded(message), RWarning, stacklevel=2)
+        warn(reworded(message), RWarning)
     return outcome["value"]
 
 

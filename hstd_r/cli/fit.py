@@ -44,6 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit, write the files that were asked for, and print the model."""
+    from hstd_r.estimators.base import fitted_model
+
     check_combination(args)
     check_destinations(args)
     X, y, extras, keep, rows_read = _read(args)
@@ -55,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
 
     facts = {
         "method": args.method,
-        "family": model._family_,
+        "family": fitted_model(model).family.name,
         "rows": len(X),
         "rows_dropped": rows_read - len(X),
     }
@@ -70,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
                 write(path)
                 note(f"wrote {path}")
     finally:
-        print_model(model, args.format, facts)
+        print_model(fitted_model(model), args.format, facts)
     return 0
 
 

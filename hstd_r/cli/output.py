@@ -34,27 +34,29 @@ def _as_text(value: Any) -> Any:
 
 def print_model(model: Any, form: str, facts: dict[str, Any]) -> None:
     """Print a fitted model as "table", "csv" or "json"; JSON starts with `facts` about the run."""
+    from hstd_r.model import coefficients
+    from hstd_r.reporting.table import as_text, tabulate
+
     if form == "table":
-        print(printable(str(model)))
+        print(printable(as_text(tabulate(model))))
         return
-    summary = model.summary().reset_index()
-    terms = _intercepts(model, facts["family"]) + summary.to_dict("records")
+    summary = coefficients.summary(model).reset_index()
+    terms = _intercepts(model) + summary.to_dict("records")
     if form == "csv":
         print_csv(list(summary), ([term.get(key) for key in summary] for term in terms))
         return
-    if hasattr(model, "classes_"):
-        facts = facts | {"classes": model.classes_.tolist()}
-    if isinstance(getattr(model, "lambda_", None), float):
-        facts = facts | {"lambda": model.lambda_}
+    if model.family.has_classes:
+        facts = facts | {"classes": model.family.labels.tolist()}
+    if hasattr(model.search, "lambda_"):
+        facts = facts | {"lambda": model.search.lambda_}
     terms = [{key: term.get(key) for key in summary} for term in terms]
-    print(json.dumps(facts | {"terms": terms, "provenance": model.provenance_}, indent=2))
+    print(json.dumps(facts | {"terms": terms, "provenance": model.provenance}, indent=2))
 
 
-def _intercepts(model: Any, family: str) -> list[dict[str, Any]]:
-    row = {"term": _INTERCEPT, "kind": "intercept"}
-    if family == "cox":
-        return []
-    if isinstance(model.intercept_, float):
-        return [row | {"coef": float(model.intercept_)}]
-    pairs = zip(model.classes_.tolist(), model.intercept_.tolist(), strict=True)
-    return [row | {"class": label, "coef": coef} for label, coef in pairs]
+def _intercepts(model: Any) -> list[dict[str, Any]]:
+    family, intercepts = model.family, model.original[1].tolist()
+    rows = [{"term": _INTERCEPT, "kind": "intercept", "coef": coef} for coef in intercepts]
+    if family.outputs is not None:
+        pairs = zip(rows, family.outputs.tolist(), strict=True)
+        rows = [row | {family.output: label} for row, label in pairs]
+    return rows if family.has_intercept else []

@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print one row of predictions for each row of the table."""
     from hstd_r.cli.dataset import frame_of, read_as_fitted
+    from hstd_r.estimators.base import fitted_model
     from hstd_r.tables.missing import find_gaps
     from hstd_r.tables.numeric import read_numbers
     from hstd_r.tables.reader import read_table
@@ -34,11 +35,11 @@ def run(args: argparse.Namespace) -> int:
             f"{args.model} holds a {type(model).__name__}, which makes no predictions. "
             "Give a file written by fit --save."
         )
-    if model._has_offset_ and not args.offset:
+    if fitted_model(model).has_offset and not args.offset:
         raise ValueError("the model was fitted with an offset. Name its column with --offset.")
-    if args.offset and not model._has_offset_:
+    if args.offset and not fitted_model(model).has_offset:
         raise ValueError("the model was fitted with no offset. Leave --offset out.")
-    kinds = {variable.name: variable.levels for variable in model._encoding_.variables}
+    kinds = {variable.name: variable.levels for variable in fitted_model(model).encoding.variables}
     table = read_table(args.data, ReadOptions.from_arguments(args), list(kinds))
     copied = table.find_listed(args.id or (), "--id")
     values = read_as_fitted(table, kinds)

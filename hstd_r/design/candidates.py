@@ -1,6 +1,5 @@
 """Which terms may enter a model, held as a rule and not as a list."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.names import listed, term_labels
@@ -119,7 +119,7 @@ def _chosen_pairs(encoding: Encoding, interactions: Any) -> tm.Terms:
     for entry in _entries(interactions, "interactions"):
         terms = parser.terms(entry)
         if not terms.size:
-            warnings.warn(f"interactions has {entry!r}, {_LEFT_OUT}", UserWarning, stacklevel=2)
+            warn(f"interactions has {entry!r}, {_LEFT_OUT}")
         if (encoding.sources[tm.first(terms)] == encoding.sources[tm.second(terms)]).any():
             raise ValueError(
                 f"interactions has {entry!r}, which is not a pair of two different columns. "

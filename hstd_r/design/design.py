@@ -1,6 +1,5 @@
 """The design of one training set: what a selector is given."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hstd_r.cautions import warn
 from hstd_r.design import degenerate
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis, term_columns
@@ -127,7 +127,7 @@ def build_design(
     centre, scale, no_range = centre_and_scale(values, scaling)
     if no_range.any():
         names = listed(encoding.labels[j] for j in np.flatnonzero(no_range))
-        _warn(f"The IQR of {names} is 0, so the SD is used as the scale instead.")
+        warn(f"The IQR of {names} is 0, so the SD is used as the scale instead.")
     if hierarchical:
         centre = shifted(centre, scale, shift)
     else:
@@ -152,18 +152,14 @@ def _informative(values: Floats, labels: list[str]) -> NDArray[np.bool_]:
     if not kept.any():
         raise ValueError("Every column of X is constant. Pass at least one that varies.")
     if not kept.all():
-        _warn(f"Left out as constant: {listed(labels[j] for j in np.flatnonzero(~kept))}.")
+        warn(f"Left out as constant: {listed(labels[j] for j in np.flatnonzero(~kept))}.")
     varying = np.flatnonzero(kept)
     copies = degenerate.duplicates(values if kept.all() else values[:, varying])
     if copies:
         later, earlier = varying[list(copies)], varying[list(copies.values())]
         kept[later] = False
-        _warn(
+        warn(
             f"Left out as duplicates of earlier columns: {listed(labels[j] for j in later)} "
             f"(the same, up to units, as {listed(labels[j] for j in earlier)})."
         )
     return kept
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=2)

@@ -1,1 +1,1 @@
-"""scikit-learn estimators: pandas in, pandas out; and the model file."""
+"""scikit-learn estimators: their parameters and ``fit``. All else is handed to the layers below."""

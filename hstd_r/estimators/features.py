@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import TransformerMixin
-from sklearn.utils.validation import check_is_fitted
 
+from hstd_r.cautions import collecting
 from hstd_r.design import terms as tm
-from hstd_r.design.basis import Basis
 from hstd_r.design.frames import Floats, as_frame, finite_numbers, has_names
 from hstd_r.design.memory import require_memory
 from hstd_r.design.names import listed, term_labels
-from hstd_r.estimators.designed import Designed, replacing_fit, with_design_parameters
+from hstd_r.estimators.base import Designed, fitted_model, with_design_parameters
+from hstd_r.inputs.predictors import aligned, read_design
+from hstd_r.model.coefficients import term_index
+from hstd_r.model.fitted import FittedDesign
 
 _TOO_LARGE = 'Choose fewer interactions, or use HierarchicalLasso(engine="screened").'
 
@@ -36,9 +38,8 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         interactions: Any = True,
         squares: Any = True,
     ) -> None:
-        self._set_design(standardization, scaling, shift, interactions, squares)
+        self._set_parameters(locals())
 
-    @replacing_fit
     def fit(self, X: Any, y: Any = None) -> "HierarchicalFeatures":
         """Learn the levels, centres and scales.
 
@@ -52,9 +53,11 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         -------
         self
         """
-        design = self._build_design(as_frame(X), has_names(X), None)
-        self._basis_: Basis = design.basis(design.all_terms(1, _TOO_LARGE))
-        self._remember_columns(design.encoding)
+        with collecting() as cautions:
+            design = read_design(as_frame(X), has_names(X), self._design_settings())
+            basis = design.basis(design.all_terms(1, _TOO_LARGE))
+        name, settings = type(self).__name__, self._parameters()
+        self._adopt(FittedDesign(name, settings, design.encoding, basis, tuple(cautions)))
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -69,11 +72,11 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         numpy.ndarray of shape (rows, terms)
             A DataFrame after ``set_output(transform="pandas")``.
         """
-        check_is_fitted(self)
-        frame, count = self._aligned(X, self._encoding_), len(self._basis_.terms)
+        fitted = fitted_model(self)
+        frame, count = aligned(X, fitted.encoding, fitted.estimator), len(fitted.basis.terms)
         work = f"A design of {len(frame):,} rows × {count:,} terms"
         require_memory(8 * len(frame) * count, work, "Transform fewer rows at a time.")
-        return self._basis_.matrix(self._encoding_.encode(frame))
+        return fitted.basis.matrix(fitted.encoding.encode(frame))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray:
         """Name the columns of the design.
@@ -87,11 +90,11 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         -------
         numpy.ndarray of str
         """
-        check_is_fitted(self)
-        encoding = self._encoding_
+        fitted = fitted_model(self)
+        encoding = fitted.encoding
         if input_features is not None:
             encoding = encoding.renamed([str(name) for name in input_features])
-        return np.array(term_labels(self._basis_.terms, encoding.labels), dtype=object)
+        return np.array(term_labels(fitted.basis.terms, encoding.labels), dtype=object)
 
     def back_transform(self, coef: Any, intercept: Any = 0.0) -> tuple[pd.Series, float]:
         """Express a model of the design's columns in terms of the user's own.
@@ -109,22 +112,21 @@ class HierarchicalFeatures(TransformerMixin, Designed):
             The terms in the model: those that are not 0 and, under heredity, their parents.
         intercept : float
         """
-        check_is_fitted(self)
+        fitted = fitted_model(self)
         standardized = self._in_design_order(coef)
         given = np.asarray(intercept)
         if given.size != 1 or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
             raise ValueError(f"intercept must be one finite number, not {intercept!r}.")
-        terms, values, constant = self._basis_.back_transform(
+        terms, values, constant = fitted.basis.back_transform(
             standardized, np.asarray(intercept, dtype=np.float64)
         )
         chosen = terms[standardized != 0]
-        in_model = np.isin(terms, tm.with_parents(chosen) if self._basis_.hierarchical else chosen)
-        labels = term_labels(terms[in_model], self._encoding_.labels)
-        index = pd.Index(labels, name="term", dtype=object)
-        return pd.Series(values[in_model], index=index, name="coef"), float(constant)
+        in_model = np.isin(terms, tm.with_parents(chosen) if fitted.basis.hierarchical else chosen)
+        labels = term_labels(terms[in_model], fitted.encoding.labels)
+        return pd.Series(values[in_model], index=term_index(labels), name="coef"), float(constant)
 
     def _in_design_order(self, coef: Any) -> Floats:
-        count = len(self._basis_.terms)
+        count = len(fitted_model(self).basis.terms)
         coef = coef.squeeze() if isinstance(coef, pd.DataFrame) and coef.size > 1 else coef
         if isinstance(coef, pd.Series) and not coef.index.equals(pd.RangeIndex(len(coef))):
             names = pd.Index(self.get_feature_names_out())

@@ -4,9 +4,11 @@ from typing import Any
 
 from sklearn.utils import Tags
 
-from hstd_r.estimators.designed import with_design_parameters
+from hstd_r.estimators.base import with_design_parameters
 from hstd_r.estimators.glmnet_model import GlmnetModel
 from hstd_r.estimators.predictions import Classifier, Regressor
+from hstd_r.families.base import Family
+from hstd_r.families.known import OF_CLASSES, OF_NUMBERS
 from hstd_r.inputs import parameters
 
 
@@ -78,19 +80,17 @@ class HierarchicalLasso(Regressor, GlmnetModel):
         interactions: Any = True,
         squares: Any = True,
     ) -> None:
-        # scikit-learn reads the parameters from this signature, so they are listed again.
-        shared = {name: value for name, value in locals().items() if name in _SHARED}
-        super().__init__(**shared)
-        self.family = family
+        self._set_parameters(locals())
 
-    def _requested_family(self) -> str:
-        if isinstance(self.family, str) and self.family in ("binomial", "multinomial"):
+    def _family(self) -> Family:
+        if isinstance(self.family, str) and self.family in OF_CLASSES.keys() - OF_NUMBERS.keys():
             raise ValueError(f"For family={self.family!r}, use HierarchicalLassoClassifier.")
-        return parameters.one_of("family", self.family, ("gaussian", "poisson", "cox"))
+        return OF_NUMBERS[parameters.one_of("family", self.family, list(OF_NUMBERS))]()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family == "poisson"
+        family = OF_NUMBERS.get(str(self.family), Family)
+        tags.target_tags.positive_only = family.needs_positive_y
         return tags
 
 
@@ -115,6 +115,3 @@ class HierarchicalLassoClassifier(Classifier, GlmnetModel):
     lambda_, path_, coef_path_, provenance_
         As for `HierarchicalLasso`.
     """
-
-
-_SHARED = frozenset(GlmnetModel._get_param_names())

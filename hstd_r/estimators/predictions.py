@@ -2,27 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 from sklearn.base import ClassifierMixin, RegressorMixin
 
 from hstd_r.design.frames import Floats
-from hstd_r.estimators.base import HierarchicalModel
-from hstd_r.estimators.scores import likeliest_code
-from hstd_r.selectors.losses import response_mean
-
-
-def likeliest_class(classes: NDArray, predictor: Floats) -> NDArray:
-    """Return the class with the greatest linear predictor."""
-    return classes[likeliest_code(predictor)]
-
-
-def probabilities(predictor: Floats) -> Floats:
-    """Return rows × classes probabilities from log-odds, or from one predictor a class."""
-    if predictor.ndim == 1:
-        return special.expit(np.column_stack([-predictor, predictor]))
-    return special.softmax(predictor, axis=1)
+from hstd_r.estimators.base import fitted_model
+from hstd_r.estimators.supervised import HierarchicalModel
 
 
 class Regressor(RegressorMixin, HierarchicalModel):
@@ -42,8 +27,7 @@ class Regressor(RegressorMixin, HierarchicalModel):
         -------
         numpy.ndarray of shape (rows,)
         """
-        predictor = self._linear_predictor(X, offset)
-        return response_mean(self._family_, predictor)
+        return fitted_model(self).predict(X, offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """Return R², or for Cox Harrell's concordance.
@@ -57,7 +41,7 @@ class Regressor(RegressorMixin, HierarchicalModel):
         -------
         float
         """
-        return self._score(X, y, sample_weight, offset)
+        return fitted_model(self).score(X, y, sample_weight, offset)
 
 
 class Classifier(ClassifierMixin, HierarchicalModel):
@@ -77,7 +61,7 @@ class Classifier(ClassifierMixin, HierarchicalModel):
         -------
         numpy.ndarray of shape (rows,) or (rows, classes)
         """
-        return self._linear_predictor(X, offset)
+        return fitted_model(self).linear_predictor(X, offset)
 
     def predict_proba(self, X: Any, *, offset: Any = None) -> Floats:
         """Return the probability of each class, in the order of ``classes_``.
@@ -91,7 +75,8 @@ class Classifier(ClassifierMixin, HierarchicalModel):
         -------
         numpy.ndarray of shape (rows, classes)
         """
-        return probabilities(self._linear_predictor(X, offset))
+        model = fitted_model(self)
+        return model.family.probabilities(model.linear_predictor(X, offset))
 
     def predict(self, X: Any, *, offset: Any = None) -> NDArray:
         """Return the likeliest class.
@@ -105,9 +90,8 @@ class Classifier(ClassifierMixin, HierarchicalModel):
         -------
         numpy.ndarray of shape (rows,)
         """
-        predictor = self._linear_predictor(X, offset)
-        return likeliest_class(self.classes_, predictor)
+        return fitted_model(self).predict(X, offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """Return the accuracy, with the arguments of `fit`."""
-        return self._score(X, y, sample_weight, offset)
+        return fitted_model(self).score(X, y, sample_weight, offset)

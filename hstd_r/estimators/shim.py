@@ -1,16 +1,19 @@
 """SHIM, the strong heredity interaction model."""
 
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
 from hstd_r.design.frames import Floats
-from hstd_r.estimators.designed import replacing_fit
 from hstd_r.estimators.predictions import Regressor
+from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs import parameters
+from hstd_r.inputs.folds import with_folds
+from hstd_r.inputs.problem import Problem
+from hstd_r.model.fitted import FittedModel
+from hstd_r.model.searches import ShimGrid
 from hstd_r.selectors.shim import ShimOptions, fit_shim
 
 # Powers and products of the penalties must neither overflow nor vanish.
@@ -57,7 +60,6 @@ class Shim(Regressor):
     """
 
     standardization = "regular"
-    _stored = ("lambda_", "ratio_", "path_", "_measure_")
 
     def __init__(
         self,
@@ -70,15 +72,8 @@ class Shim(Regressor):
         interactions: Any = True,
         squares: Any = True,
     ) -> None:
-        self.solver = solver
-        self.lambdas = lambdas
-        self.ratios = ratios
-        self.cv = cv
-        self.random_state = random_state
-        self.interactions = interactions
-        self.squares = squares
+        self._set_parameters(locals())
 
-    @replacing_fit
     def fit(
         self,
         X: Any,
@@ -112,32 +107,24 @@ class Shim(Regressor):
         sklearn.exceptions.ConvergenceWarning
             If the fit that is kept did not converge.
         """
+        return self._fit(X, y, sample_weight=sample_weight, offset=offset, validation=validation)
+
+    def _pose(self, X: Any, y: Any, **data: Any) -> tuple[Problem, ShimOptions]:
         options = ShimOptions(
             parameters.one_of("solver", self.solver, ("exact", "lqa")),
             _grid_axis("lambdas", self.lambdas),
             _grid_axis("ratios", self.ratios),
         )
         seed = parameters.seed(self.random_state)
-        problem = self._problem(X, y, "gaussian", sample_weight, offset, validation)
-        if not options.is_one_point:
-            problem = self._with_folds(problem, X, self.cv, seed)
+        problem = replace(self._problem(Gaussian(), X, y, **data), seed=seed)
+        return problem if options.is_one_point else with_folds(problem, X, self.cv), options
 
+    def _solve(self, problem: Problem, options: ShimOptions) -> FittedModel:
         selection, tuning = fit_shim(problem, options)
-        self._finish(problem, selection, options.solver, seed)
-        self.path_ = pd.DataFrame(tuning.path).astype({"converged": bool})
-        self.lambda_ = float(tuning.path["lambda"][tuning.chosen])
-        self.ratio_ = float(tuning.path["ratio"][tuning.chosen])
-        self._measure_ = "Mean-Squared Error"
-        if not tuning.converged:
-            remedy = 'Use solver="exact"' if options.solver == "lqa" else "Try larger lambdas"
-            warnings.warn(
-                f"SHIM did not converge at the chosen lambda = {self.lambda_:.4g} and ratio = "
-                f"{self.ratio_:.4g}, so its last iterate is kept. {remedy}, or centre the columns "
-                "of X.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
-        return self
+        path = pd.DataFrame(tuning.path).astype({"converged": bool})
+        lambda_, ratio = (float(tuning.path[axis][tuning.chosen]) for axis in ("lambda", "ratio"))
+        grid = ShimGrid(lambda_, path, problem.family.loss_name, ratio)
+        return self._conclude(problem, selection, grid)
 
 
 def _grid_axis(name: str, given: Any) -> Floats | None:

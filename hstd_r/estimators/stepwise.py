@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.estimators.designed import replacing_fit, with_design_parameters
+from hstd_r.estimators.base import with_design_parameters
 from hstd_r.estimators.predictions import Regressor
+from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs import parameters
+from hstd_r.inputs.problem import Problem
+from hstd_r.model.fitted import FittedModel
+from hstd_r.model.searches import Moves
 from hstd_r.selectors.stepwise.selection import DEFAULT_MAX_STEPS, StepwiseOptions, fit_stepwise
 
 _ACTIONS = np.array(["start", "add", "drop"], dtype=object)
@@ -43,8 +47,6 @@ class HierarchicalStepwise(Regressor):
         and ``aic``, which as in R holds the BIC if that is the criterion.
     """
 
-    _stored = ("moves_",)
-
     def __init__(
         self,
         *,
@@ -60,15 +62,8 @@ class HierarchicalStepwise(Regressor):
         interactions: Any = True,
         squares: Any = True,
     ) -> None:
-        self.start = start
-        self.direction = direction
-        self.criterion = criterion
-        self.max_steps = max_steps
-        self.keep = keep
-        self.engine = engine
-        self._set_design(standardization, scaling, shift, interactions, squares)
+        self._set_parameters(locals())
 
-    @replacing_fit
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
     ) -> "HierarchicalStepwise":
@@ -88,25 +83,30 @@ class HierarchicalStepwise(Regressor):
         -------
         self
         """
+        return self._fit(X, y, sample_weight=sample_weight, offset=offset)
+
+    def _pose(self, X: Any, y: Any, **data: Any) -> tuple[Problem, StepwiseOptions]:
         engine = parameters.one_of("engine", self.engine, ("auto", "step", "fast"))
-        problem = self._problem(X, y, "gaussian", sample_weight, offset)
+        problem = self._problem(Gaussian(), X, y, **data)
         design = problem.design
-        options = StepwiseOptions(
+        return problem, StepwiseOptions(
             parameters.one_of("start", self.start, ("null", "full")),
             parameters.one_of("direction", self.direction, ("both", "forward", "backward")),
             parameters.one_of("criterion", self.criterion, ("aic", "bic")),
             parameters.whole_number("max_steps", self.max_steps, 0),
             design.candidates.kept(design.encoding, self.keep),
+            engine,
         )
-        selection, walk, engine = fit_stepwise(problem, options, engine)
-        self._finish(problem, selection, engine, used_r=engine == "step")
-        self.moves_ = pd.DataFrame(
+
+    def _solve(self, problem: Problem, options: StepwiseOptions) -> FittedModel:
+        selection, walk = fit_stepwise(problem, options)
+        moves = pd.DataFrame(
             {
                 "action": _ACTIONS[np.sign(walk.moves)],
-                "term": ["", *design.labels(selection.terms[np.abs(walk.moves[1:]) - 1])],
+                "term": ["", *problem.design.labels(selection.terms[np.abs(walk.moves[1:]) - 1])],
                 "residual_df": walk.residual_df,
                 "rss": walk.rss,
                 "aic": walk.criterion,
             }
         )
-        return self
+        return self._conclude(problem, selection, Moves(moves))

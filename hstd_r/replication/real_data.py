@@ -11,8 +11,9 @@ import pandas as pd
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
 from hstd_r.design.names import listed
-from hstd_r.estimators import responses
+from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs import parameters
+from hstd_r.inputs.rows import read_outcome
 from hstd_r.replication import metrics, workers
 from hstd_r.replication.draws import PAPER_SEED
 from hstd_r.replication.methods import METHODS, fit_method, holdout_mse, paper_estimator
@@ -55,7 +56,7 @@ def compare_methods(
     if factors := [variable.name for variable in encoding.variables if variable.levels]:
         raise ValueError(f"Columns are ranked by variance, so {listed(factors)} must be dropped.")
     values = pd.DataFrame(encoding.encode(frame), columns=column_names(frame))
-    response = pd.Series(responses.read_numbers(y, X, len(frame), "gaussian"))
+    response = pd.Series(read_outcome(Gaussian(), X, len(frame), y).y)
     sizes = [parameters.whole_number("top", k, 1) for k in np.atleast_1d(np.array(top)).tolist()]
     if max(sizes, default=0) > values.shape[1] or len(values) < 10:
         raise ValueError(

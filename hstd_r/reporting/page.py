@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hstd_r.design import terms as tm
+from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting import facts
 from hstd_r.reporting.html import embedded, render
 from hstd_r.reporting.plots import interactions
@@ -28,7 +29,7 @@ _WIDE = (8.4, 4.4)
 _HALF = (5.4, 3.7)
 
 
-def write_report(model: Any, path: str | os.PathLike[str]) -> None:
+def write_report(model: FittedModel, path: str | os.PathLike[str]) -> None:
     """Write the page, the same whatever matplotlib style the session has chosen."""
     if Path(path).suffix.lower() in (".pdf", ".docx", ".xlsx", ".csv", ".png"):
         raise ValueError(f"The report is an HTML page, so {path} would not open. End it in .html.")
@@ -37,16 +38,16 @@ def write_report(model: Any, path: str | os.PathLike[str]) -> None:
     page = render(
         "hstd_r.reporting",
         "report.html",
-        method=facts.method_of(model),
+        method=model.search.method,
         table=tabulate(model),
         whole=tabulate(model, whole=True),
         parameters={
             name: shortened(" ".join(repr(value).split()), 300)
-            for name, value in sorted(model._settings_.items())
+            for name, value in sorted(model.settings.items())
         },
         provenance={
             printable(name): printable(value)
-            for name, value in model.provenance_.items()
+            for name, value in model.provenance.items()
             if value is not None
         },
         **plots,
@@ -54,14 +55,14 @@ def write_report(model: Any, path: str | os.PathLike[str]) -> None:
     write_atomically(path, page)
 
 
-def _plots(model: Any) -> dict[str, Any]:
-    method = facts.method_of(model)
+def _plots(model: FittedModel) -> dict[str, Any]:
+    method = model.search.method
     axes: dict[str, Axes | None] = dict.fromkeys(("path", "tuning", "interactions"))
-    if method == "lasso" and facts.is_tuned(model):
+    if method == "lasso" and model.search.is_tuned:
         axes["path"] = plot_path(model, _new_axes(_WIDE, "The coefficient path"))
-    if method == "stepwise" or (method != "other" and facts.is_tuned(model)):
+    if method == "stepwise" or (method != "other" and model.search.is_tuned):
         axes["tuning"] = plot_tuning(model, _new_axes(_WIDE, "The tuning curve"))
-    if (tm.kind(model._polynomial_.basis.terms) != tm.MAIN).any():
+    if (tm.kind(model.basis.terms) != tm.MAIN).any():
         ax = _new_axes(interactions.figure_size(model), "The map of interactions and squares")
         axes["interactions"] = interactions.plot_interactions(model, ax)
     names, couples = _largest_effects(model)
@@ -98,9 +99,9 @@ def _share_scale(effects: list[Axes]) -> None:
             plain_logarithms(ax.yaxis)
 
 
-def _largest_effects(model: Any) -> tuple[list[str], list[tuple[str, str]]]:
+def _largest_effects(model: FittedModel) -> tuple[list[str], list[tuple[str, str]]]:
     """Name the predictors, and the pairs, whose terms have the largest coefficients."""
-    polynomial = model._polynomial_
+    polynomial = model.polynomial
     encoding, size = polynomial.encoding, np.abs(polynomial.coef).max(axis=1)
     ranked = polynomial.basis.terms[np.argsort(-size, kind="stable")]
     left, right = (

@@ -1,13 +1,14 @@
 """A fitted model as a table, for a terminal and for HTML."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.design.names import INTERCEPT
+from hstd_r.model import coefficients
+from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting import facts
 from hstd_r.reporting.text import printable, width
 
@@ -30,27 +31,28 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows to show, and what is said above and below them."""
+    """The rows to show, and what is said around them. ``by`` is what their labels are."""
 
     headline: str
     description: list[str]
     rows: list[Row]
     notes: list[str]
-    by_class: bool
+    by: str | None
     omitted: int
 
 
-def tabulate(model: Any, whole: bool = False) -> Table:
+def tabulate(model: FittedModel, whole: bool = False) -> Table:
     """Lay a model out. Unless ``whole``, a long table keeps its largest terms and their parents."""
-    summary = model.summary()
+    summary = coefficients.summary(model)
     shown = summary if whole or len(summary) <= _MOST_ROWS else summary[_largest(model, summary)]
-    by_class = "class" in summary
-    if by_class:
-        rows = []
-        for label, intercept in zip(model.classes_, model.intercept_, strict=True):
-            rows += _rows(shown[shown["class"].to_numpy() == label], intercept, printable(label))
+    family, intercepts = model.family, model.original[1]
+    if family.outputs is None:
+        rows = _rows(shown, intercepts[0] if family.has_intercept else None, "")
     else:
-        rows = _rows(shown, None if model._family_ == "cox" else model.intercept_, "")
+        rows, outputs = [], shown[family.output].to_numpy()
+        for label, intercept in zip(family.outputs, intercepts, strict=True):
+            rows += _rows(shown[outputs == label], intercept, printable(label))
+    by = None if family.outputs is None else family.output
     notes = []
     if (shown["entered"] == "inherited").any():
         notes.append(f"{facts.INHERITED} {facts.INHERITED_NOTE}.")
@@ -59,12 +61,13 @@ def tabulate(model: Any, whole: bool = False) -> Table:
         notes.append(
             f"Only the largest terms and their parents are shown; {omitted:,} rows are not."
         )
-    return Table(facts.headline(model), facts.description(model), rows, notes, by_class, omitted)
+    return Table(facts.headline(model), facts.description(model), rows, notes, by, omitted)
 
 
-def _largest(model: Any, summary: pd.DataFrame) -> np.ndarray:
-    terms = model._polynomial_.basis.terms[model.coef_.index.get_indexer(summary.index)]
-    outputs = pd.factorize(summary["class"])[0] if "class" in summary else np.zeros(len(terms))
+def _largest(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
+    terms = model.basis.terms[pd.Index(model.polynomial.labels).get_indexer(summary.index)]
+    by = model.family.output
+    outputs = pd.factorize(summary[by])[0] if by in summary else np.zeros(len(terms))
     top = np.argsort(-summary["standardized_coef"].abs().to_numpy(), kind="stable")[:_LARGEST_SHOWN]
     shown = np.zeros(len(terms), dtype=bool)
     for output in np.unique(outputs[top]):
@@ -90,10 +93,10 @@ def _number(value: float) -> str:
 
 def as_text(table: Table) -> str:
     """Write a table in aligned columns. A very long name gets a line of its own."""
-    header = Row("class", "term", "coef", "standardized", "entered")
+    header = Row(table.by or "", "term", "coef", "standardized", "entered")
     rows = [header, *table.rows] if table.rows else []
     names = [row.term for row in rows]
-    if table.by_class:
+    if table.by:
         widest = max(width(row.label) for row in rows)
         names = [f"{_padded(row.label, widest)}  {row.term}" for row in rows]
     room = max((width(name) for name in names if width(name) <= _WIDEST_NAME), default=0)

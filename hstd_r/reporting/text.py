@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from typing import Any
 
 # What a terminal would act on, XML forbids, UTF-8 cannot hold, or turns the text around it.
 _UNPRINTABLE = re.compile(
@@ -49,7 +49,7 @@ def _start(text: str, cells: int) -> str:
     return start
 
 
-def shortened_apart(names: Sequence[object], cells: int) -> list[str]:
+def shortened_apart(names: Any, cells: int) -> list[str]:
     """Shorten names, and number those that would then read alike by their position."""
     short = [shortened(name, cells) for name in names]
     counts = Counter(short)

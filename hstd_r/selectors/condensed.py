@@ -13,8 +13,9 @@ from hstd_r.design import terms as tm
 from hstd_r.design.degenerate import is_constant
 from hstd_r.design.frames import Floats
 from hstd_r.design.memory import blocks
+from hstd_r.families.outcome import Outcome
+from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.glmnet import LassoOptions, Path, glmnet_arguments, read_path
-from hstd_r.selectors.problem import Outcome, Problem
 
 _LEAST_CELLS = 2**21
 _LEAST_ROWS_PER_TERM = 10
@@ -25,7 +26,7 @@ def condensing_pays(problem: Problem) -> bool:
     """Tell whether this is one least-squares path on a large tall design."""
     rows, terms = len(problem.outcome.y), problem.design.candidates.count
     return (
-        problem.family == "gaussian"
+        problem.family.least_squares
         and problem.folds is None
         and terms > 1
         and rows * terms >= _LEAST_CELLS
@@ -37,7 +38,7 @@ def fit_condensed(problem: Problem, terms: tm.Terms, options: LassoOptions) -> P
     """Return the path that glmnet has on the whole design."""
     mean, covariance = _moments(problem, terms)
     rows = _rows_with(covariance)
-    arguments = glmnet_arguments("gaussian", Outcome(rows[:, -1]), terms, options)
+    arguments = glmnet_arguments(problem.family, Outcome(rows[:, -1]), terms, options)
     path = read_path(call("fit_lasso", x=rows[:, :-1], **arguments), terms)
     centres = mean[np.searchsorted(terms, path.terms)]
     return replace(path, intercept=mean[-1] - np.tensordot(centres, path.coef, axes=1))

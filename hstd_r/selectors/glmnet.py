@@ -10,7 +10,9 @@ from hstd_r.bridge.calls import call
 from hstd_r.bridge.conversion import Filled
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
-from hstd_r.selectors.problem import Outcome, Problem
+from hstd_r.families.base import Family
+from hstd_r.families.outcome import Outcome
+from hstd_r.inputs.problem import Problem
 
 # glmnet's peak memory, in copies of the matrix that it is given.
 GLMNET_COPIES = 5
@@ -25,6 +27,8 @@ class LassoOptions:
     second_order_penalty: float = 1.0
     keep: tm.Terms = field(default_factory=lambda: tm.NONE)
     extra: Mapping[str, Any] = field(default_factory=dict)
+    engine: str = "auto"
+    rule: str = "min"
 
     def penalties(self, terms: tm.Terms) -> Floats:
         """Return glmnet's ``penalty.factor`` for these terms."""
@@ -83,12 +87,12 @@ def fit_glmnet(
 
 
 def glmnet_arguments(
-    family: str, outcome: Outcome, terms: tm.Terms, options: LassoOptions
+    family: Family, outcome: Outcome, terms: tm.Terms, options: LassoOptions
 ) -> dict[str, Any]:
     """Return the arguments of R's ``fit_lasso``, but for the design and the folds."""
     return {
         "y": outcome.y,
-        "family": family,
+        "family": vars(family.r_call),
         "weights": outcome.weights,
         "offset": outcome.offset,
         "alpha": options.l1_ratio,

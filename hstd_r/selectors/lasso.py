@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from hstd_r.design.memory import fits_in_memory
+from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.condensed import condensing_pays, fit_condensed
 from hstd_r.selectors.glmnet import GLMNET_COPIES, LassoOptions, Path, Tuning, fit_glmnet
-from hstd_r.selectors.losses import MEASURES, mean_loss
-from hstd_r.selectors.offsets import offset_shift
-from hstd_r.selectors.problem import Problem
 from hstd_r.selectors.screened.engine import fit_screened
 from hstd_r.selectors.screened.support import SHORTER_PATH, obstacle
 
@@ -18,26 +16,22 @@ _ALWAYS_DENSE_TERMS, _DENSE_TERMS_PER_ROW, _LEAST_L1_RATIO = 50_000, 100, 0.1
 _WORKING_TERMS_PER_ROW = 3
 
 
-def fit_lasso(
-    problem: Problem, options: LassoOptions, engine: str
-) -> tuple[Path, Tuning | None, str]:
+def fit_lasso(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
     """Return the path, its tuning (None for one fixed lambda) and the engine that ran."""
-    shift = offset_shift(problem)
+    shift = problem.offset_shift()
     if shift is None or problem.outcome.offset is None:
-        path, tuning, engine = _fit_path(problem, options, engine)
+        path, tuning, engine = _fit_path(problem, options)
     else:
         outcome = replace(problem.outcome, offset=shift + problem.outcome.offset)
-        path, tuning, engine = _fit_path(replace(problem, outcome=outcome), options, engine)
+        path, tuning, engine = _fit_path(replace(problem, outcome=outcome), options)
         path = replace(path, intercept=path.intercept + shift)
     if problem.validation is not None:
         tuning = _validate(problem, path)
     return path, tuning, engine
 
 
-def _fit_path(
-    problem: Problem, options: LassoOptions, engine: str
-) -> tuple[Path, Tuning | None, str]:
-    cannot = obstacle(problem, options)
+def _fit_path(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
+    engine, cannot = options.engine, obstacle(problem, options)
     if engine == "auto":
         engine = "screened" if not cannot and _screening_pays(problem, options) else "dense"
     if engine == "dense" and condensing_pays(problem):
@@ -88,5 +82,5 @@ def _validate(problem: Problem, path: Path) -> Tuning:
     assert problem.validation is not None
     basis = problem.design.basis(path.terms)
     predictors = basis.predict(problem.validation.values, path.coef, path.intercept)
-    loss = mean_loss(problem.family, problem.validation.outcome, predictors)
-    return Tuning(MEASURES[problem.family], loss, None, {"min": int(np.nanargmin(loss))})
+    loss = problem.family.mean_loss(problem.validation.outcome, predictors)
+    return Tuning(problem.family.loss_name, loss, None, {"min": int(np.nanargmin(loss))})

@@ -1,18 +1,21 @@
 """SHIM, fitted and tuned by ``r_scripts/shim.R``."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
 
 from hstd_r.bridge.calls import call
+from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
-from hstd_r.selectors.problem import Outcome, Problem, Selection
+from hstd_r.families.outcome import Outcome
+from hstd_r.inputs.problem import Problem
+from hstd_r.selectors.selection import Selection
 
 # Both solvers factorise terms × terms matrices in plain R, "lqa" thousands of times.
 _MOST_TERMS = {"exact": 2_000, "lqa": 500}
@@ -39,11 +42,10 @@ class ShimOptions:
 
 @dataclass(frozen=True, eq=False)
 class ShimTuning:
-    """The tuning table by column, its chosen row, and whether the final fit converged."""
+    """The tuning table by column, and its chosen row."""
 
     path: dict[str, NDArray]
     chosen: int
-    converged: bool
 
 
 def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTuning]:
@@ -74,8 +76,16 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
             'solver="lqa" diverged, as it can on correlated columns. Use solver="exact", or '
             "centre the columns of X."
         )
-    tuning = ShimTuning(fit["path"], int(fit["chosen"][0]) - 1, bool(fit["converged"][0]))
-    return Selection(terms, fit["coef"][:, None], fit["intercept"]), tuning
+    tuning = ShimTuning(fit["path"], int(fit["chosen"][0]) - 1)
+    if not fit["converged"][0]:
+        remedy = 'Use solver="exact"' if options.solver == "lqa" else "Try larger lambdas"
+        lambda_, ratio = (tuning.path[axis][tuning.chosen] for axis in ("lambda", "ratio"))
+        warn(
+            f"SHIM did not converge at the chosen lambda = {lambda_:.4g} and ratio = {ratio:.4g}, "
+            f"so its last iterate is kept. {remedy}, or centre the columns of X.",
+            ConvergenceWarning,
+        )
+    return Selection(terms, fit["coef"][:, None], fit["intercept"], options.solver), tuning
 
 
 def _rows(matrix: Floats, outcome: Outcome) -> dict[str, Any]:
@@ -105,10 +115,8 @@ def _warn_of_far_origins(design: Design, children: tm.Terms) -> None:
     values = design.values[:, parents]
     far = parents[np.abs(values.mean(axis=0)) > _FAR_IN_SDS * values.std(axis=0)]
     if far.size:
-        warnings.warn(
+        warn(
             f"The mean of {listed(design.encoding.labels[j] for j in far)} is over {_FAR_IN_SDS} "
             "SDs from 0, as with years. SHIM multiplies raw columns, so it may miss their pairs "
-            "and squares. Subtract a typical value first.",
-            UserWarning,
-            stacklevel=2,
+            "and squares. Subtract a typical value first."
         )

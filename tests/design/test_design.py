@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import Lasso
 
 from hstd_r import HierarchicalFeatures, HierarchicalLasso, HierarchicalSelector
-from hstd_r.estimators.model_state import describe
+from hstd_r.estimators.base import fitted_model
 from tests.support import evaluate, example, keeps_heredity
 
 quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -91,7 +91,7 @@ def test_only_a_zero_centre_is_shifted():
     X["b"] -= X["b"].mean()
 
     def centres(**options):
-        return np.array(describe(HierarchicalFeatures(**options).fit(X))["columns"]["centre"])
+        return fitted_model(HierarchicalFeatures(**options).fit(X)).basis.centre
 
     moved = (centres() - X.mean()) / X.std()
     assert moved["b"] == pytest.approx(1e-4, rel=0.5)

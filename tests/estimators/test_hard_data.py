@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hstd_r.estimators.base import fitted_model
 from tests.support import evaluate, example, keeps_heredity, response_for
 from tests.support_estimators import ESTIMATORS, every_estimator, fit, fresh, linear_predictor
 
@@ -97,7 +98,7 @@ def test_an_iqr_of_zero_gives_way_to_the_sd(kind):
     X["rare"] = np.where(X.index < 15, X["d"], 0)
     with pytest.warns(UserWarning, match="IQR of 'rare' is 0, so the SD"):
         model = fresh(kind).set_params(scaling="median_iqr").fit(X, response_for(kind, y))
-    assert model._polynomial_.basis.scale[-1] == pytest.approx(X["rare"].std())
+    assert fitted_model(model).basis.scale[-1] == pytest.approx(X["rare"].std())
 
 
 @every_estimator

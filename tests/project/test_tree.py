@@ -21,14 +21,17 @@ else:
 LAYERS = [
     "cli",
     "replication",
-    "api",
-    "reporting",
+    "inference",
     "estimators",
+    "reporting",
     "storage",
+    "model",
     "selectors",
     "inputs",
+    "families",
     "design",
     "bridge",
+    "cautions",
 ]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -49,9 +52,9 @@ def test_imports_run_downward():
     for layer, module in imports():
         package, _, rest = module.partition(".")
         target = rest.partition(".")[0]
-        if package == "hstd_r" and layer in LAYERS and target != "_version":
-            # What the package itself offers comes from api.
-            target = target if target in LAYERS else "api"
+        if package == "hstd_r" and rest and layer in LAYERS and target != "_version":
+            # What the package itself offers comes from inference and below.
+            target = target if target in LAYERS else "inference"
             assert LAYERS.index(target) >= LAYERS.index(layer), (layer, module)
             assert (layer, target) != ("design", "bridge"), module
 

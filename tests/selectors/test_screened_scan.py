@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 
 from hstd_r.design import terms as tm
 from hstd_r.design.design import build_design
-from hstd_r.selectors.problem import Outcome, Problem
+from hstd_r.families.gaussian import Gaussian
+from hstd_r.families.outcome import Outcome
+from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.screened.sample import Sample
 from hstd_r.selectors.screened.scan import Scanner, bounds
 from hstd_r.selectors.screened.spreads import Spreads
@@ -47,7 +49,7 @@ def awkward_sample(seed, hierarchical):
         squares=True,
         weights=weights,
     )
-    problem = Problem(design, "gaussian", Outcome(rng.normal(size=ROWS), weights))
+    problem = Problem(design, Gaussian(), Outcome(rng.normal(size=ROWS), weights))
     return Sample(problem, np.arange(ROWS) >= 2)
 
 

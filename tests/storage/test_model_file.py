@@ -14,7 +14,7 @@ from sklearn.linear_model import Lasso, LassoCV
 from sklearn.model_selection import GridSearchCV, KFold
 
 import hstd_r
-from hstd_r.estimators.model_file import _checksum
+from hstd_r.storage.model_file import _checksum
 from tests.support import ROOT, example, run_python
 from tests.support_estimators import every_estimator, fit, linear_predictor
 
@@ -25,6 +25,19 @@ STORED_MODELS = sorted(path.name for path in STORED.glob("*.model.json"))
 def round_trip(model, folder):
     model.save(folder / "model.json")
     return hstd_r.load(folder / "model.json")
+
+
+def assert_holds_all_of(path, older):
+    """A file that was saved again has every value of the older one, and perhaps new keys."""
+    newer = json.loads(path.read_text())
+    if "probability_rule" in older.get("details", ()):
+        rule = older["details"].pop("probability_rule")
+        assert newer["model"]["family_args"].get("rule") == rule
+    for name in older.keys() - {"format", "sha256"}:
+        if isinstance(older[name], dict):
+            assert {key: newer[name][key] for key in older[name]} == older[name]
+        else:
+            assert newer[name] == older[name]
 
 
 @every_estimator
@@ -116,7 +129,7 @@ def test_a_format_1_file_still_opens(name, tmp_path):
     found = model.transform(X) if hasattr(model, "transform") else linear_predictor(model, X)
     np.testing.assert_allclose(found, expected[name], rtol=1e-12, atol=1e-14)
     model.save(tmp_path / name)
-    assert json.loads((tmp_path / name).read_text()) == json.loads((STORED / name).read_text())
+    assert_holds_all_of(tmp_path / name, json.loads((STORED / name).read_text()))
 
 
 def test_loading_predicting_and_printing_need_no_r():
@@ -140,7 +153,7 @@ def test_damage_and_newer_formats_are_told_apart(tmp_path):
     for content, message in [
         (text[:-200], "damaged.*cut short"),
         (text.replace('"scale": [', '"scale": [1', 1), "damaged.*checksum does not match"),
-        (text.replace('"format": 1', '"format": 2'), "format 2, which is newer.*Upgrade"),
+        (text.replace('"format": 1', '"format": 3'), "format 3, which is newer.*Upgrade"),
         ("a,b\n1,2\n", "not an hstd_r model file"),
         ('{"other": 1}', "not an hstd_r model file"),
         ("[" * 100_000, "not an hstd_r model file"),
@@ -190,7 +203,7 @@ def test_a_mutated_file_is_the_same_model_or_an_error(tmp_path_factory, name, ra
     path.write_bytes(content[:start] + junk + content[start + random.choice([0, 1, 1, 50]) :])
     if model := load_or_refuse(path):
         model.save(path)
-        assert json.loads(path.read_bytes()) == json.loads(content)
+        assert_holds_all_of(path, json.loads(content))
 
 
 @settings(max_examples=200, deadline=None, derandomize=True, database=None)

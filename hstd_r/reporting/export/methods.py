@@ -9,8 +9,10 @@ import numpy as np
 from hstd_r.bridge.discovery import scripts_folder
 from hstd_r.design import terms as tm
 from hstd_r.design.memory import fits_in_memory
-from hstd_r.selectors.offsets import offset_shift
-from hstd_r.selectors.problem import Problem
+from hstd_r.inputs.problem import Problem
+from hstd_r.model.fitted import FittedModel
+from hstd_r.selectors.glmnet import LassoOptions
+from hstd_r.selectors.shim import ShimOptions
 from hstd_r.selectors.stepwise import selection
 from hstd_r.selectors.stepwise.search import ALIASED, TIED
 
@@ -23,10 +25,10 @@ _GLMNET_THRESH = 1e-7
 _TOLERANCE = 1e-6
 
 
-def refuse_too_large(model: Any, problem: Problem) -> None:
+def refuse_too_large(model: FittedModel, problem: Problem) -> None:
     """Refuse a design that only the screened or the fast engine can reach."""
     rows, count = len(problem.design.values), problem.design.candidates.count
-    engine, needed = model.provenance_["engine"], 8 * _COPIES * rows * count
+    engine, needed = model.provenance["engine"], 8 * _COPIES * rows * count
     if engine == "fast" and count > selection.MOST_TERMS_FOR_STEP:
         reason = f"stats::step cannot search more than {selection.MOST_TERMS_FOR_STEP:,} terms"
     elif engine == "screened" and (needed > _MOST_BYTES or not fits_in_memory(needed)):
@@ -58,11 +60,10 @@ def _copies(*names: str) -> dict[str, bytes]:
     return {name: (scripts_folder() / name).read_bytes() for name in names}
 
 
-def _lasso(model: Any, problem: Problem) -> Settings:
-    options = model._options(problem)
+def _lasso(model: FittedModel, problem: Problem, options: LassoOptions) -> Settings:
     extra = {name: _literals(value) for name, value in options.extra.items()}
     tolerance = _TOLERANCE
-    if model.provenance_["engine"] == "screened":
+    if model.provenance["engine"] == "screened":
         # glmnet's threshold bounds a squared change, so coefficients are good to about its root.
         thresh = float(options.extra.get("thresh", _GLMNET_THRESH))
         tolerance = max(tolerance, float(f"{100 * np.sqrt(thresh):.1g}"))
@@ -74,30 +75,26 @@ def _lasso(model: Any, problem: Problem) -> Settings:
         "keep": _positions(problem, options.keep),
         "control": {name: value for name, value in extra.items() if name in movable},
         "extra": {name: value for name, value in extra.items() if name not in movable},
-        "offset_shift": None if (shift := offset_shift(problem)) is None else _literals(shift),
-        "rule": model.rule,
+        "offset_shift": None if (shift := problem.offset_shift()) is None else _literals(shift),
+        "rule": options.rule,
         "lone_term": problem.design.candidates.count == 1,
         "tolerance": tolerance,
     }, {}
 
 
-def _stepwise(model: Any, problem: Problem) -> Settings:
+def _stepwise(model: FittedModel, problem: Problem, options: selection.StepwiseOptions) -> Settings:
     design = problem.design
-    keep = design.candidates.kept(design.encoding, model.keep)
-    options = selection.StepwiseOptions(
-        model.start, model.direction, model.criterion, model.max_steps, keep
-    )
     terms, search = selection.prepare_search(problem, options)
     # With aliased columns or a perfect fit, step on its own would let rounding choose the moves.
     plain = (
         not search.least_df
-        and model.moves_["rss"].iloc[-1] > search.exact_rss
+        and model.search.moves["rss"].iloc[-1] > search.exact_rss
         and _far_from_aliased(search.x)
     )
     return {
         "plain": plain,
         "search": search,
-        "criterion": model.criterion,
+        "criterion": options.criterion,
         "keep": _positions(problem, terms[: search.forced]),
         "redundant": _positions(problem, np.setdiff1d(design.candidates.all(), terms)),
         "aliased": ALIASED,
@@ -112,22 +109,18 @@ def _far_from_aliased(x: np.ndarray) -> bool:
     return len(x) > columns.shape[1] and np.abs(np.diag(triangle)).min() > 100 * ALIASED
 
 
-def _shim(model: Any, problem: Problem) -> Settings:
+def _shim(model: FittedModel, problem: Problem, options: ShimOptions) -> Settings:
     scripts = sorted(path.name for path in scripts_folder().glob("shim*.R"))
-    axes = {"lambdas": model.lambdas, "ratios": model.ratios}
+    axes = {"lambdas": options.lambdas, "ratios": options.ratios}
     return {
-        "solver": model.solver,
+        "solver": options.solver,
         "scripts": scripts,
-        "grid": {
-            name: _literals(np.unique(np.asarray(values, dtype=np.float64)))
-            for name, values in axes.items()
-            if values is not None
-        },
+        "grid": {name: _literals(values) for name, values in axes.items() if values is not None},
         "tolerance": _TOLERANCE,
     }, _copies(*scripts)
 
 
-SETTINGS: dict[str, Callable[[Any, Problem], Settings]] = {
+SETTINGS: dict[str, Callable[[FittedModel, Problem, Any], Settings]] = {
     "lasso": _lasso,
     "stepwise": _stepwise,
     "shim": _shim,

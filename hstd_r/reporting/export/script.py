@@ -11,32 +11,36 @@ import numpy as np
 from hstd_r.design.design import Design
 from hstd_r.design.frames import as_frame, has_names
 from hstd_r.design.scaling import AUTO_SHIFT, ZERO_CENTRE, centre_and_scale
-from hstd_r.reporting import facts
+from hstd_r.inputs.problem import Problem
+from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.export import methods, refitting, tables
 from hstd_r.reporting.export.folder import write_folder
 from hstd_r.reporting.html import render
-from hstd_r.selectors.problem import Problem
 
 _SCRIPT = "reproduce.R"
 _PACKAGE = "hstd_r.reporting.export"
 
 
 def export(
-    model: Any, X: Any, y: Any, given: dict[str, Any], directory: str | os.PathLike[str]
+    model: FittedModel,
+    redo: refitting.Redo,
+    X: Any,
+    validation: Any,
+    directory: str | os.PathLike[str],
 ) -> Path:
     """Check the data, then write them, the script and our coefficients. Return the script."""
-    method = facts.method_of(model)
+    method = model.search.method
     if method == "other":
         raise ValueError(
-            f"{type(model).__name__} fits a Python estimator, which R cannot redo. Use save() to "
+            f"{model.estimator} fits a Python estimator, which R cannot redo. Use save() to "
             "keep it, or report() to show it."
         )
-    twin, problem = refitting.recover(model, X, y, given)
+    problem, options = refitting.recover(model, redo, validation is not None)
     methods.refuse_too_large(model, problem)
-    refitting.require_same_fit(model, twin, X, y, given)
+    refitting.require_same_fit(model, redo, problem, options)
 
     design = problem.design
-    settings, scripts = methods.SETTINGS[method](twin, problem)
+    settings, scripts = methods.SETTINGS[method](model, problem, options)
     text = render(
         _PACKAGE,
         f"{method}.R.jinja",
@@ -48,19 +52,20 @@ def export(
     files = {_SCRIPT: text.encode(), "helpers.R": helpers, **scripts}
     files |= tables.data_files("train", model, _frame(model, X), problem.outcome, problem.folds)
     if problem.validation is not None:
-        held_out = _frame(model, given["validation"][0])
+        held_out = _frame(model, validation[0])
         files |= tables.data_files("validation", model, held_out, problem.validation.outcome)
-    files |= tables.design_files(design, getattr(model, "classes_", None))
+    files |= tables.design_files(design, model.family.labels)
     files |= tables.coefficient_file(model)
     return write_folder(directory, files) / _SCRIPT
 
 
-def _frame(model: Any, X: Any) -> Any:
-    return model._encoding_.align(as_frame(X), has_names(X), type(model).__name__)
+def _frame(model: FittedModel, X: Any) -> Any:
+    return model.encoding.align(as_frame(X), has_names(X), model.estimator)
 
 
-def _design_settings(model: Any, design: Design) -> dict[str, Any]:
+def _design_settings(model: FittedModel, design: Design) -> dict[str, Any]:
     encoding, candidates = design.encoding, design.candidates
+    shift = model.settings.get("shift", 0)
     moved = design.hierarchical and not np.array_equal(
         design.centre, centre_and_scale(design.values, design.scaling)[0]
     )
@@ -75,17 +80,18 @@ def _design_settings(model: Any, design: Design) -> dict[str, Any]:
         "factors": any(variable.levels for variable in encoding.variables),
         "hierarchical": design.hierarchical,
         "scaling": design.scaling,
-        "shift": float(AUTO_SHIFT if model.shift == "auto" else model.shift) if moved else 0,
+        "shift": float(AUTO_SHIFT if shift == "auto" else shift) if moved else 0,
         "zero_centre": ZERO_CENTRE,
         "pairs": pairs,
         "constant_terms": not design.matrix(candidates.all()).any(axis=0).all(),
     }
 
 
-def _data_settings(model: Any, problem: Problem) -> dict[str, Any]:
+def _data_settings(model: FittedModel, problem: Problem) -> dict[str, Any]:
     held_out = problem.validation
     return {
         "family": problem.family,
+        "r": problem.family.r_call,
         "weighted": problem.outcome.weights is not None,
         "zero_weights": problem.design.counted is not None,
         "offset": problem.outcome.offset is not None,
@@ -94,7 +100,7 @@ def _data_settings(model: Any, problem: Problem) -> dict[str, Any]:
         "validation_weighted": held_out is not None and held_out.outcome.weights is not None,
         # A model file may come from anyone, and these go into the script.
         "made_with": {
-            name: re.sub(r"[^\w.+-]", "", str(model.provenance_.get(name) or ""), flags=re.ASCII)
+            name: re.sub(r"[^\w.+-]", "", str(model.provenance.get(name) or ""), flags=re.ASCII)
             for name in ("hstd_r", "R", "glmnet", "engine")
         },
     }

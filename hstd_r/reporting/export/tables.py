@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
 from hstd_r.design.frames import finite_numbers
 from hstd_r.design.names import INTERCEPT
+from hstd_r.families.outcome import Outcome
+from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.text import printable
-from hstd_r.selectors.problem import Outcome
 
 # Where ";" separates cells, a formula can start after one too. An apostrophe that is already
 # there gets a second, so that helpers.R can undo this.
@@ -43,28 +43,30 @@ def _csv(columns: Columns) -> bytes:
     return text.getvalue().encode()
 
 
-def _levels(names: Iterable[object], codes: np.ndarray) -> list[str]:
+def _levels(names: Any, codes: np.ndarray) -> list[str]:
     texts = [_level(name) for name in names]
     return [texts[code] for code in codes.astype(int).tolist()]
 
 
 def data_files(
-    name: str, model: Any, frame: pd.DataFrame, outcome: Outcome, folds: np.ndarray | None = None
+    name: str,
+    model: FittedModel,
+    frame: pd.DataFrame,
+    outcome: Outcome,
+    folds: np.ndarray | None = None,
 ) -> dict[str, bytes]:
     """Write the columns of an aligned X and then the response, as CSV and as exact doubles."""
     columns: Columns = []
-    for j, variable in enumerate(model._encoding_.variables):
+    for j, variable in enumerate(model.encoding.variables):
         if variable.levels is None:
             columns.append((variable.name, finite_numbers(frame.iloc[:, j], variable.name)))
         else:
             codes = variable.codes(frame.iloc[:, j])
             columns.append((variable.name, _levels(variable.levels, codes)))
-    if hasattr(model, "classes_"):
-        columns.append(("y", _levels(model.classes_, outcome.y)))
-    elif outcome.y.ndim == 2:
-        columns += zip(("time", "status"), outcome.y.T, strict=True)
+    if model.family.has_classes:
+        columns.append(("y", _levels(model.family.labels, outcome.y)))
     else:
-        columns.append(("y", outcome.y))
+        columns += model.family.y_columns(outcome.y)
     if outcome.weights is not None:
         columns.append(("weight", outcome.weights))
     if outcome.offset is not None:
@@ -82,7 +84,7 @@ def _by_output(name: str, values: np.ndarray) -> Columns:
     return [(f"{name}{k}", column) for k, column in enumerate(values.T, start=1)]
 
 
-def design_files(design: Design, classes: Sequence[object] | None) -> dict[str, bytes]:
+def design_files(design: Design, classes: np.ndarray | None) -> dict[str, bytes]:
     """Say which column of X and which level each encoded column is, and list any chosen pairs."""
     encoding, candidates = design.encoding, design.candidates
     variables = [encoding.variables[source] for source in encoding.sources]
@@ -110,10 +112,9 @@ def _parents(terms: tm.Terms) -> Columns:
     return [("first", tm.first(terms) + 1), ("second", second)]
 
 
-def coefficient_file(model: Any) -> dict[str, bytes]:
+def coefficient_file(model: FittedModel) -> dict[str, bytes]:
     """Write our coefficients by their columns' positions; the intercept has 0 and 0."""
-    intercept = np.atleast_1d(model.intercept_)
-    coef = np.vstack([intercept, model.coef_.to_numpy().reshape(-1, len(intercept))])
-    names = [INTERCEPT, *(_guarded(label) for label in model.coef_.index)]
-    parents = [(side, np.append(0, at)) for side, at in _parents(model._polynomial_.basis.terms)]
+    coef = np.vstack(model.original[::-1])
+    names = [INTERCEPT, *(_guarded(label) for label in model.polynomial.labels)]
+    parents = [(side, np.append(0, at)) for side, at in _parents(model.basis.terms)]
     return {"coefficients.csv": _csv([("term", names), *parents, *_by_output("coef", coef)])}

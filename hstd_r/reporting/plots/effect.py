@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from hstd_r.design.frames import Floats
+from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.fonts import literal
 from hstd_r.reporting.plots.response import Sweep, fitted_response, in_model, sweep
@@ -20,7 +21,7 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
 _MARKERS = "os^D"
 
 
-def plot_effect(model: Any, name: Any, other: Any, ax: Axes | None) -> Axes:
+def plot_effect(model: FittedModel, name: Any, other: Any, ax: Axes | None) -> Axes:
     """Draw curves along a range, points along levels, or a surface over two ranges."""
     if isinstance(other, Axes):
         raise ValueError("other must be a column of X. Pass the axes by name, as ax=.")
@@ -29,7 +30,7 @@ def plot_effect(model: Any, name: Any, other: Any, ax: Axes | None) -> Axes:
         raise ValueError(f"name and other are both {name!r}. Leave other out to see its square.")
     # A range goes along x, so that the levels become curves.
     whole.sort(key=lambda predictor: predictor.levels is not None)
-    by_class = model._family_ == "multinomial"
+    by_class = model.family.width > 1
     limits = (_MOST_LEVELS, len(_DASHES) if by_class else len(canvas.COLOURS))
     sweeps = [predictor.at_most(most) for predictor, most in zip(whole, limits, strict=False)]
     response, label = fitted_response(model, sweeps)
@@ -40,16 +41,16 @@ def plot_effect(model: Any, name: Any, other: Any, ax: Axes | None) -> Axes:
     else:
         x, y = (predictor.values[:, 0] for predictor in sweeps)
         if by_class:
-            _regions(ax, x, y, response, shortened_apart(model.classes_, 20))
+            _regions(ax, x, y, response, shortened_apart(model.family.labels, 20))
         else:
-            _surface(ax, x, y, response[:, :, 0], label, model._family_ == "cox")
+            _surface(ax, x, y, response[:, :, 0], label, not model.family.has_intercept)
         _name_range(ax.yaxis, sweeps[1], 34)
     _name_range(ax.xaxis, sweeps[0], 42)
     canvas.remark(ax, "; ".join(_remarks(model, whole, sweeps)))
     return ax
 
 
-def _remarks(model: Any, whole: list[Sweep], shown: list[Sweep]) -> list[str]:
+def _remarks(model: FittedModel, whole: list[Sweep], shown: list[Sweep]) -> list[str]:
     remarks = []
     for full, part in zip(whole, shown, strict=True):
         name = shortened(full.name, 20)
@@ -74,10 +75,12 @@ def _colours(count: int) -> list[Any]:
     return list(colormaps["turbo"](np.linspace(0.05, 0.95, count)))
 
 
-def _curves(ax: Axes, model: Any, sweeps: list[Sweep], response: Floats, label: str) -> None:
+def _curves(
+    ax: Axes, model: FittedModel, sweeps: list[Sweep], response: Floats, label: str
+) -> None:
     along = sweeps[0]
     levels = [level for other in sweeps[1:] for level in other.levels or ()]
-    classes = shortened_apart(model.classes_, 20) if response.shape[-1] > 1 else []
+    classes = shortened_apart(model.family.labels, 20) if response.shape[-1] > 1 else []
     curves = response.reshape(len(response), -1, response.shape[-1])
     colours = _colours(len(classes or levels) or 1)
 
@@ -107,11 +110,11 @@ def _curves(ax: Axes, model: Any, sweeps: list[Sweep], response: Floats, label: 
         canvas.legend(ax, [Line2D([], [], **key) for key in keys], classes + levels, title)
     ax.set_ylabel(label, **literal(label))
     ax.grid(axis="y", color=canvas.FAINT, linewidth=0.5, alpha=0.6)
-    if model._family_ == "cox":
+    if not model.family.has_intercept:
         ax.set_yscale("log")
         ax.axhline(1, color=canvas.MUTED, linewidth=0.6, zorder=1)
         canvas.plain_logarithms(ax.yaxis)
-    elif label.startswith("Probability"):
+    elif model.family.predicts_probabilities:
         ax.set_ylim(-0.02, 1.02)
 
 

@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
+from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting import facts
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.text import shortened_apart, width
@@ -19,7 +20,7 @@ _NAME_CELLS = 26
 _CELL = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * 0.46
 
 
-def figure_size(model: Any) -> tuple[float, float]:
+def figure_size(model: FittedModel) -> tuple[float, float]:
     """Return the inches that leave room for the map's cells and names."""
     columns = _columns(*_second_order(model))
     side = float(np.clip(1.6 + 0.3 * len(columns), 3.0, 6.2))
@@ -27,7 +28,7 @@ def figure_size(model: Any) -> tuple[float, float]:
     return side + names + 1.6, side + 0.7 * names + 0.6
 
 
-def plot_interactions(model: Any, ax: Axes | None) -> Axes:
+def plot_interactions(model: FittedModel, ax: Axes | None) -> Axes:
     """Draw the lower triangle over the columns that have a pair or a square."""
     ax = canvas.prepared(ax, figure_size(model))
     terms, values = _second_order(model)
@@ -39,7 +40,7 @@ def plot_interactions(model: Any, ax: Axes | None) -> Axes:
     x, y = (np.searchsorted(columns, side(terms[shown])) for side in (tm.first, tm.second))
 
     ax.add_collection(_cells(*np.triu_indices(count), facecolor="#eceff3", linewidth=0))
-    largest, signed = np.abs(values).max(), model._family_ != "multinomial"
+    largest, signed = np.abs(values).max(), model.family.width == 1
     cells = _cells(
         x,
         y,
@@ -76,8 +77,8 @@ def plot_interactions(model: Any, ax: Axes | None) -> Axes:
     return ax
 
 
-def _second_order(model: Any) -> tuple[tm.Terms, Floats]:
-    terms, coef = model._polynomial_.basis.terms, model._polynomial_.coef
+def _second_order(model: FittedModel) -> tuple[tm.Terms, Floats]:
+    terms, coef = model.basis.terms, model.polynomial.coef
     values = coef[:, 0] if coef.shape[1] == 1 else np.abs(coef).max(axis=1)
     products = tm.kind(terms) != tm.MAIN
     return terms[products], values[products]
@@ -94,8 +95,8 @@ def _columns(terms: tm.Terms, values: Floats) -> np.ndarray:
     return np.array(sorted(columns), dtype=np.intp)
 
 
-def _names(model: Any, columns: np.ndarray) -> list[str]:
-    names = shortened_apart(model._encoding_.labels, _NAME_CELLS)
+def _names(model: FittedModel, columns: np.ndarray) -> list[str]:
+    names = shortened_apart(model.encoding.labels, _NAME_CELLS)
     inherited = facts.inherited_columns(model)
     return [names[j] + f" {facts.INHERITED}" * (j in inherited) for j in columns.tolist()]
 

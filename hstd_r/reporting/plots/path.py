@@ -1,7 +1,5 @@
 """The coefficient path."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -9,7 +7,7 @@ from matplotlib.collections import LineCollection
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import term_labels
-from hstd_r.reporting import facts
+from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.fonts import literal
 from hstd_r.reporting.text import shortened_apart
@@ -20,21 +18,21 @@ _MOST_BARS = 20
 _LABEL_GAP = 0.062
 
 
-def plot_path(model: Any, ax: Axes | None) -> Axes:
+def plot_path(model: FittedModel, ax: Axes | None) -> Axes:
     """Draw every term that ever enters, and name the largest of the chosen model."""
-    method = facts.method_of(model)
+    method = model.search.method
     if method != "lasso":
         other = "plot_interactions" if method == "other" else "plot_tuning"
-        raise ValueError(f"{type(model).__name__} has no coefficient path. Try {other}().")
+        raise ValueError(f"{model.estimator} has no coefficient path. Try {other}().")
     ax = canvas.prepared(ax)
-    lambdas, coef = model.path_["lambda"].to_numpy(), model._path_fits_["coef"]
+    lambdas, coef = model.search.path["lambda"].to_numpy(), model.search.path_fits["coef"]
     rows, outputs = np.nonzero(coef.any(axis=1))
     if not rows.size:
         return canvas.say(ax, "No term enters the model at any λ.")
     lines = coef[rows, :, outputs]
     if len(lambdas) == 1:
         return _bars(model, ax, rows, outputs, lines[:, 0])
-    at_choice = np.abs(lines[:, np.argmin(np.abs(lambdas - model.lambda_))])
+    at_choice = np.abs(lines[:, np.argmin(np.abs(lambdas - model.search.lambda_))])
     size = at_choice if at_choice.any() else np.abs(lines[:, -1])
     named = np.argsort(-size, kind="stable")[: min(len(canvas.COLOURS), np.count_nonzero(size))]
 
@@ -44,7 +42,7 @@ def plot_path(model: Any, ax: Axes | None) -> Axes:
     names = _names(model, rows[named], outputs[named])
     for line, name, colour in zip(lines[named], names, canvas.COLOURS, strict=False):
         ax.plot(lambdas, line, color=colour, linewidth=1.8, marker=marker, markersize=4, label=name)
-    canvas.penalty_axis(ax, lambdas, model.lambda_)
+    canvas.penalty_axis(ax, lambdas, model.search.lambda_)
     ax.set_ylabel("Standardized coefficient")
     _name_ends(ax, lambdas[-1], lines[named, -1], names)
     return ax
@@ -57,25 +55,29 @@ def _draw_unnamed(ax: Axes, lambdas: Floats, lines: Floats) -> None:
     ax.add_collection(drawn)
 
 
-def _bars(model: Any, ax: Axes, rows: np.ndarray, outputs: np.ndarray, coef: Floats) -> Axes:
+def _bars(
+    model: FittedModel, ax: Axes, rows: np.ndarray, outputs: np.ndarray, coef: Floats
+) -> Axes:
     """Show a path of one lambda as its largest coefficients."""
     shown = np.argsort(-np.abs(coef), kind="stable")[:_MOST_BARS]
     ax.barh(np.arange(len(shown)), coef[shown], height=0.65, color=canvas.COLOURS[0])
     canvas.name_ticks(ax.yaxis, _names(model, rows[shown], outputs[shown]))
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.axvline(0, color=canvas.MUTED, linewidth=0.6)
-    ax.set_xlabel(f"Standardized coefficient at the one λ, {model.lambda_:.3g}", usetex=False)
+    ax.set_xlabel(
+        f"Standardized coefficient at the one λ, {model.search.lambda_:.3g}", usetex=False
+    )
     if len(shown) < len(coef):
         canvas.remark(ax, f"The largest {len(shown)} of {len(coef):,}")
     return ax
 
 
-def _names(model: Any, rows: np.ndarray, outputs: np.ndarray) -> list[str]:
-    terms = tm.from_lists([model._path_fits_["terms"][row] for row in rows])
-    names = term_labels(terms, shortened_apart(model._encoding_.labels, 19))
-    if model._family_ != "multinomial":
+def _names(model: FittedModel, rows: np.ndarray, outputs: np.ndarray) -> list[str]:
+    terms = tm.from_lists([model.search.path_fits["terms"][row] for row in rows])
+    names = term_labels(terms, shortened_apart(model.encoding.labels, 19))
+    if model.family.outputs is None:
         return names
-    classes = shortened_apart(model.classes_, 12)
+    classes = shortened_apart(model.family.outputs, 12)
     return [f"{name} ({classes[output]})" for name, output in zip(names, outputs, strict=True)]
 
 

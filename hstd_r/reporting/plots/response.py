@@ -1,7 +1,6 @@
 """The fitted response as one or two predictors vary, with the others at their means."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import column_label, suggestion
 from hstd_r.design.polynomial import Polynomial
-from hstd_r.estimators.wrapped import PROBABILITY_RULES
+from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.text import shortened, shortened_apart
 
 _POINTS = 81
@@ -45,9 +44,9 @@ class Sweep:
         return Sweep(self.name, self.columns, self.values[kept], levels, self.importance[kept])
 
 
-def sweep(model: Any, name: object) -> Sweep:
+def sweep(model: FittedModel, name: object) -> Sweep:
     """Find a predictor by its name, and lay out its training range or its levels."""
-    polynomial = model._polynomial_
+    polynomial = model.polynomial
     encoding = polynomial.encoding
     positions = {column_label(v.name): j for j, v in enumerate(encoding.variables)}
     positions |= {variable.name: j for j, variable in enumerate(encoding.variables)}
@@ -71,7 +70,7 @@ def sweep(model: Any, name: object) -> Sweep:
         )
     low, mean, high = polynomial.ranges[:, columns[0]]
     # Only a column that sits at its two extremes has a variance this large (Bhatia and Davis).
-    knows_sd = polynomial.basis.hierarchical and model._settings_["scaling"] == "mean_sd"
+    knows_sd = polynomial.basis.hierarchical and model.settings["scaling"] == "mean_sd"
     if knows_sd and polynomial.basis.scale[columns[0]] ** 2 > (mean - low) * (high - mean):
         levels = [f"{low:.10g}", f"{high:.10g}"]
         return Sweep(variable.name, columns, np.array([[low], [high]]), levels, np.zeros(2))
@@ -86,14 +85,14 @@ def _importance(polynomial: Polynomial) -> Floats:
     return largest
 
 
-def in_model(model: Any, predictor: Sweep) -> bool:
+def in_model(model: FittedModel, predictor: Sweep) -> bool:
     """Tell whether any term has this predictor."""
-    return bool(_importance(model._polynomial_)[predictor.columns].any())
+    return bool(_importance(model.polynomial)[predictor.columns].any())
 
 
-def fitted_response(model: Any, sweeps: list[Sweep]) -> tuple[Floats, str]:
+def fitted_response(model: FittedModel, sweeps: list[Sweep]) -> tuple[Floats, str]:
     """Return the response, with an axis for each sweep and one for the outputs, and its name."""
-    polynomial = model._polynomial_
+    polynomial = model.polynomial
     terms, basis = polynomial.basis.terms, polynomial.basis
     # Only the model's own columns are laid out: X may have many thousands.
     used = tm.columns_in(terms)
@@ -109,22 +108,6 @@ def fitted_response(model: Any, sweeps: list[Sweep]) -> tuple[Floats, str]:
         values = predictor.values[:, np.isin(predictor.columns, used)]
         rows[:-1, np.isin(used, predictor.columns)] = values[point]
     linear = basis.predict(rows, polynomial.coef, polynomial.intercept)
-    response, name = _on_own_scale(model, linear[:-1], linear[-1])
-    return response.reshape(*shape, -1), name + " at offset 0" * model._has_offset_
-
-
-def _on_own_scale(model: Any, linear: Floats, at_means: Floats) -> tuple[Floats, str]:
-    family = model._family_
-    if family == "gaussian":
-        return linear, f"Fitted {shortened(model._response_ or 'mean', 30)}"
-    if family in ("poisson", "cox"):
-        exponent = np.clip(linear - at_means if family == "cox" else linear, -200, 200)
-        return np.exp(exponent), "Hazard ratio" if family == "cox" else "Expected count"
-    rule = getattr(model, "_probability_rule_", "logistic")
-    if rule is None:
-        return linear, "Decision function"
-    probabilities = PROBABILITY_RULES[rule]
-    if family == "binomial":
-        event = shortened(model.classes_[1], 20)
-        return probabilities(linear[:, 0])[:, 1:], f"Probability of {event}"
-    return probabilities(linear), "Probability"
+    response = model.family.plotted(linear[:-1], linear[-1])
+    name = shortened(model.family.axis_label(model.response), 37)
+    return response.reshape(*shape, -1), name + " at offset 0" * model.has_offset

@@ -1,10 +1,9 @@
 """The screened engine's fit: the path on all rows, then one for each fold."""
 
-import warnings
-
 from hstd_r.bridge.errors import RWarning
+from hstd_r.cautions import warn
+from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.glmnet import LassoOptions, Path, Tuning
-from hstd_r.selectors.problem import Problem
 from hstd_r.selectors.screened.folds import cross_validate
 from hstd_r.selectors.screened.path import screened_path
 from hstd_r.selectors.screened.progress import Progress
@@ -29,5 +28,5 @@ def fit_screened(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning 
         tuning, warned = cross_validate(problem, options, paths[0].lambdas, paths[1:])
         notes += warned
     for note in dict.fromkeys(notes):
-        warnings.warn(note, RWarning, stacklevel=2)
+        warn(note, RWarning)
     return paths[0], tuning

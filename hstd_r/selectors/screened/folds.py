@@ -3,9 +3,8 @@
 import numpy as np
 
 from hstd_r.design.frames import Floats
+from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.glmnet import LassoOptions, Path, Tuning
-from hstd_r.selectors.losses import FOLD_MEASURES, row_losses
-from hstd_r.selectors.problem import Problem
 
 _FEWEST_IN_GROUP = 3
 
@@ -25,10 +24,10 @@ def cross_validate(
     if outcome.offset is not None:
         predictors += outcome.offset[:, None]
 
-    names = FOLD_MEASURES[problem.family]
+    names = problem.family.measures
     measure = np.asarray(options.extra.get("type.measure", "default")).item()
     measure = next(iter(names)) if measure == "default" else measure
-    losses = row_losses(problem.family, outcome.y, predictors[:, :, None], measure)
+    losses = problem.family.row_losses(outcome.y, predictors[:, :, None], measure)
     weights = outcome.weights_or_ones
     grouped, notes = np.asarray(options.extra.get("grouped", True)).item(), []
     if grouped and len(folds) < _FEWEST_IN_GROUP * len(paths):

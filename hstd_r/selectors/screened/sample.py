@@ -5,15 +5,14 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import term_columns
 from hstd_r.design.degenerate import is_constant
 from hstd_r.design.frames import Floats
 from hstd_r.design.memory import blocks
-from hstd_r.selectors.losses import response_mean
-from hstd_r.selectors.problem import Outcome, Problem
+from hstd_r.families.outcome import Outcome
+from hstd_r.inputs.problem import Problem
 
 _BLOCK_CELLS = 2**17
 # Below this share of its mean, a column's SD may be mere rounding.
@@ -64,16 +63,13 @@ class Sample:
         outcome, family = self.outcome, self.problem.family
         if outcome.offset is not None:
             predictors = predictors + outcome.offset[:, None]
-        errors = outcome.y[self._counted, None] - response_mean(family, predictors[self._counted])
+        errors = outcome.y[self._counted, None] - family.mean(predictors[self._counted])
         return self._centred(errors)
 
     def first_residual(self, kept: tm.Terms) -> Floats:
         """Return roughly the residual of the model with only these terms, as one column."""
-        outcome, intercept = self.outcome, 0.0
-        if self.problem.family == "poisson" and outcome.offset is not None:
-            log_exposure = special.logsumexp(outcome.offset[self._counted], b=self.weights)
-            intercept = np.log(self.weights @ outcome.y[self._counted]) - log_exposure
-        residual = self.residuals(np.full((len(outcome.y), 1), intercept))
+        intercept = self.problem.family.rough_intercept(self.outcome.counted())
+        residual = self.residuals(np.full((len(self.outcome.y), 1), intercept))
         if not len(kept):
             return residual
         columns = self._centred(self.matrix(kept)[self._counted])

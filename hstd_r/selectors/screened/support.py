@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from hstd_r.families.base import Family
+from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.glmnet import LassoOptions
-from hstd_r.selectors.losses import FOLD_MEASURES
-from hstd_r.selectors.problem import Problem
 
 FOLD_ARGS = ("type.measure", "grouped", "alignment")
 SHORTER_PATH = (
@@ -27,8 +27,10 @@ _ONLY_DEFAULT = {
 
 def obstacle(problem: Problem, options: LassoOptions) -> str | None:
     """Name what the screened engine cannot do in this fit, if there is anything."""
-    if problem.family not in FOLD_MEASURES:
-        return "fit more than two classes" if problem.family == "multinomial" else "fit Cox models"
+    if problem.family.width > 1:
+        return "fit more than two classes"
+    if not problem.family.measures:
+        return f"fit {problem.family.title} models"
     if options.l1_ratio == 0:
         return "fit ridge (l1_ratio=0), where every term is in the model"
     if options.lambdas is not None and options.lambdas[-1] == 0:
@@ -43,7 +45,7 @@ def obstacle(problem: Problem, options: LassoOptions) -> str | None:
     return None
 
 
-def _broken_rule(family: str, name: str, given: Any) -> str | None:
+def _broken_rule(family: Family, name: str, given: Any) -> str | None:
     array = np.asarray(given)
     value: Any = array.item() if array.size == 1 else None
     is_number = isinstance(value, int | float)
@@ -56,7 +58,7 @@ def _broken_rule(family: str, name: str, given: Any) -> str | None:
     elif name == "grouped":
         holds, rule = value in (True, False), "True or False"
     elif name == "type.measure":
-        known = ["default", *FOLD_MEASURES[family]]
+        known = ["default", *family.measures]
         holds, rule = value in known, f"one of {known}"
     else:
         taken = sorted([*_PASSED_ON, "nlambda", "lambda.min.ratio", "grouped", "type.measure"])

@@ -1,17 +1,18 @@
 """Stepwise selection on a design: what is settled before and after either engine runs."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hstd_r.bridge.calls import call
+from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.degenerate import duplicates
 from hstd_r.design.frames import Floats
-from hstd_r.selectors.problem import Problem, Selection
+from hstd_r.inputs.problem import Problem
+from hstd_r.selectors.selection import Selection
 from hstd_r.selectors.stepwise.fast import walk_fast
 from hstd_r.selectors.stepwise.search import ALIASED, TIED, Search, Walk
 
@@ -32,12 +33,12 @@ class StepwiseOptions:
     criterion: str
     max_steps: int
     keep: tm.Terms
+    engine: str
 
 
-def fit_stepwise(
-    problem: Problem, options: StepwiseOptions, engine: str
-) -> tuple[Selection, Walk, str]:
-    """Return the selection, the walk whose moves count along its terms, and the engine that ran."""
+def fit_stepwise(problem: Problem, options: StepwiseOptions) -> tuple[Selection, Walk]:
+    """Return the selection, and the walk whose moves count along its terms."""
+    engine = options.engine
     rows = int(np.count_nonzero(problem.outcome.weights_or_ones))
     _refuse_impossible(rows, problem.design.candidates.count, options, engine)
     terms, search = prepare_search(problem, options)
@@ -48,7 +49,8 @@ def fit_stepwise(
     else:
         walk = _walk_in_r(search, lambda position: problem.design.labels(terms)[position])
     walk = _conclude(walk, search)
-    return Selection(terms, walk.coef[:, None], np.array([walk.intercept])), walk, engine
+    intercept = np.array([walk.intercept])
+    return Selection(terms, walk.coef[:, None], intercept, engine, engine == "step"), walk
 
 
 def _refuse_impossible(rows: int, count: int, options: StepwiseOptions, engine: str) -> None:
@@ -131,21 +133,17 @@ def _conclude(walk: Walk, search: Search) -> Walk:
     """Warn if the search did not end by its criterion."""
     exact = walk.rss[-1] <= search.exact_rss
     if search.least_df and walk.residual_df[-1] <= (len(search.y) / 2 if exact else 1):
-        _warn(
+        warn(
             f"Stepwise saturated: it stopped with {walk.residual_df[-1]} residual degree(s) of "
             "freedom left, and the fit is all but perfect. Lower max_steps, or use the lasso."
         )
     elif exact:
-        _warn("Stepwise stopped at an essentially perfect fit. Check that X does not contain y.")
+        warn("Stepwise stopped at an essentially perfect fit. Check that X does not contain y.")
     elif len(walk.moves) > search.max_steps >= DEFAULT_MAX_STEPS:
-        _warn(f"Stepwise stopped at max_steps={search.max_steps}, perhaps early. Raise it.")
+        warn(f"Stepwise stopped at max_steps={search.max_steps}, perhaps early. Raise it.")
     if not exact:
         return walk
     # In a perfect fit, a term that was needed only on the way is left with rounding noise.
     needed = walk.coef**2 * _sums_of_squares(search.x, search.weights) > search.exact_rss
     needed[: search.forced] = True
     return replace(walk, coef=np.where(needed, walk.coef, 0.0))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=2)

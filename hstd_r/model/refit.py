@@ -1,22 +1,72 @@
 """The unpenalised fit of a model's terms, with standard errors and intervals."""
 
-import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from hstd_r.bridge.calls import call
+from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import INTERCEPT, listed
 from hstd_r.design.polynomial import Polynomial
-from hstd_r.selectors.problem import Outcome
+from hstd_r.families.base import Family
+from hstd_r.families.outcome import Outcome
+from hstd_r.inputs import parameters
+from hstd_r.inputs.rows import read_outcome, require_signal
+from hstd_r.model.coefficients import term_index
+from hstd_r.model.fitted import FittedModel
 
 
-def refit_table(
-    polynomial: Polynomial, family: str, values: Floats, outcome: Outcome, level: float
+def refit(
+    model: FittedModel, X: Any, y: Any, sample_weight: Any, offset: Any, level: float
+) -> pd.DataFrame:
+    """Tabulate the unpenalised fit of a model's terms to these rows."""
+    if obstacle := _obstacle(model):
+        raise ValueError(f"refit has no lm, glm or coxph for {obstacle}.")
+    parameters.proper_fraction("level", level)
+    model.require_offset(offset)
+    values = model.encoding.encode(model.frame(X))
+    outcome = read_outcome(model.family, X, len(values), y, sample_weight, offset)
+    require_signal(model.family, outcome)
+    table = _table(model.polynomial, model.family, values, outcome, level)
+    check_weights_given(model, sample_weight)
+    if len(values) == model.rows:
+        _check_rows_are_new(values, model.polynomial)
+    return table
+
+
+def _obstacle(model: FittedModel) -> str | None:
+    engine = model.provenance["engine"]
+    if model.search.method == "other" and model.family.needs_positive_y and "Poisson" not in engine:
+        return f"a {engine}, which may not be Poisson. Refit it by hand"
+    return model.family.refit_obstacle
+
+
+def check_weights_given(model: FittedModel, sample_weight: Any) -> None:
+    """Warn if a weighted model is fitted again without weights."""
+    if model.has_weights and sample_weight is None:
+        warn(
+            "The model was fitted with weights, but these rows have none. Pass sample_weight: all "
+            "ones, if they are meant to count equally."
+        )
+
+
+def _check_rows_are_new(values: Floats, polynomial: Polynomial) -> None:
+    """Warn if encoded rows have the least, mean and greatest values of the training rows."""
+    ranges = np.array([values.min(axis=0), values.mean(axis=0), values.max(axis=0)])
+    if polynomial.was_fitted_on(ranges):
+        warn(
+            "X holds the rows that selected these terms. Unless y was measured anew, the intervals "
+            "are too narrow and the p-values too small. Pass rows that were held out."
+        )
+
+
+def _table(
+    polynomial: Polynomial, family: Family, values: Floats, outcome: Outcome, level: float
 ) -> pd.DataFrame:
     """Fit the standardized terms in R, and carry estimates and covariance back.
 
@@ -30,10 +80,12 @@ def refit_table(
             f"refit has {len(values)} rows for {len(labels)} coefficients. Pass more rows, or "
             "select a smaller model."
         )
-    first = 1 if family == "cox" else 0
+    first = 0 if family.has_intercept else 1
     estimates, covariance, df = np.zeros(len(labels)), np.zeros((len(labels), len(labels))), np.inf
     if len(labels) > first:
-        fit = call("refit_terms", x=basis.matrix(values), family=family, **vars(outcome))
+        fit = call(
+            "refit_terms", x=basis.matrix(values), family=vars(family.r_call), **vars(outcome)
+        )
         estimates[first:], covariance[first:, first:] = fit["coef"], fit["covariance"]
         df = fit["df"][0]
     aliased = np.isnan(estimates)
@@ -57,7 +109,7 @@ def refit_table(
         "lower": coef - quantile * error,
         "upper": coef + quantile * error,
     }
-    return pd.DataFrame(table, index=pd.Index(labels, name="term", dtype=object)).iloc[first:]
+    return pd.DataFrame(table, index=term_index(labels)).iloc[first:]
 
 
 def _transform_matrix(basis: Basis) -> Floats:
@@ -78,4 +130,4 @@ def _report_aliased(basis: Basis, labels: list[str], aliased: np.ndarray) -> Non
             "Pass rows on which every level occurs and no predictor is a sum of others."
         )
     message = f"On these rows {names} cannot be told from the other terms: NaN, as R gives NA."
-    warnings.warn(message, UserWarning, stacklevel=2)
+    warn(message)

@@ -1,27 +1,24 @@
 """Reading another library's linear model: its coefficients, its link and its probabilities."""
 
-from collections.abc import Callable
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse, special
+from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import has_fit_parameter
 
+from hstd_r.cautions import warn
 from hstd_r.design.frames import Floats
-from hstd_r.estimators.predictions import likeliest_class, probabilities
-from hstd_r.selectors.losses import response_mean
+from hstd_r.families.base import Family
+from hstd_r.families.classes import PROBABILITY_RULES, Classes
+from hstd_r.families.gaussian import Gaussian
+from hstd_r.families.poisson import Poisson
+from hstd_r.inputs.problem import Problem
+from hstd_r.selectors.selection import Selection
 
-
-def _one_versus_rest(predictor: Floats) -> Floats:
-    return special.softmax(special.log_expit(predictor), axis=1)
-
-
-PROBABILITY_RULES: dict[str, Callable[[Floats], Floats]] = {
-    "logistic": probabilities,
-    "one_versus_rest": _one_versus_rest,
-}
+_UNKNOWN_LINK = "does not predict from coef_ and intercept_ by a known link"
 
 
 def classifies(estimator: Any) -> bool:
@@ -47,7 +44,30 @@ def unfitted_copy(estimator: Any, weighted: bool) -> Any:
     return clone(estimator) if len(own) == len(listed) else type(estimator)(**own)
 
 
-def coefficients(estimator: Any, terms: int, outputs: int) -> tuple[Floats, Floats]:
+def fit_wrapped(problem: Problem, estimator: Any) -> tuple[Selection, Family]:
+    """Fit the estimator to the design; return its selection, and the family that it predicts by."""
+    family, outcome = problem.family, problem.outcome
+    terms = problem.design.all_terms(3, 'Use HierarchicalLasso(engine="screened").')
+    x = problem.design.matrix(terms)
+    # Copied first: with copy_X=False an estimator centres what it is given.
+    probe = x[:200].copy()
+    weights = {} if outcome.weights is None else {"sample_weight": outcome.weights}
+    y = outcome.y if family.labels is None else family.labels[outcome.y.astype(int)]
+    with warnings.catch_warnings(record=True) as caught:
+        estimator.fit(x, y, **weights)
+    for warning in caught:
+        warn(str(warning.message), warning.category)
+
+    coef, intercept = _coefficients(estimator, len(terms), family.width)
+    predictor = probe @ coef + intercept
+    predictor = predictor[:, 0] if family.width == 1 else predictor
+    selection = Selection(terms, coef, intercept, type(estimator).__name__, used_r=False)
+    if isinstance(family, Classes):
+        return selection, _with_rule(family, estimator, probe, predictor)
+    return selection, _linked_family(estimator, probe, predictor)
+
+
+def _coefficients(estimator: Any, terms: int, outputs: int) -> tuple[Floats, Floats]:
     """Return a fitted estimator's terms × outputs coefficients, and its intercepts."""
     linear = getattr(estimator, "best_estimator_", estimator)
     coef: Any = getattr(linear, "coef_", np.empty(0))
@@ -60,29 +80,26 @@ def coefficients(estimator: Any, terms: int, outputs: int) -> tuple[Floats, Floa
     return coef, np.broadcast_to(intercept.ravel(), outputs).copy()
 
 
-def family(estimator: Any, x: Floats, predictor: Floats, classes: NDArray | None) -> str:
+def _linked_family(estimator: Any, x: Floats, predictor: Floats) -> Family:
     """Find the family whose link turns the linear predictor into the estimator's predictions."""
     theirs = estimator.predict(x)
-    if classes is None:
-        with np.errstate(over="ignore"):
-            for name in ("gaussian", "poisson"):
-                if _agree(response_mean(name, predictor), theirs):
-                    return name
-    # A row on a boundary may fall to either side.
-    elif np.mean(likeliest_class(classes, predictor) == np.ravel(theirs)) > 0.98:
-        return "multinomial" if len(classes) > 2 else "binomial"
-    raise _not_linear(estimator, "does not predict from coef_ and intercept_ by a known link")
+    with np.errstate(over="ignore"):
+        for family in (Gaussian(), Poisson()):
+            if _agree(family.mean(predictor), theirs):
+                return family
+    raise _not_linear(estimator, _UNKNOWN_LINK)
 
 
-def probability_rule(estimator: Any, x: Floats, predictor: Floats) -> str | None:
+def _with_rule(family: Classes, estimator: Any, x: Floats, predictor: Floats) -> Classes:
     """Find the rule that gives the estimator's own probabilities, if one does."""
+    # A row on a boundary may fall to either side.
+    if np.mean(family.predict(predictor) == np.ravel(estimator.predict(x))) <= 0.98:
+        raise _not_linear(estimator, _UNKNOWN_LINK)
     if not hasattr(estimator, "predict_proba"):
-        return None
+        return family
     theirs = estimator.predict_proba(x)
-    names = PROBABILITY_RULES if predictor.ndim > 1 else ["logistic"]
-    return next(
-        (name for name in names if _agree(PROBABILITY_RULES[name](predictor), theirs)), None
-    )
+    ruled = (replace(family, rule=rule) for rule in PROBABILITY_RULES)
+    return next((one for one in ruled if _agree(one.probabilities(predictor), theirs)), family)
 
 
 def _agree(ours: Floats, theirs: Any) -> bool:

@@ -9,20 +9,16 @@ import numpy as np
 from scipy import special
 
 from hstd_r.design.frames import Floats
-from hstd_r.selectors.problem import Outcome, Problem
+from hstd_r.families.outcome import Outcome
 
 _NEWTON_STEPS, _SWEEPS, _SCALING_STEPS = 50, 20, 1000
 # glmnet's own tolerance for these steps.
 _SETTLED = 1e-7
 
 
-def offset_shift(problem: Problem) -> Floats | None:
-    """Return what to add to each output's offset; None if glmnet can take it as it is."""
-    whole, folds = problem.outcome, problem.folds
-    if whole.offset is None or problem.family not in ("binomial", "multinomial"):
-        return None
-    parts = [] if folds is None else [whole.take(folds != fold) for fold in np.unique(folds)]
-    samples = [_NullModel(outcome) for outcome in (whole, *parts)]
+def offset_shift(outcomes: list[Outcome]) -> Floats | None:
+    """Return what to add to each class's offset, to fit all rows and then each fold's; or None."""
+    samples = [_NullModel(outcome) for outcome in outcomes]
     if all(sample.newton_settles(0.0) for sample in samples):
         return None
     shift = samples[0].intercepts()
@@ -32,7 +28,7 @@ def offset_shift(problem: Problem) -> Floats | None:
             "nearly every probability is 0 or 1. Check that the offset is on the scale of "
             "log-odds, or use more rows or a validation set."
         )
-    return shift[1:] - shift[0] if problem.family == "binomial" else shift - shift.mean()
+    return shift
 
 
 class _NullModel:

@@ -1,6 +1,5 @@
 """How often each term is in the model, over subsamples."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -13,14 +12,18 @@ from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
+from hstd_r.cautions import collecting, warn
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
 from hstd_r.design.variables import Variable
-from hstd_r.estimators import cautions, responses
-from hstd_r.estimators.base import HierarchicalModel
-from hstd_r.estimators.folds import is_list_of_splits
+from hstd_r.estimators.base import fitted_model
+from hstd_r.estimators.supervised import HierarchicalModel
+from hstd_r.families.classes import Classes
 from hstd_r.inputs import parameters
+from hstd_r.inputs.folds import is_list_of_splits
+from hstd_r.inputs.rows import columns_of, response_columns
+from hstd_r.model.refit import check_weights_given
 from hstd_r.selectors.parallel import streaming_parallel
 
 
@@ -71,9 +74,10 @@ def stability(
     count = parameters.whole_number("n_subsamples", n_subsamples, 1)
     known: tuple[Variable, ...] = ()
     if model.__sklearn_is_fitted__():
-        model._require_offset(offset)
-        cautions.check_weights_given(model._has_weights_, sample_weight)
-        known = model._encoding_.variables
+        fitted = fitted_model(model)
+        fitted.require_offset(offset)
+        check_weights_given(fitted, sample_weight)
+        known = fitted.encoding.variables
     frame = _with_fixed_levels(as_frame(X), has_names(X), known)
     if offset is not None and not has_fit_parameter(model, "offset"):
         raise ValueError(f"{type(model).__name__} takes no offset. Leave it out.")
@@ -93,7 +97,8 @@ def stability(
     if "y" not in data:
         raise ValueError("stability needs y, with one value for each row of X.")
     size = len(frame)
-    strata = responses.read_classes(y, X, size)[0] if is_classifier(model) else np.zeros(size)
+    columns = response_columns(y, X, size)
+    strata = Classes().learn(columns).read(columns) if is_classifier(model) else np.zeros(size)
     subsamples = _subsamples(strata, count, fraction, parameters.seed(random_state))
 
     template = clone(model)
@@ -101,14 +106,12 @@ def stability(
     entries: Counter[tuple[str, str, str]] = Counter()
     warned: Counter[str] = Counter()
     hidden = None if progress is None else not progress
-    # Workers that are threads share the warning filters, and may restore them out of order.
-    with warnings.catch_warnings():
-        fits = streaming_parallel(n_jobs, "generator")(jobs)
-        for found, messages in tqdm(fits, total=count, unit="fit", disable=hidden):
-            entries.update(found)
-            warned.update(messages)
+    fits = streaming_parallel(n_jobs, "generator")(jobs)
+    for found, messages in tqdm(fits, total=count, unit="fit", disable=hidden):
+        entries.update(found)
+        warned.update(messages)
     for message, times in warned.items():
-        warnings.warn(f"In {times} of {count} subsamples: {message}", UserWarning, stacklevel=2)
+        warn(f"In {times} of {count} subsamples: {message}")
     return _frequencies(entries, count)
 
 
@@ -133,7 +136,7 @@ def _with_fixed_levels(
 
 
 def _as_table(value: Any, X: Any, rows: int, name: str) -> pd.Series | pd.DataFrame:
-    columns = [c.reset_index(drop=True) for c in responses.columns_of(value, X, rows, name)]
+    columns = [c.reset_index(drop=True) for c in columns_of(value, X, rows, name)]
     return columns[0] if len(columns) == 1 else pd.concat(columns, axis=1)
 
 
@@ -157,17 +160,16 @@ def _entries(
     taken = {name: table.iloc[rows].set_axis(X.index) for name, table in data.items()}
     if "cv" in taken:
         model.set_params(cv=taken.pop("cv").to_numpy())
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collecting(quiet=True):
         try:
             model.fit(X, **taken)
         except ValueError as error:
             raise ValueError(f"In a subsample of {len(rows)} rows: {error}") from error
-    polynomial = model._polynomial_
+    polynomial = fitted_model(model).polynomial
     kinds = tm.KIND_NAMES[tm.kind(polynomial.basis.terms)]
     entered = np.where(polynomial.coef.any(axis=1), "selected", "inherited").tolist()
     found = list(zip(polynomial.labels, kinds, entered, strict=True))
-    return found, list(dict.fromkeys(str(warning.message) for warning in caught))
+    return found, model.cautions_
 
 
 def _frequencies(entries: Counter[tuple[str, str, str]], count: int) -> pd.DataFrame:

@@ -1,28 +1,25 @@
 """The methods by which a fitted model shows itself. They load matplotlib and Jinja when called."""
 
+import copy
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sklearn import get_config
-from sklearn.utils.validation import check_is_fitted
 
+from hstd_r.estimators.base import Designed, fitted_model
 from hstd_r.reporting.table import as_text, tabulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from hstd_r.estimators.base import HierarchicalModel as _Model
-else:
-    _Model = object
 
-
-class Reports(_Model):
+class Showing(Designed):
     """Printing, plots, the HTML report and the export to R, for any fitted model."""
 
     def __str__(self) -> str:
-        return as_text(tabulate(self)) if self.__sklearn_is_fitted__() else repr(self)
+        return as_text(tabulate(fitted_model(self))) if self.__sklearn_is_fitted__() else repr(self)
 
     @property
     def _repr_html_(self) -> Callable[[], str]:
@@ -39,7 +36,7 @@ class Reports(_Model):
     def _html_table(self) -> str:
         from hstd_r.reporting.html import render
 
-        return render("hstd_r.reporting", "notebook.html", table=tabulate(self))
+        return render("hstd_r.reporting", "notebook.html", table=tabulate(fitted_model(self)))
 
     def plot_path(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each standardized coefficient against the penalty, and mark the chosen one.
@@ -55,8 +52,7 @@ class Reports(_Model):
         """
         from hstd_r.reporting.plots.path import plot_path
 
-        check_is_fitted(self)
-        return plot_path(self, ax)
+        return plot_path(fitted_model(self), ax)
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out loss against the penalty, or for stepwise the criterion by move.
@@ -72,8 +68,7 @@ class Reports(_Model):
         """
         from hstd_r.reporting.plots.tuning import plot_tuning
 
-        check_is_fitted(self)
-        return plot_tuning(self, ax)
+        return plot_tuning(fitted_model(self), ax)
 
     def plot_interactions(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a map of the selected pairs and squares, coloured by standardized coefficient.
@@ -89,8 +84,7 @@ class Reports(_Model):
         """
         from hstd_r.reporting.plots.interactions import plot_interactions
 
-        check_is_fitted(self)
-        return plot_interactions(self, ax)
+        return plot_interactions(fitted_model(self), ax)
 
     def plot_effect(self, name: Any, other: Any = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the fitted response over the training range of one predictor, or of two.
@@ -111,8 +105,7 @@ class Reports(_Model):
         """
         from hstd_r.reporting.plots.effect import plot_effect
 
-        check_is_fitted(self)
-        return plot_effect(self, name, other, ax)
+        return plot_effect(fitted_model(self), name, other, ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page with the table, the plots and the settings.
@@ -124,8 +117,7 @@ class Reports(_Model):
         """
         from hstd_r.reporting.page import write_report
 
-        check_is_fitted(self)
-        write_report(self, path)
+        write_report(fitted_model(self), path)
 
     def export_r(
         self,
@@ -153,9 +145,16 @@ class Reports(_Model):
         pathlib.Path
             The script, to be run with ``Rscript``.
         """
+        from hstd_r.reporting.export.refitting import Redo
         from hstd_r.reporting.export.script import export
 
-        check_is_fitted(self)
         extras = {"sample_weight": sample_weight, "offset": offset, "validation": validation}
         given = {name: value for name, value in extras.items() if value is not None}
-        return export(self, X, y, given, directory)
+        model = fitted_model(self)
+        twin: Any = copy.copy(self)
+        if hasattr(twin, "random_state"):
+            twin.random_state = model.provenance["seed"]
+        if hasattr(getattr(twin, "cv", None), "split"):
+            twin.cv = copy.deepcopy(twin.cv)
+        redo = Redo(getattr(twin, "cv", None), lambda: twin._pose(X, y, **given), twin._solve)
+        return export(model, redo, X, validation, directory)

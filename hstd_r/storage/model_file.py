@@ -3,58 +3,39 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from sklearn.utils.validation import check_is_fitted
-
-from hstd_r.estimators import model_state
+from hstd_r.model.fitted import FittedDesign, FittedModel
+from hstd_r.storage import sections
 from hstd_r.storage.files import write_atomically
-from hstd_r.storage.json_values import decode, encode, is_storable
-
-FORMAT = 1
+from hstd_r.storage.migrations import FORMAT, migrate
 
 _KIND = "hstd_r model"
 
 
-def save_model(model: Any, cls: Any, path: str | os.PathLike[str]) -> None:
-    """Write a fitted estimator, as an instance of this public class."""
-    check_is_fitted(model)
-    classes = getattr(model, "classes_", np.empty(0))
-    if not is_storable(classes.tolist() if classes.dtype == object else []):
-        raise ValueError(
-            f"Class labels of type {type(classes[0]).__name__} cannot be saved. Fit with text or "
-            "numbers as labels."
-        )
-    parameters = {name: model._settings_[name] for name in cls._get_param_names()}
-    document = {
-        "kind": _KIND,
-        "format": FORMAT,
-        "estimator": cls.__name__,
-        "parameters": {key: encode(value) for key, value in parameters.items()},
-        **model_state.describe(model),
-    }
+def write_model(fitted: FittedModel | FittedDesign, path: str | os.PathLike[str]) -> None:
+    """Write a model file in one step."""
+    document = {"kind": _KIND, "format": FORMAT, **sections.describe(fitted)}
     document["sha256"] = _checksum(document)
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def load_model(path: str | os.PathLike[str], classes: Mapping[str, type]) -> Any:
-    """Read a model file as one of these classes."""
+def read_model(
+    path: str | os.PathLike[str], use: Callable[[FittedModel | FittedDesign], Any]
+) -> Any:
+    """Return what ``use`` makes of a file's model. If that fails, the file is damaged too."""
     document = _read_document(Path(path).expanduser())
     try:
         if document.pop("sha256") != _checksum(document):
             raise ValueError("its checksum does not match")
-        parameters = {key: decode(value) for key, value in document["parameters"].items()}
-        model = classes[document["estimator"]](**parameters)
-        model._remember_settings()
-        model_state.restore(model, document)
+        migrate(document)
+        return use(sections.restore(document))
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise _damaged(path, reason) from error
-    return model
 
 
 def _read_document(path: Path) -> dict[str, Any]:

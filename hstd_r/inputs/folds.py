@@ -1,7 +1,7 @@
 """Turning the ``cv`` argument into a fold number for each row."""
 
-import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,47 +9,47 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.bridge.calls import call
+from hstd_r.cautions import warn
 from hstd_r.design.frames import refuse_missing
-from hstd_r.estimators import responses
 from hstd_r.inputs import parameters
-from hstd_r.selectors.problem import Folds, Problem
+from hstd_r.inputs.problem import Folds, Problem
+from hstd_r.inputs.rows import one_column
 
 # The least that cv.glmnet takes.
 _FEWEST_FOLDS = 3
 
 
-def assign_folds(cv: Any, seed: int, X: Any, problem: Problem, classes: NDArray | None) -> Folds:
-    """Return folds from 1, each of which leaves rows that can be fitted."""
+def with_folds(problem: Problem, X: Any, cv: Any) -> Problem:
+    """Add folds that each leave rows which can be fitted, unless there is a validation set."""
+    if problem.validation is not None:
+        return problem
     y, rows = problem.outcome.y, len(problem.outcome.y)
-    strata = y[:, 1] if problem.family == "cox" else y
+    kinds = problem.family.kinds(y)
     if parameters.is_whole(cv):
         count = parameters.whole_number("cv", cv, _FEWEST_FOLDS)
         if count > rows:
             raise ValueError(
                 f"cv={count} needs at least {count} rows, but n_samples={rows}. Lower cv."
             )
-        folds = call("draw_folds", rows=rows, folds=count, seed=seed)
-        can_stratify = classes is not None or problem.family == "cox"
-        if can_stratify and _fault(folds, problem, classes):
-            warnings.warn(
+        folds = call("draw_folds", rows=rows, folds=count, seed=problem.seed)
+        if kinds is not None and _fault(folds, problem):
+            warn(
                 "R's folds would leave too few of a class or too few events to fit on, so the "
-                "folds are stratified instead.",
-                UserWarning,
-                stacklevel=2,
+                "folds are stratified instead."
             )
             counted = problem.outcome.weights_or_ones > 0
-            order = np.lexsort((folds, np.where(counted, strata, -1)))
+            order = np.lexsort((folds, np.where(counted, kinds, -1)))
             folds[order] = np.arange(rows) % count + 1
     else:
-        folds = _given_folds(cv, X, strata)
+        folds = _given_folds(cv, X, y if kinds is None else kinds)
     if folds.max() < _FEWEST_FOLDS:
         raise ValueError(f"cv gives {folds.max()} fold(s). Give at least {_FEWEST_FOLDS}.")
-    if fault := _fault(folds, problem, classes):
+    if fault := _fault(folds, problem):
         raise ValueError(
             f"Cross-validation cannot run: {fault}. Use other folds (cv, random_state), a "
             "validation set or more rows."
         )
-    return folds
+    return replace(problem, folds=folds)
 
 
 def _given_folds(cv: Any, X: Any, strata: NDArray) -> Folds:
@@ -71,7 +71,7 @@ def _given_folds(cv: Any, X: Any, strata: NDArray) -> Folds:
         raise ValueError("cv is empty, as a generator is once it has been used. Pass a list.")
     if is_list_of_splits(entries):
         return _partition(entries, rows)
-    labels = responses.one_column(entries, X, rows, "cv")
+    labels = one_column(entries, X, rows, "cv")
     refuse_missing(labels.isna().to_numpy(), labels.index, "cv")
     return pd.factorize(labels, sort=True)[0].astype(np.int64) + 1
 
@@ -98,9 +98,9 @@ def _partition(splits: list, rows: int) -> Folds:
     return folds
 
 
-def _fault(folds: Folds, problem: Problem, classes: NDArray | None) -> str | None:
+def _fault(folds: Folds, problem: Problem) -> str | None:
     for fold in range(1, folds.max() + 1):
         training = problem.outcome.take(folds != fold)
-        if reason := responses.shortfall(problem.family, training, classes, whole=False):
+        if reason := problem.family.shortfall(training, whole=False):
             return f"without fold {fold}, {reason}"
     return None

@@ -1,0 +1,205 @@
+"""What every family knows. The defaults are those of a generalized linear model of one number."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.metrics import r2_score
+
+from hstd_r.design.degenerate import is_constant
+from hstd_r.design.frames import Floats, finite_numbers, row_name
+from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
+
+ERRORS = {"mse": "Mean-Squared Error", "mae": "Mean Absolute Error"}
+SURVIVAL_HINT = ' For survival times use family="cox".'
+
+
+@dataclass(frozen=True)
+class RCall:
+    """How R fits a family. `r_scripts/family.R` and the exported scripts read this.
+
+    Attributes
+    ----------
+    builtin
+        glmnet's own name for it; None if glmnet is given the family object.
+    response
+        The form of y: "numbers", "classes" or "survival".
+    fitter
+        What fits it with no penalty: "lm", "glm" or "coxph"; None if nothing does.
+    package, constructor, args
+        The function that makes its family object, if it has one, and that function's arguments.
+    """
+
+    builtin: str | None
+    response: str = "numbers"
+    fitter: str | None = "glm"
+    package: str = "stats"
+    constructor: str | None = None
+    args: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A kind of response. A subclass's own fields are its arguments, which a model file holds.
+
+    A *predictor* is a linear predictor: one value a row, or rows × outputs if there are several.
+
+    Attributes
+    ----------
+    labels
+        The classes or the responses that y turned out to have.
+    """
+
+    name: ClassVar[str]
+    # The `type.measure` of cv.glmnet that `row_losses` knows, and its names, the default first.
+    measures: ClassVar[Mapping[str, str]]
+    # What the coefficients are measured in, where that is not y's own scale.
+    scale: ClassVar[str | None] = None
+    # What exp() of a difference in the predictor is called, if it has a meaning.
+    ratio: ClassVar[str | None] = None
+    # What an output is called, if there are several.
+    output: ClassVar[str] = "class"
+    has_classes: ClassVar[bool] = False
+    has_intercept: ClassVar[bool] = True
+    least_squares: ClassVar[bool] = False
+    needs_positive_y: ClassVar[bool] = False
+    predicts_probabilities: ClassVar[bool] = False
+    largest_offset: ClassVar[float] = 100
+    largest_predictor: ClassVar[float] = np.inf
+
+    labels: NDArray | None = field(default=None, kw_only=True)
+
+    @property
+    def args(self) -> dict[str, Any]:
+        """The arguments that tell this family from others of its name."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "labels"}
+
+    @property
+    def outputs(self) -> NDArray | None:
+        """The label of each output, if there are several."""
+        return None
+
+    @property
+    def width(self) -> int:
+        """The number of outputs."""
+        return 1 if self.outputs is None else len(self.outputs)
+
+    @property
+    def r_call(self) -> RCall:
+        """How R fits it."""
+        return RCall(self.name, constructor=self.name)
+
+    @property
+    def refit_obstacle(self) -> str | None:
+        """What R has no unpenalised fit for, and what to do instead."""
+        return None
+
+    # The response
+
+    def learn(self, columns: list[pd.Series]) -> "Family":
+        """Return the family with what it needs to know of the training y."""
+        return self
+
+    def read(self, columns: list[pd.Series]) -> Floats:
+        """Return y as numbers, refusing what the family cannot fit."""
+        column = only_column(columns, "y", SURVIVAL_HINT)
+        if column.dtype.kind == "O" and isinstance(column.iloc[0], str) and column.nunique() <= 20:
+            raise ValueError(
+                f"y must hold numbers, but {row_name(column.index, 0)} is {column.iloc[0]!r}. For "
+                "classes, use HierarchicalLassoClassifier; for numbers, pandas.to_numeric."
+            )
+        values = finite_numbers(column, "y")
+        refuse_rows(np.abs(values) > LARGEST_Y, column, f"y must be within ±{LARGEST_Y:g}")
+        return values
+
+    def shortfall(self, outcome: Outcome, whole: bool) -> str | None:
+        """Say why nothing can be learnt from these rows: all, or a fold's training part."""
+        outcome = outcome.counted()
+        if len(outcome.y) < 2:
+            return "only 1 sample, or none, has a positive weight"
+        return self._shortfall(outcome, whole)
+
+    def _shortfall(self, outcome: Outcome, whole: bool) -> str | None:
+        y = outcome.y
+        flat = is_constant(y.min(axis=0), y.max(axis=0)) | (np.ptp(y, axis=0) < 1 / LARGEST_Y)
+        return "y is constant" if flat.any() else None
+
+    def validation_shortfall(self, outcome: Outcome) -> str | None:
+        """Say why these held-out rows cannot compare models."""
+        return None
+
+    def kinds(self, y: Floats) -> Floats | None:
+        """Return the kind of each row, if every fold or subsample needs some of each kind."""
+        return None
+
+    def offset_shift(self, samples: list[Outcome]) -> Floats | None:
+        """Return what to add to the offset so that glmnet can fit all rows and each fold's."""
+        return None
+
+    def rough_intercept(self, outcome: Outcome) -> float:
+        """Return an intercept at which the residuals are near those of the null model."""
+        return 0.0
+
+    # The link, the loss and the score
+
+    def mean(self, predictor: Floats) -> Floats:
+        """Undo the link."""
+        return predictor
+
+    def predict(self, predictor: Floats) -> NDArray:
+        """Return what an estimator's ``predict`` does."""
+        return self.mean(predictor)
+
+    def deviances(self, y: Floats, predictors: Floats) -> Floats:
+        """Return rows × models deviances, from rows × models × outputs predictors."""
+        raise NotImplementedError
+
+    def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
+        """Return rows × models losses by one of `measures`, as cv.glmnet has them."""
+        if measure == "deviance":
+            return self.deviances(y, predictors)
+        with np.errstate(over="ignore"):
+            errors = np.abs(y.reshape(len(y), 1, -1) - self.mean(predictors))
+            return (errors ** (2 if measure == "mse" else 1)).sum(axis=2)
+
+    @property
+    def loss_name(self) -> str:
+        """What `mean_loss` is called."""
+        return next(iter(self.measures.values()))
+
+    def mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
+        """Return each model's mean deviance, from rows × models × outputs that lack the offset."""
+        if outcome.offset is not None:
+            predictors = predictors + outcome.offset.reshape(len(predictors), 1, -1)
+        return self._mean_loss(outcome.counted(), predictors[outcome.weights_or_ones > 0])
+
+    def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
+        weights = outcome.weights_or_ones
+        return weights @ self.deviances(outcome.y, predictors) / weights.sum()
+
+    def score(self, outcome: Outcome, predictor: Floats) -> float:
+        """Return what an estimator's ``score`` does, from a predictor that has the offset."""
+        weights = outcome.weights_or_ones
+        return float(r2_score(outcome.y, self.mean(predictor), sample_weight=weights))
+
+    # The words
+
+    @property
+    def title(self) -> str:
+        """What a headline calls it."""
+        return self.name.capitalize()
+
+    def axis_label(self, response: str | None) -> str:
+        """Name what `plotted` returns, given y's name."""
+        return f"Fitted {response or 'mean'}"
+
+    def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
+        """Return what an effect plot shows, from rows × outputs predictors."""
+        return self.mean(predictors)
+
+    def y_columns(self, y: Floats) -> list[tuple[str, Floats]]:
+        """Name the columns of y for an exported script."""
+        return [("y", y)]

@@ -1,0 +1,206 @@
+"""Two classes and more."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from hstd_r.design.frames import Floats, is_number, refuse_missing
+from hstd_r.design.names import listed
+from hstd_r.families.base import ERRORS, SURVIVAL_HINT, Family, RCall
+from hstd_r.families.offsets import offset_shift
+from hstd_r.families.outcome import Outcome, only_column, refuse_rows
+
+PROBABILITY_RULES = ("logistic", "one_versus_rest")
+# cv.glmnet keeps probabilities this far from 0 and 1.
+LEAST_PROBABILITY = 1e-5
+_FEWEST_IN_CLASS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Classes(Family):
+    """y holds codes from 0 into the sorted `labels`. `learn` tells how many classes there are.
+
+    Attributes
+    ----------
+    rule
+        One of `PROBABILITY_RULES`; None for another library's classifier that has no probabilities.
+    """
+
+    has_classes = True
+
+    rule: str | None = "logistic"
+
+    @property
+    def classes(self) -> NDArray:
+        """The labels, once they are known."""
+        assert self.labels is not None
+        return self.labels
+
+    def learn(self, columns: list[pd.Series]) -> "Classes":
+        column = only_column(columns, "y", SURVIVAL_HINT)
+        labels = _distinct(_labels(column), isinstance(column.dtype, pd.CategoricalDtype))
+        return (Multinomial if len(labels) > 2 else TwoClasses)(self.rule, labels=labels)
+
+    def read(self, columns: list[pd.Series]) -> Floats:
+        column = only_column(columns, "y", SURVIVAL_HINT)
+        known = pd.Index(self.classes.astype(object))
+        codes = known.get_indexer(pd.Index(_labels(column).astype(object)))
+        rule = f"y must be one of the classes {listed(self.classes.tolist())}"
+        refuse_rows(codes < 0, column, rule)
+        return codes.astype(np.float64)
+
+    def _shortfall(self, outcome: Outcome, whole: bool) -> str | None:
+        counts = np.bincount(outcome.y.astype(int), minlength=len(self.classes))
+        if np.count_nonzero(counts) < 2:
+            return "y has only one class"
+        # How many rows a class needs is another library's own affair.
+        fewest = 0 if self.rule is None else _FEWEST_IN_CLASS if whole else 2
+        if counts.min() < fewest:
+            rare = self.classes.tolist()[counts.argmin()]
+            return f"class {rare!r} has {counts.min()} sample(s), and each class needs {fewest}"
+        return None
+
+    def kinds(self, y: Floats) -> Floats:
+        return y
+
+    def probabilities(self, predictor: Floats) -> Floats:
+        """Return rows × classes probabilities."""
+        raise NotImplementedError
+
+    def likeliest(self, predictor: Floats) -> NDArray:
+        """Return the code of the class with the greatest predictor."""
+        return (predictor > 0).astype(int) if predictor.ndim == 1 else predictor.argmax(axis=1)
+
+    def predict(self, predictor: Floats) -> NDArray:
+        return self.classes[self.likeliest(predictor)]
+
+    def score(self, outcome: Outcome, predictor: Floats) -> float:
+        """Return the accuracy."""
+        right = self.likeliest(predictor) == outcome.y
+        return float(np.average(right, weights=outcome.weights_or_ones))
+
+    @property
+    def predicts_probabilities(self) -> bool:  # type: ignore[override]
+        return self.rule is not None
+
+    def axis_label(self, response: str | None) -> str:
+        return "Probability" if self.rule else "Decision function"
+
+    def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
+        return self.mean(predictors) if self.rule else predictors
+
+
+class TwoClasses(Classes):
+    """The one output is the log-odds of the second class."""
+
+    name = "binomial"
+    measures: ClassVar[Mapping[str, str]] = {
+        "deviance": "Binomial Deviance",
+        "class": "Misclassification Error",
+        **ERRORS,
+    }
+    scale = "the log-odds"
+    ratio = "odds ratio"
+
+    @property
+    def r_call(self) -> RCall:
+        return RCall(self.name, "classes", constructor="binomial")
+
+    def offset_shift(self, samples: list[Outcome]) -> Floats | None:
+        shift = offset_shift(samples)
+        return None if shift is None else shift[1:] - shift[0]
+
+    def mean(self, predictor: Floats) -> Floats:
+        return special.expit(predictor)
+
+    def probabilities(self, predictor: Floats) -> Floats:
+        return special.expit(np.column_stack([-predictor, predictor]))
+
+    def deviances(self, y: Floats, predictors: Floats) -> Floats:
+        return _surprise(special.expit((2 * y[:, None] - 1) * predictors[:, :, 0]))
+
+    def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
+        if measure == "class":
+            return ((predictors[:, :, 0] > 0) != y[:, None]).astype(np.float64)
+        # cv.glmnet sums errors over both classes.
+        return super().row_losses(y, predictors, measure) * (2 if measure in ERRORS else 1)
+
+    @property
+    def title(self) -> str:
+        return f"two classes, {self.classes[1]} against {self.classes[0]}"
+
+    def axis_label(self, response: str | None) -> str:
+        return f"Probability of {self.classes[1]}" if self.rule else super().axis_label(response)
+
+
+class Multinomial(Classes):
+    """An output for each class."""
+
+    name = "multinomial"
+    measures: ClassVar[Mapping[str, str]] = {"deviance": "Multinomial Deviance"}
+    scale = "log-odds between classes"
+
+    @property
+    def outputs(self) -> NDArray:
+        return self.classes
+
+    @property
+    def r_call(self) -> RCall:
+        return RCall(self.name, "classes", None)
+
+    @property
+    def refit_obstacle(self) -> str:
+        return "more than two classes. Fit and refit one class against the rest"
+
+    def offset_shift(self, samples: list[Outcome]) -> Floats | None:
+        shift = offset_shift(samples)
+        return None if shift is None else shift - shift.mean()
+
+    def mean(self, predictor: Floats) -> Floats:
+        scores = special.log_expit(predictor) if self.rule == "one_versus_rest" else predictor
+        return special.softmax(scores, axis=-1)
+
+    def probabilities(self, predictor: Floats) -> Floats:
+        return self.mean(predictor)
+
+    def deviances(self, y: Floats, predictors: Floats) -> Floats:
+        return _surprise(self.mean(predictors)[np.arange(len(y)), :, y.astype(int)])
+
+    @property
+    def title(self) -> str:
+        return f"{len(self.classes)} classes"
+
+
+def _surprise(probability: Floats) -> Floats:
+    return -2 * np.log(np.clip(probability, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY))
+
+
+def _labels(column: pd.Series) -> NDArray:
+    refuse_missing(column.isna().to_numpy(), column.index, "y")
+    labels = np.asarray(column)
+    if labels.dtype == object and all(is_number(label) for label in labels):
+        labels = np.array(labels.tolist())
+    if labels.dtype.kind == "f":
+        refuse_missing(np.isinf(labels), column.index, "y")
+    return labels
+
+
+def _distinct(labels: NDArray, is_category: bool) -> NDArray:
+    try:
+        classes = np.unique(labels)
+    except TypeError as error:
+        raise ValueError(
+            "Unknown label type: y mixes labels that cannot be sorted, such as numbers and text. "
+            "Give them one type."
+        ) from error
+    if classes.dtype.kind == "f" and not is_category and (classes % 1).any():
+        raise ValueError(
+            "Unknown label type: y is continuous, not classes. Use a regression model, or mark "
+            "y with astype('category')."
+        )
+    return classes

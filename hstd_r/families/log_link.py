@@ -1,0 +1,35 @@
+"""What the families with a log link share."""
+
+import numpy as np
+from scipy import special
+
+from hstd_r.design.frames import Floats
+from hstd_r.families.base import Family
+from hstd_r.families.outcome import Outcome
+
+
+class LogLink(Family):
+    """A positive mean."""
+
+    scale = "the log of the mean"
+    ratio = "rate ratio"
+    needs_positive_y = True
+    # With the largest offset, exp() of this is still finite.
+    largest_predictor = 600
+
+    def _shortfall(self, outcome: Outcome, whole: bool) -> str | None:
+        # Equal counts over unequal exposures are unequal rates.
+        rates_vary = outcome.offset is not None and outcome.y.any()
+        return None if rates_vary else super()._shortfall(outcome, whole)
+
+    def mean(self, predictor: Floats) -> Floats:
+        return np.exp(predictor)
+
+    def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
+        return np.exp(predictors.clip(-200, 200))
+
+    def rough_intercept(self, outcome: Outcome) -> float:
+        if outcome.offset is None:
+            return 0.0
+        weights = outcome.weights_or_ones
+        return float(np.log(weights @ outcome.y) - special.logsumexp(outcome.offset, b=weights))

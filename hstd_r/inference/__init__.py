@@ -1,0 +1,1 @@
+"""Fits many times over: stability, significance and assessment."""

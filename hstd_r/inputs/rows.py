@@ -1,0 +1,118 @@
+"""Checking y, weights and offsets against the rows of X, before R sees them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import DataConversionWarning
+
+from hstd_r.cautions import warn
+from hstd_r.design.frames import Floats, column_names, finite_numbers, is_number
+from hstd_r.families.base import Family
+from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
+
+
+def columns_of(data: Any, X: Any, rows: int, what: str) -> list[pd.Series]:
+    """Return per-row data as columns, once it is known to line up with X."""
+    index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(rows)
+    is_pandas = isinstance(data, pd.Series | pd.DataFrame)
+    table = data if is_pandas else _table_of(data, what)
+    if len(table) != rows:
+        remedy = "Pass the same rows in both."
+        if table.shape[1:] == (rows,):
+            remedy = f"Put its parts side by side, with numpy.column_stack({what})."
+        raise ValueError(
+            f"X and {what} have inconsistent numbers of samples: {rows} and {len(table)} rows. "
+            + remedy
+        )
+    if not is_pandas:
+        table.index = index
+    elif isinstance(X, pd.DataFrame) and not table.index.equals(index):
+        raise ValueError(
+            f"X and {what} have different indexes, so their rows may not match. Align them with "
+            f"{what}.loc[X.index], or pass {what}.to_numpy() to match them by position."
+        )
+    if isinstance(table, pd.Series):
+        return [table]
+    return [table.iloc[:, j] for j in range(table.shape[1])]
+
+
+def _table_of(data: Any, what: str) -> pd.Series | pd.DataFrame:
+    if isinstance(data, str):
+        raise ValueError(f"{what} is the text {data!r}. Pass the column itself, not its name.")
+    if isinstance(data, pd.api.extensions.ExtensionArray):
+        return pd.Series(data)
+    array = np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{what} must have one value for each row of X, not shape {array.shape}.")
+    if np.ma.is_masked(data):
+        array = np.where(data.mask, np.nan, array)
+    table = pd.Series(array) if array.ndim == 1 and not array.dtype.names else pd.DataFrame(array)
+    return table.infer_objects() if array.dtype == object else table
+
+
+def one_column(data: Any, X: Any, rows: int, what: str) -> pd.Series:
+    """Return per-row data that must have one value a row."""
+    return only_column(columns_of(data, X, rows, what), what)
+
+
+def response_columns(y: Any, X: Any, rows: int) -> list[pd.Series]:
+    """Return the columns of y."""
+    if y is None:
+        raise ValueError("The model requires y to be passed, but the target y is None.")
+    return columns_of(y, X, rows, "y")
+
+
+def read_outcome(
+    family: Family, X: Any, rows: int, y: Any, sample_weight: Any = None, offset: Any = None
+) -> Outcome:
+    """Read what a family is fitted to, or scored on."""
+    columns = response_columns(y, X, rows)
+    response = family.read(columns)
+    if len(columns) == 1 and not isinstance(y, pd.Series) and np.asarray(y).ndim == 2:
+        message = "A column-vector y was passed when a 1d array was expected. It was flattened."
+        warn(message, DataConversionWarning)
+    weights = read_weights(sample_weight, X, rows)
+    return Outcome(response, weights, read_offset(offset, X, rows, family))
+
+
+def require_signal(family: Family, outcome: Outcome) -> None:
+    """Refuse rows from which nothing can be learnt."""
+    if reason := family.shortfall(outcome, whole=True):
+        raise ValueError(f"No model can be fitted: {reason}. Check y, or use more rows.")
+
+
+def read_weights(sample_weight: Any, X: Any, rows: int) -> Floats | None:
+    """Return the weights, or None if there are none."""
+    if sample_weight is None:
+        return None
+    column = one_column(sample_weight, X, rows, "sample_weight")
+    weights = finite_numbers(column, "sample_weight")
+    refuse_rows(weights < 0, column, "sample_weight cannot be negative")
+    refuse_rows(weights > LARGEST_Y, column, f"sample_weight must be at most {LARGEST_Y:g}")
+    if weights.max() < 1 / LARGEST_Y:
+        raise ValueError("Every sample_weight is zero. Give some rows a positive weight.")
+    return weights
+
+
+def read_offset(offset: Any, X: Any, rows: int, family: Family) -> Floats | None:
+    """Return the offset, with a column for each output if there are several; a number is spread."""
+    if offset is None:
+        return None
+    if isinstance(offset, pd.DataFrame) and family.outputs is not None:
+        names, labels = column_names(offset), [str(label) for label in family.outputs]
+        if sorted(names) == sorted(labels):
+            offset = offset.iloc[:, [names.index(label) for label in labels]]
+    if is_number(offset):
+        offset = np.full((rows, family.width), float(offset))
+    columns = columns_of(offset, X, rows, "offset")
+    if len(columns) != family.width:
+        each = f", one for each {family.output}" if family.width > 1 else ""
+        raise ValueError(f"offset must have {family.width} column(s){each}, not {len(columns)}.")
+    values = np.column_stack([finite_numbers(column, "offset") for column in columns])
+    if np.abs(values).max() > family.largest_offset:
+        raise ValueError(
+            f"offset reaches {np.abs(values).max():g} in size, past {family.largest_offset:g}. It "
+            "is added to the linear predictor, so for an exposure pass its logarithm."
+        )
+    return values if family.width > 1 else values[:, 0]

@@ -1,0 +1,1 @@
+"""One frozen fitted model: its polynomial, family, search and provenance."""
