@@ -9,23 +9,33 @@ glmnet_family <- function(family) {
   if (is.null(family$builtin)) family_object(family) else family$builtin
 }
 
-# `y` holds numbers, class codes from 0, or the columns time and event.
-glmnet_response <- function(family, y) {
+# `y` holds numbers, shares, class codes from 0, several responses, or times and then the event.
+glmnet_response <- function(family, y, strata = NULL) {
   switch(family$response,
-    numbers = y,
+    shares = cbind(1 - y, y),
     classes = factor(y),
-    survival = `colnames<-`(y, c("time", "status"))
+    survival = {
+      if (ncol(y) == 2 && is.null(strata)) return(`colnames<-`(y, c("time", "status")))
+      if (is.null(strata)) survival_times(y) else glmnet::stratifySurv(survival_times(y), strata + 1)
+    },
+    y
   )
 }
 
-# Fit `formula`, whose environment has y, weights and the rest, with no penalty.
+survival_times <- function(y) {
+  require_package("survival")
+  do.call(survival::Surv, lapply(seq_len(ncol(y)), function(j) y[, j]))
+}
+
+# Fit `formula`, whose environment has y, weights and any stratum, with no penalty.
 fit_unpenalised <- function(family, formula) {
   switch(family$fitter,
     lm = stats::lm(formula, weights = weights),
     coxph = {
-      require_package("survival")
-      y <- environment(formula)$y
-      environment(formula)$y <- survival::Surv(y[, 1], y[, 2])
+      data <- environment(formula)
+      data$y <- survival_times(data$y)
+      data$strata <- survival::strata
+      if (!is.null(data$stratum)) formula <- stats::update(formula, . ~ . + strata(stratum))
       survival::coxph(formula, weights = weights, ties = "breslow")
     },
     glm = {

@@ -1,14 +1,16 @@
 # glmnet and cv.glmnet on a ready design.
 
-# Fit a path, and cross-validate it if there are folds. See family.R for `family` and `y`.
-fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, alpha = 1, lambda = NULL,
-                      penalty = rep(1, ncol(x)), folds = NULL, extra = list()) {
+# Fit a path, and cross-validate it if there are folds. With `gammas` it is relaxed.
+# See family.R for `family` and `y`.
+fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL, alpha = 1,
+                      lambda = NULL, penalty = rep(1, ncol(x)), gammas = NULL, folds = NULL,
+                      extra = list()) {
   require_package("glmnet")
   # The user's own code may have changed these in this session.
   settings <- glmnet::glmnet.control()
   on.exit(do.call(glmnet::glmnet.control, settings))
   glmnet::glmnet.control(factory = TRUE)
-  y <- glmnet_response(family, y)
+  y <- glmnet_response(family, y, strata)
   # Symbols, not values: glmnet stores its call, and would store the design with it.
   args <- c(
     alist(x = x, y = y, weights = weights, offset = offset, penalty.factor = penalty),
@@ -17,9 +19,10 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, alpha = 1, la
   )
   fit <- withCallingHandlers(
     if (is.null(folds)) {
-      do.call(glmnet::glmnet, args)
+      lasso_glmnet(args, relax = !is.null(gammas))
     } else {
-      do.call(glmnet::cv.glmnet, c(args, alist(foldid = folds)))
+      relaxing <- if (!is.null(gammas)) list(relax = TRUE, gamma = gammas)
+      do.call(glmnet::cv.glmnet, c(args, relaxing, alist(foldid = folds)))
     },
     warning = function(condition) {
       if (grepl("empty model", conditionMessage(condition))) lasso_refuse_unconverged()
@@ -29,13 +32,21 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, alpha = 1, la
     }
   )
   if (is.null(folds)) return(lasso_path(fit, lambda))
-  tuning <- list(
-    loss = fit$cvm[match(fit$glmnet.fit$lambda, fit$lambda)],
-    loss_se = fit$cvsd[match(fit$glmnet.fit$lambda, fit$lambda)],
-    chosen = match(c(fit$lambda.min, fit$lambda.1se), fit$glmnet.fit$lambda),
-    measure = unname(fit$name)
-  )
+  by_gamma <- if (is.null(gammas)) list(fit) else fit$relaxed$statlist
+  # cv.glmnet drops the lambdas whose loss is not known.
+  table_of <- function(name) {
+    rows <- lapply(by_gamma, function(one) one[[name]][match(fit$glmnet.fit$lambda, one$lambda)])
+    do.call(rbind, rows)
+  }
+  tuning <- list(loss = table_of("cvm"), loss_se = table_of("cvsd"), measure = unname(fit$name))
   c(lasso_path(fit$glmnet.fit, lambda), tuning)
+}
+
+# relax.glmnet refits by the stored call, and so needs the arguments again, as cv.glmnet gives them.
+lasso_glmnet <- function(args, relax, frame = parent.frame()) {
+  fit <- do.call(glmnet::glmnet, args, envir = frame)
+  if (!relax) return(fit)
+  do.call(glmnet::relax.glmnet, c(list(fit), args, check.args = FALSE), envir = frame)
 }
 
 # The same, with the warnings returned as `notes`: a trial fit's are of no concern to the user.
@@ -74,30 +85,44 @@ lasso_extra_args <- function(extra, family, cross_validated) {
   extra
 }
 
-# The path as dense rows for the terms that are ever non-zero: terms x lambdas x outputs.
+# The path as dense rows for the terms that are ever non-zero, with any relaxed fits beside it.
 lasso_path <- function(fit, given_lambda) {
-  betas <- if (is.list(fit$beta)) fit$beta else list(fit$beta)
-  steps <- length(fit$lambda)
   cut_short <- isTRUE(fit$jerr != 0)
-  if (cut_short && is.null(given_lambda) && steps <= 2) lasso_refuse_unconverged()
+  if (cut_short && is.null(given_lambda) && length(fit$lambda) <= 2) lasso_refuse_unconverged()
   if (!all(is.finite(fit$lambda))) {
     refuse(
       "glmnet found no lambda path: no penalised term is correlated with what is left of y. ",
       "Check y and keep, or give lambdas."
     )
   }
-  rows <- sort(unique(unlist(lapply(betas, function(beta) beta@i)))) + 1L
+  # A solver that has diverged may not say so.
+  if (!isTRUE(all(is.finite(fit$dev.ratio) & fit$dev.ratio <= 1 + 1e-8))) lasso_refuse_unconverged()
+  rows <- sort(unique(unlist(lapply(lasso_betas(fit), function(beta) beta@i[beta@x != 0])))) + 1L
   if (cut_short && length(rows) == 0) lasso_refuse_unconverged()
-  coef <- array(0, c(length(rows), steps, length(betas)))
+  path <- c(list(lambda = fit$lambda, rows = rows), lasso_fits(fit, rows))
+  if (is.null(fit$relaxed)) return(path)
+  # As in glmnet, the last relaxed fit stands in for those that have too many terms.
+  steps <- match(fit$lambda, fit$relaxed$lambda, nomatch = length(fit$relaxed$lambda))
+  c(path, list(relaxed = lasso_fits(fit$relaxed, rows, steps)))
+}
+
+lasso_betas <- function(fit) if (is.list(fit$beta)) fit$beta else list(fit$beta)
+
+# The coefficients of some rows as terms x lambdas x outputs, and what goes with them.
+lasso_fits <- function(fit, rows, steps = seq_along(fit$lambda)) {
+  betas <- lasso_betas(fit)
+  count <- length(fit$lambda)
+  coef <- array(0, c(length(rows), count, length(betas)))
   for (k in seq_along(betas)) {
     beta <- betas[[k]]
-    columns <- rep(seq_len(steps), diff(beta@p))
-    coef[cbind(match(beta@i + 1L, rows), columns, rep(k, length(columns)))] <- beta@x
+    cells <- cbind(match(beta@i + 1L, rows), rep(seq_len(count), diff(beta@p)))
+    listed <- !is.na(cells[, 1])
+    coef[cbind(cells[listed, , drop = FALSE], rep(k, sum(listed)))] <- beta@x[listed]
   }
-  intercept <- if (is.null(fit$a0)) numeric(steps) else t(fit$a0)
+  intercept <- matrix(if (length(fit$a0) == 0) 0 else t(fit$a0), count)
   list(
-    lambda = fit$lambda, rows = rows, coef = coef, intercept = matrix(intercept, steps),
-    deviance_ratio = fit$dev.ratio
+    coef = coef[, steps, , drop = FALSE], intercept = intercept[steps, , drop = FALSE],
+    deviance_ratio = fit$dev.ratio[steps]
   )
 }
 

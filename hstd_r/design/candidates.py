@@ -80,22 +80,22 @@ class Candidates:
             is_pair = np.isin(terms, self.pairs)
         return (tm.kind(terms) == tm.MAIN) | is_pair | np.isin(terms, self.squares)
 
-    def kept(self, encoding: Encoding, keep: Any) -> tm.Terms:
-        """Read the ``keep`` argument."""
+    def kept(self, encoding: Encoding, keep: Any, argument: str = "keep") -> tm.Terms:
+        """Read the ``keep`` argument, or another that names candidates."""
         entries = _entries(keep, "keep")
         if not entries:
             return tm.NONE
-        parser = encoding.parser("keep")
+        parser = encoding.parser(argument)
         named = [parser.terms(entry) for entry in entries]
         if lost := [entry for entry, found in zip(entries, named, strict=True) if not found.size]:
-            raise ValueError(f"keep names {listed(lost)}, {_LEFT_OUT}")
+            raise ValueError(f"{argument} names {listed(lost)}, {_LEFT_OUT}")
         terms = np.unique(np.concatenate(named))
         outside = terms[~self.contain(terms)]
         if outside.size:
             raise ValueError(
-                f"keep names {listed(term_labels(outside, encoding.labels))}, which the design "
-                "does not have. Allow it in interactions or squares; a two-valued column has no "
-                "square."
+                f"{argument} names {listed(term_labels(outside, encoding.labels))}, which the "
+                "design does not have. Allow it in interactions or squares; a two-valued column "
+                "has no square."
             )
         return terms
 
@@ -115,6 +115,12 @@ def _entries(value: Any, argument: str) -> list:
 
 def _chosen_pairs(encoding: Encoding, interactions: Any) -> tm.Terms:
     parser = encoding.parser("interactions")
+    if isinstance(interactions, str) and parser.is_column(interactions):
+        own = np.array(parser.columns(interactions), dtype=np.intp)
+        if not own.size:
+            warn(f"interactions is {interactions!r}, {_LEFT_OUT}")
+        others = np.flatnonzero(~np.isin(encoding.sources, encoding.sources[own]))
+        return np.unique(tm.products(own[:, None], others))
     chosen = [tm.NONE]
     for entry in _entries(interactions, "interactions"):
         terms = parser.terms(entry)

@@ -17,6 +17,7 @@ from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats
 from hstd_r.design.memory import blocks, require_memory
 from hstd_r.design.names import listed, term_labels
+from hstd_r.design.nominal import Nominal
 from hstd_r.design.scaling import centre_and_scale, shifted
 
 _BLOCK_CELLS = 2**18
@@ -36,6 +37,8 @@ class Design:
         The least, mean and greatest value of each encoded column, as three rows.
     counted
         The rows with a positive weight, or None for all.
+    nominal
+        The design as the user counts it, before any column is left out.
     """
 
     encoding: Encoding
@@ -48,6 +51,7 @@ class Design:
     ranges: Floats
     two_valued: NDArray[np.bool_]
     counted: NDArray[np.bool_] | None
+    nominal: Nominal
 
     @cached_property
     def z(self) -> Floats:
@@ -106,6 +110,7 @@ def build_design(
     interactions: Any,
     squares: Any,
     weights: Floats | None = None,
+    guard: bool = False,
 ) -> Design:
     """Encode and scale a training frame. Weights only tell which rows can make a column vary."""
     if len(frame) < 2:
@@ -115,13 +120,13 @@ def build_design(
     values = encoding.encode(frame)
     low, high = values.min(axis=0), values.max(axis=0)
     degenerate.refuse_extreme(low, high, encoding.labels)
+    rounding = 1e-14 * np.maximum(np.abs(low), np.abs(high))
+    two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
+    nominal = Nominal(encoding.sources[~two_valued], interactions, squares)
     kept = _informative(values if counted is None else values[counted], encoding.labels)
     if not kept.all():
         encoding, values = encoding.subset(kept), np.asfortranarray(values[:, kept])
-        low, high = low[kept], high[kept]
-
-    rounding = 1e-14 * np.maximum(np.abs(low), np.abs(high))
-    two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
+        low, high, two_valued = low[kept], high[kept], two_valued[kept]
     candidates = Candidates.choose(encoding, two_valued, interactions, squares)
 
     centre, scale, no_range = centre_and_scale(values, scaling)
@@ -144,6 +149,7 @@ def build_design(
         ranges,
         two_valued,
         counted,
+        nominal,
     )
 
 

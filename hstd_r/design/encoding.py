@@ -41,23 +41,35 @@ class Encoding:
             Variable(name) if is_plain_number(dtype) else describe(frame.iloc[:, j], name)
             for j, (name, dtype) in enumerate(zip(column_names(frame), frame.dtypes, strict=True))
         )
+        encoding = cls.of(variables, named)
+        require_memory(
+            3 * 8 * len(frame) * len(encoding.sources),
+            f"Encoding {len(frame):,} rows as {len(encoding.sources):,} columns",
+            "Merge the rare levels of large factors, or drop those columns.",
+        )
+        return encoding
+
+    @classmethod
+    def of(cls, variables: tuple[Variable, ...], named: bool) -> "Encoding":
+        """Give each number a column, and each level but a factor's first."""
         # A factor with one level gets a constant column, to be reported like any other.
         columns = [
             (j, level)
             for j, variable in enumerate(variables)
             for level in range(1, len(variable.levels or ())) or [0]
         ]
-        require_memory(
-            3 * 8 * len(frame) * len(columns),
-            f"Encoding {len(frame):,} rows as {len(columns):,} columns",
-            "Merge the rare levels of large factors, or drop those columns.",
-        )
         sources, levels = np.array(columns, dtype=np.intp).T
         return cls(variables, sources, levels, named)
 
-    def subset(self, kept: NDArray[np.bool_]) -> "Encoding":
+    def subset(self, kept: NDArray) -> "Encoding":
         """Return the encoding with only some of its encoded columns."""
         return replace(self, sources=self.sources[kept], levels=self.levels[kept])
+
+    def only(self, columns: NDArray) -> "Encoding":
+        """Return the encoding of these encoded columns, which reads no other variable."""
+        subset = self.subset(columns)
+        used, sources = np.unique(subset.sources, return_inverse=True)
+        return replace(subset, variables=tuple(self.variables[j] for j in used), sources=sources)
 
     def renamed(self, names: list[str]) -> "Encoding":
         """Return the encoding with names for columns that had none."""
@@ -104,8 +116,8 @@ class Encoding:
             return frame if order == list(range(frame.shape[1])) else frame.iloc[:, order]
         if named and self.named:
             raise ValueError(
-                f"X lacks the column(s) {listed(missing)}, which the fit had. Add or rename them."
-                f"{suggestion(missing[0], present.keys() - set(wanted))}"
+                f"X lacks the column(s) {listed(missing)}, which the model uses. Add or rename "
+                f"them.{suggestion(missing[0], present.keys() - set(wanted))}"
             )
         if frame.shape[1] != len(wanted):
             raise ValueError(
@@ -116,8 +128,8 @@ class Encoding:
 
     def encode(self, frame: pd.DataFrame) -> Floats:
         """Return the encoded columns of an aligned frame, checking every cell."""
-        is_factor = np.array([variable.levels is not None for variable in self.variables])
-        plain = np.array([is_plain_number(dtype) for dtype in frame.dtypes]) & ~is_factor
+        is_factor = np.array([variable.levels is not None for variable in self.variables], bool)
+        plain = np.array([is_plain_number(dtype) for dtype in frame.dtypes], bool) & ~is_factor
         cells = np.empty(frame.shape, order="F")
         if plain.all():
             cells[:] = frame.to_numpy(dtype=np.float64)

@@ -1,5 +1,6 @@
 """Whatever was passed as X, as a data frame, and its columns as finite numbers."""
 
+import math
 import numbers
 import os
 from collections import Counter
@@ -12,6 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hstd_r.design.foreign import as_pandas
+from hstd_r.design.memory import require_memory
 from hstd_r.design.names import listed
 
 Floats = NDArray[np.float64]
@@ -21,12 +24,12 @@ class CellTypeError(TypeError, ValueError):
     """A cell that is no number and no text; scikit-learn expects a TypeError for it."""
 
 
-def as_frame(X: Any) -> pd.DataFrame:
+def as_frame(X: Any, needs_columns: bool = True) -> pd.DataFrame:
     """Return X as a data frame with rows, columns and no name twice; an array gets x0, x1, ..."""
     frame = X if isinstance(X, pd.DataFrame) else _frame_of(X)
     if frame.shape[0] == 0:
         raise ValueError(f"X has 0 sample(s) (shape={frame.shape}). Pass at least one row.")
-    if frame.shape[1] == 0:
+    if frame.shape[1] == 0 and needs_columns:
         raise ValueError(
             f"X has 0 feature(s) (shape={frame.shape}) while a minimum of 1 is required. "
             "Pass at least one column."
@@ -40,7 +43,7 @@ def as_frame(X: Any) -> pd.DataFrame:
 
 def has_names(X: Any) -> bool:
     """Tell whether X is a table that names its columns."""
-    return hasattr(X, "columns") or isinstance(X, Mapping)
+    return hasattr(X, "columns") or (isinstance(X, Mapping) and not sparse.issparse(X))
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
@@ -50,7 +53,9 @@ def column_names(frame: pd.DataFrame) -> list[str]:
 
 def _frame_of(X: Any) -> pd.DataFrame:
     if sparse.issparse(X):
-        raise CellTypeError("Sparse X is not supported, since centring fills it. Use X.toarray().")
+        work = f"Centring a sparse X of {X.shape[0]:,} rows × {X.shape[-1]:,} columns"
+        require_memory(3 * 8 * math.prod(X.shape), work, "Use fewer rows or columns.")
+        X = X.toarray()
     if isinstance(X, str | os.PathLike):
         raise ValueError(
             f"X must be a table, not a formula or a file name such as {str(X)!r}. Pass a DataFrame "
@@ -59,6 +64,8 @@ def _frame_of(X: Any) -> pd.DataFrame:
     if isinstance(X, Mapping):
         is_one_row = all(np.ndim(value) == 0 for value in X.values())
         return pd.DataFrame([X] if is_one_row else dict(X))
+    if isinstance(converted := as_pandas(X), pd.DataFrame):
+        return converted
     if has_names(X) and hasattr(X, "to_pandas"):
         return X.to_pandas()
     try:

@@ -61,6 +61,10 @@ class TermParser:
         self._columns = columns
         self._argument = argument
 
+    def is_column(self, name: str) -> bool:
+        """Tell whether a name is a predictor's, and not a pair's or a square's."""
+        return name in self._columns
+
     def columns(self, name: object) -> list[int]:
         """Return the encoded columns that a predictor's name stands for."""
         if str(name) not in self._columns:

@@ -2,12 +2,14 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hstd_r.cautions import warn
 from hstd_r.design.frames import CellTypeError, is_number, refuse_missing, row_name
 from hstd_r.design.names import listed
 
@@ -22,18 +24,23 @@ _AS_CATEGORY = "If its values really are categories, mark it with astype('catego
 
 @dataclass(frozen=True)
 class Variable:
-    """A column of X. A factor has levels, as text, of which the first is the reference."""
+    """A column of X. A factor has levels, as text, of which the first is the reference.
+
+    If the training rows lack a level that the column's type declares, ``declared`` has them all.
+    """
 
     name: str
     levels: tuple[str, ...] | None = None
+    declared: tuple[str, ...] = field(default=(), compare=False)
 
     def codes(self, column: pd.Series) -> NDArray[np.intp]:
         """Return each row's position among the levels."""
         assert self.levels is not None
         codes, values = _factorize(column, self.name)
         positions = {level: position for position, level in enumerate(self.levels)}
-        if self.levels == _BOOLEAN_LEVELS:
-            positions |= {"0": 0, "1": 1}
+        if _BOOLEAN_LEVELS in (self.levels, self.declared):
+            values = [{"0": False, "1": True}.get(level_text(value), value) for value in values]
+        positions |= dict.fromkeys(self._check_absent(values), 0)
         found = np.array([positions.get(level_text(value), -1) for value in values])[codes]
         if (found < 0).any():
             row = int(found.argmin())
@@ -43,6 +50,20 @@ class Variable:
                 "drop such rows, or fit on data that has the level."
             )
         return found
+
+    def check_absent(self, column: pd.Series) -> None:
+        """Warn of declared levels that the training rows lacked, in a column that is not read."""
+        self._check_absent(column.dropna().unique())
+
+    def _check_absent(self, values: Iterable[object]) -> list[str]:
+        assert self.levels is not None
+        lacking = set(self.declared) - set(self.levels)
+        if absent := sorted(lacking & {level_text(value) for value in values} if lacking else ()):
+            warn(
+                f"No training row had {listed(absent)} in column {self.name!r}, so such rows are "
+                f"predicted as its reference level, {self.levels[0]!r}. Fit on rows that have it."
+            )
+        return absent
 
 
 def level_text(value: object) -> str:
@@ -60,7 +81,7 @@ def describe(column: pd.Series, name: str) -> Variable:
         return _category(column, name)
     codes, values = _factorize(column, name)
     if all(isinstance(value, bool | np.bool_) for value in values):
-        return Variable(name, tuple(sorted(str(value) for value in values)))
+        return _factor(name, tuple(sorted(str(value) for value in values)), _BOOLEAN_LEVELS)
     if all(is_number(value) for value in values):
         return Variable(name)
     _refuse_other_objects(values, name)
@@ -89,7 +110,11 @@ def _category(column: pd.Series, name: str) -> Variable:
         )
     if len(levels) == len(column) >= 8:
         raise _identifier_error(name, len(levels), len(column), "")
-    return Variable(name, levels)
+    return _factor(name, levels, tuple(level_text(value) for value in column.cat.categories))
+
+
+def _factor(name: str, levels: tuple[str, ...], declared: tuple[str, ...]) -> Variable:
+    return Variable(name, levels, () if declared == levels else declared)
 
 
 def _refuse_other_objects(values: list, name: str) -> None:

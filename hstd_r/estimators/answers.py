@@ -20,13 +20,21 @@ class Answers(Designed):
         pandas.DataFrame
             By term: ``kind`` (main, interaction, square), ``coef``, ``standardized_coef`` and
             ``entered``. That is "selected", or "inherited" for a main effect that only a child
-            brought in, which is no evidence of an effect of its own. Past two classes there is a
-            row for each class that has the term, and a column ``class``.
+            brought in, which is no evidence of an effect of its own. A term of ``keep`` is
+            "kept". Past two classes there is a row for each class that has the term, and a column
+            ``class``; for several responses, ``response``.
         """
         return summary(fitted_model(self))
 
     def refit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, level: float = 0.95
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        strata: Any = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """Fit the model's terms without a penalty, by R's ``lm``, ``glm`` or ``coxph``.
 
@@ -36,7 +44,7 @@ class Answers(Designed):
 
         Parameters
         ----------
-        X, y, sample_weight, offset
+        X, y, sample_weight, offset, strata
             As for ``fit``. The model itself is not changed.
         level : float, default=0.95
             The confidence level: of t intervals for ``lm``, else of Wald intervals.
@@ -47,4 +55,4 @@ class Answers(Designed):
             By term, on the user's scale, after "(Intercept)" except for Cox: ``coef``,
             ``std_error``, ``statistic``, ``p_value``, ``lower`` and ``upper``.
         """
-        return refit(fitted_model(self), X, y, sample_weight, offset, level)
+        return refit(fitted_model(self), X, y, sample_weight, offset, strata, level)

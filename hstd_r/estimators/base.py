@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from hstd_r.design.guards import guards_table
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.storage.model_file import write_model
 
@@ -19,10 +21,13 @@ DESIGN_PARAMETERS = """standardization : {"hierarchical", "regular"}, default="h
     shift : "auto" or float, default="auto"
         A centre of zero is moved by about this multiple of the scale, so that parents get a
         coefficient. "auto" is 1e-4, and 0 turns it off.
-    interactions : bool or list of pairs of names, default=True
-        All pairs, none, or those listed, such as ``[("age", "bmi")]``.
+    interactions : bool, str or list of pairs of names, default=True
+        All pairs, none, those of one column, or those listed, such as ``[("age", "bmi")]``.
     squares : bool or list of names, default=True
-        All squares, none, or those of the listed columns. A two-valued column has none."""
+        All squares, none, or those of the listed columns. A two-valued column has none.
+    guard : bool, default=False
+        Take a raw table as it comes: missing values, rare and unseen levels, outliers and skew.
+        ``guards_`` tells what was done to each column. Without it, the fit is R's own."""
 
 
 def with_design_parameters(cls: type) -> Any:
@@ -47,6 +52,7 @@ class Designed(BaseEstimator):
     shift: float | str = "auto"
     interactions: Any = True
     squares: Any = True
+    guard: bool = False
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's ``locals()``; scikit-learn needs each in the signature."""
@@ -68,7 +74,15 @@ class Designed(BaseEstimator):
         if fitted.encoding.named:
             self.feature_names_in_ = np.array(names, dtype=object)
         self.cautions_ = list(fitted.cautions)
-        vars(self).update(attributes)
+        if fitted.settings["guard"]:
+            self.guards_ = guards_table(fitted.encoding)
+        self.__dict__.update(attributes)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.guard is True
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")

@@ -37,6 +37,7 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         shift: float | str = "auto",
         interactions: Any = True,
         squares: Any = True,
+        guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
 

@@ -8,8 +8,9 @@ from hstd_r.estimators.base import with_design_parameters
 from hstd_r.estimators.glmnet_model import GlmnetModel
 from hstd_r.estimators.predictions import Classifier, Regressor
 from hstd_r.families.base import Family
-from hstd_r.families.known import OF_CLASSES, OF_NUMBERS
-from hstd_r.inputs import parameters
+from hstd_r.families.classes import Classes
+from hstd_r.families.known import OF_NUMBERS
+from hstd_r.inputs.family import read_family
 
 
 @with_design_parameters
@@ -18,18 +19,24 @@ class HierarchicalLasso(Regressor, GlmnetModel):
 
     Parameters
     ----------
-    family : {"gaussian", "poisson", "cox"}, default="gaussian"
-        The kind of response. Cox uses Breslow's rule for ties.
+    family : str, default="gaussian"
+        "gaussian", "poisson" or "cox"; "gamma", "tweedie" or "negative_binomial", with log links;
+        "binomial", for shares with the trials as ``sample_weight``; "mgaussian", for several
+        responses. Cox uses Breslow's rule for ties.
+    family_args : dict, optional
+        ``{"power": 1.5}`` for Tweedie, which is the default, or ``{"theta": 2}`` for the negative
+        binomial, which is otherwise estimated.
     l1_ratio : float, default=1.0
         glmnet's ``alpha``: 1 is the lasso, 0 is ridge.
     lambdas : float or list of float, optional
         The penalties to choose from, by default glmnet's path. One value is fitted untuned.
     cv : int, splitter or array of shape (rows,), default=10
-        A number of folds, a splitter whose test sets partition the rows, or each row's fold.
+        A number of folds, any scikit-learn splitter, or each row's fold.
     rule : {"min", "1se"}, default="min"
         cv.glmnet's ``lambda.min`` or ``lambda.1se``.
-    second_order_penalty : float, default=1.0
-        The penalty factor of pairs and squares; that of main effects is 1.
+    second_order_penalty : "auto", float or list of float, default="auto"
+        The penalty factor of pairs and squares; that of main effects is 1, and inf leaves main
+        effects only. A list is tuned on the same folds. "auto" is 1, or under the guard is tuned.
     keep : list of str, default=()
         Terms that are not penalised, such as ``["age", "age:bmi"]``.
     engine : {"auto", "dense", "screened"}, default="auto"
@@ -39,6 +46,12 @@ class HierarchicalLasso(Regressor, GlmnetModel):
         Gives the folds of ``set.seed(random_state); cv.glmnet(...)``.
     glmnet_args : dict, optional
         Further arguments of glmnet and cv.glmnet, such as ``{"thresh": 1e-10}``.
+    relax : bool, default=False
+        Blend each fit with the unpenalised fit of its terms, by a gamma that is tuned too.
+    penalty_factor : dict, optional
+        glmnet's penalty factors by the name of a term or a factor, such as ``{"age": 0.5}``.
+    n_jobs : int, optional
+        Workers for the folds, as in joblib. The result does not depend on it.
     {design_parameters}
 
     Attributes
@@ -50,8 +63,14 @@ class HierarchicalLasso(Regressor, GlmnetModel):
     intercept_ : float
         On the user's scale. Cox has none; there it is the constant that centring adds, so that
         the linear predictor is glmnet's.
-    lambda_ : float
-        The chosen penalty.
+    lambda_, second_order_penalty_, gamma_ : float
+        The chosen penalties, and for the relaxed lasso the share of the penalised fit.
+    family_args_ : dict
+        The power or the theta that was used.
+    feature_importances_ : numpy.ndarray
+        For each column of X, the length of the standardized coefficients of its terms.
+    cautions_ : list of str
+        The warnings of the fit.
     path_ : pandas.DataFrame
         A row for each ``lambda``: ``n_selected``, ``deviance_ratio``, and the held-out ``loss``
         with its ``loss_se``.
@@ -65,31 +84,35 @@ class HierarchicalLasso(Regressor, GlmnetModel):
         self,
         family: str = "gaussian",
         *,
+        family_args: dict[str, float] | None = None,
         l1_ratio: float = 1.0,
         lambdas: Any = None,
         cv: Any = 10,
         rule: str = "min",
-        second_order_penalty: float = 1.0,
+        second_order_penalty: Any = "auto",
         keep: Any = (),
         engine: str = "auto",
         random_state: Any = 0,
         glmnet_args: dict[str, Any] | None = None,
+        relax: bool = False,
+        penalty_factor: dict[str, float] | None = None,
+        n_jobs: int | None = None,
         standardization: str = "hierarchical",
         scaling: str = "mean_sd",
         shift: float | str = "auto",
         interactions: Any = True,
         squares: Any = True,
+        guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
 
     def _family(self) -> Family:
-        if isinstance(self.family, str) and self.family in OF_CLASSES.keys() - OF_NUMBERS.keys():
-            raise ValueError(f"For family={self.family!r}, use HierarchicalLassoClassifier.")
-        return OF_NUMBERS[parameters.one_of("family", self.family, list(OF_NUMBERS))]()
+        return read_family(self.family, self.family_args)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         family = OF_NUMBERS.get(str(self.family), Family)
+        tags.target_tags.multi_output = family.output == "response"
         tags.target_tags.positive_only = family.needs_positive_y
         return tags
 
@@ -102,6 +125,10 @@ class HierarchicalLassoClassifier(Classifier, GlmnetModel):
     ----------
     l1_ratio, lambdas, cv, rule, second_order_penalty, keep, engine, random_state, glmnet_args
         As for `HierarchicalLasso`.
+    relax, penalty_factor, n_jobs
+        Likewise.
+    class_weight : dict or "balanced", optional
+        Multiplies each row's weight by that of its class, as in scikit-learn.
     {design_parameters}
 
     Attributes
@@ -115,3 +142,31 @@ class HierarchicalLassoClassifier(Classifier, GlmnetModel):
     lambda_, path_, coef_path_, provenance_
         As for `HierarchicalLasso`.
     """
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: float = 1.0,
+        lambdas: Any = None,
+        cv: Any = 10,
+        rule: str = "min",
+        second_order_penalty: Any = "auto",
+        keep: Any = (),
+        engine: str = "auto",
+        random_state: Any = 0,
+        glmnet_args: dict[str, Any] | None = None,
+        relax: bool = False,
+        penalty_factor: dict[str, float] | None = None,
+        n_jobs: int | None = None,
+        class_weight: Any = None,
+        standardization: str = "hierarchical",
+        scaling: str = "mean_sd",
+        shift: float | str = "auto",
+        interactions: Any = True,
+        squares: Any = True,
+        guard: bool = False,
+    ) -> None:
+        self._set_parameters(locals())
+
+    def _family(self) -> Family:
+        return Classes()

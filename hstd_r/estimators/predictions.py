@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin, RegressorMixin
 
 from hstd_r.design.frames import Floats
 from hstd_r.estimators.base import fitted_model
 from hstd_r.estimators.supervised import HierarchicalModel
+from hstd_r.model.survival import predict_survival
 
 
 class Regressor(RegressorMixin, HierarchicalModel):
@@ -29,19 +31,42 @@ class Regressor(RegressorMixin, HierarchicalModel):
         """
         return fitted_model(self).predict(X, offset)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> float:
         """Return R², or for Cox Harrell's concordance.
 
         Parameters
         ----------
-        X, y, sample_weight, offset
+        X, y, sample_weight, offset, strata
             As for `fit`.
 
         Returns
         -------
         float
         """
-        return fitted_model(self).score(X, y, sample_weight, offset)
+        return fitted_model(self).score(X, y, sample_weight, offset, strata)
+
+    def predict_survival(
+        self, X: Any, times: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> pd.DataFrame:
+        """Predict a Cox model's survival curves, as R's ``survfit`` does. This needs no R.
+
+        Parameters
+        ----------
+        X, offset
+            As for `predict`.
+        times : float or list of float, optional
+            By default, the times of the training rows' events.
+        strata : array of shape (rows,) or one label, optional
+            Required if the fit had them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows × times: the probability of having had no event by then.
+        """
+        return predict_survival(fitted_model(self), X, times, offset, strata)
 
 
 class Classifier(ClassifierMixin, HierarchicalModel):

@@ -59,6 +59,7 @@ class HierarchicalSelector(HierarchicalModel):
         shift: float | str = "auto",
         interactions: Any = True,
         squares: Any = True,
+        guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
 

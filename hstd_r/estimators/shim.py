@@ -46,6 +46,8 @@ class Shim(Regressor):
         All pairs, none, or those listed, such as ``[("age", "bmi")]``.
     squares : bool or list of names, default=True
         All squares, none, or those of the listed columns. A two-valued column has none.
+    guard : bool, default=False
+        As for `HierarchicalLasso`.
 
     Attributes
     ----------
@@ -71,6 +73,7 @@ class Shim(Regressor):
         random_state: Any = 0,
         interactions: Any = True,
         squares: Any = True,
+        guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
 

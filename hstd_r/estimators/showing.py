@@ -128,6 +128,8 @@ class Showing(Designed):
         *,
         offset: Any = None,
         validation: Any = None,
+        groups: Any = None,
+        strata: Any = None,
     ) -> Path:
         """Write the data and an R script that redoes the fit and compares the coefficients.
 
@@ -135,7 +137,7 @@ class Showing(Designed):
 
         Parameters
         ----------
-        X, y, sample_weight, offset, validation
+        X, y, sample_weight, offset, validation, groups, strata
             What ``fit`` was given.
         directory : str or path
             Created if need be. Only the unedited files of an earlier export are replaced.
@@ -149,6 +151,7 @@ class Showing(Designed):
         from hstd_r.reporting.export.script import export
 
         extras = {"sample_weight": sample_weight, "offset": offset, "validation": validation}
+        extras |= {"groups": groups, "strata": strata}
         given = {name: value for name, value in extras.items() if value is not None}
         model = fitted_model(self)
         twin: Any = copy.copy(self)

@@ -61,6 +61,7 @@ class HierarchicalStepwise(Regressor):
         shift: float | str = "auto",
         interactions: Any = True,
         squares: Any = True,
+        guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import optimize
 from sklearn.metrics import r2_score
 
 from hstd_r.design.degenerate import is_constant
@@ -14,7 +15,9 @@ from hstd_r.design.frames import Floats, finite_numbers, row_name
 from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
 
 ERRORS = {"mse": "Mean-Squared Error", "mae": "Mean Absolute Error"}
-SURVIVAL_HINT = ' For survival times use family="cox".'
+SURVIVAL_HINT = ' For survival times use family="cox", and for several responses "mgaussian".'
+# cv.glmnet's measures for a family that it is given as an object.
+GLM_MEASURES = {"deviance": "GLM Deviance", **ERRORS}
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class RCall:
     builtin
         glmnet's own name for it; None if glmnet is given the family object.
     response
-        The form of y: "numbers", "classes" or "survival".
+        The form of y: "numbers", "shares", "classes", "several" or "survival".
     fitter
         What fits it with no penalty: "lm", "glm" or "coxph"; None if nothing does.
     package, constructor, args
@@ -50,7 +53,7 @@ class Family:
     Attributes
     ----------
     labels
-        The classes or the responses that y turned out to have.
+        The classes that y turned out to have, in a family of classes.
     """
 
     name: ClassVar[str]
@@ -62,6 +65,10 @@ class Family:
     ratio: ClassVar[str | None] = None
     # What an output is called, if there are several.
     output: ClassVar[str] = "class"
+    # The fields that a user may give as `family_args`.
+    settable: ClassVar[tuple[str, ...]] = ()
+    # What `usual_measure` is called.
+    usual_name: ClassVar[str] = "R²"
     has_classes: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True
     least_squares: ClassVar[bool] = False
@@ -139,11 +146,33 @@ class Family:
         """Return what to add to the offset so that glmnet can fit all rows and each fold's."""
         return None
 
-    def rough_intercept(self, outcome: Outcome) -> float:
-        """Return an intercept at which the residuals are near those of the null model."""
-        return 0.0
+    def stratified(self, strata: pd.Series) -> "Family":
+        """Return the family with the training rows' strata."""
+        raise ValueError('Only family="cox" has strata. Make this a column of X, or leave it out.')
+
+    def read_strata(self, strata: pd.Series | None) -> NDArray[np.intp] | None:
+        """Return the code of each row's stratum, if the fit had strata."""
+        if strata is not None:
+            raise ValueError("The model was fitted without strata. Leave them out.")
+        return None
+
+    def provisional(self) -> "Family | None":
+        """Return a family to fit first, if an argument is left to `estimated`."""
+        return None
+
+    def estimated(self, outcome: Outcome, predictor: Floats) -> "Family":
+        """Return the family with that argument estimated, from a predictor that has the offset."""
+        return self
+
+    def baseline(self, outcome: Outcome, predictor: Floats, efron: bool) -> Any:
+        """Return what predictions need of the training rows, beyond the coefficients."""
+        return None
 
     # The link, the loss and the score
+
+    def link(self, mean: Floats) -> Floats:
+        """Return the predictor of a mean."""
+        return mean
 
     def mean(self, predictor: Floats) -> Floats:
         """Undo the link."""
@@ -179,6 +208,33 @@ class Family:
     def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
         weights = outcome.weights_or_ones
         return weights @ self.deviances(outcome.y, predictors) / weights.sum()
+
+    def null_intercept(self, outcome: Outcome) -> Floats:
+        """Return each output's intercept in the model that has no term."""
+        start = np.atleast_1d(self.link(np.average(self.indicators(outcome.y), 0, outcome.weights)))
+        if outcome.offset is None:
+            return start
+        start = start - np.average(outcome.offset, 0, outcome.weights)
+        if self.least_squares:
+            return start
+        shape = len(outcome.y), 1, self.width
+        return optimize.minimize(
+            lambda intercept: self.mean_loss(outcome, np.broadcast_to(intercept, shape))[0], start
+        ).x
+
+    def indicators(self, y: Floats) -> Floats:
+        """Return y as `mean` predicts it."""
+        return y
+
+    def explained(self, outcome: Outcome, predictors: Floats) -> float:
+        """Return the share of deviance explained by rows × outputs that lack the offset."""
+        null = np.broadcast_to(self.null_intercept(outcome), predictors.shape)
+        loss, null_loss = self.mean_loss(outcome, np.stack([predictors, null], axis=1))
+        return float(1 - loss / null_loss) if null_loss > 0 else 0.0
+
+    def usual_measure(self, outcome: Outcome, predictor: Floats) -> float:
+        """Return what such models are usually judged by, from a predictor that has the offset."""
+        return self.score(outcome, predictor)
 
     def score(self, outcome: Outcome, predictor: Floats) -> float:
         """Return what an estimator's ``score`` does, from a predictor that has the offset."""

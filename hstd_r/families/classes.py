@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
+from sklearn.metrics import roc_auc_score
 
 from hstd_r.design.frames import Floats, is_number, refuse_missing
 from hstd_r.design.names import listed
-from hstd_r.families.base import ERRORS, SURVIVAL_HINT, Family, RCall
+from hstd_r.families.base import SURVIVAL_HINT, Family, RCall
+from hstd_r.families.binomial import Logit, surprise
 from hstd_r.families.offsets import offset_shift
-from hstd_r.families.outcome import Outcome, only_column, refuse_rows
+from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
 
 PROBABILITY_RULES = ("logistic", "one_versus_rest")
-# cv.glmnet keeps probabilities this far from 0 and 1.
-LEAST_PROBABILITY = 1e-5
 _FEWEST_IN_CLASS = 3
 
 
@@ -65,6 +65,25 @@ class Classes(Family):
             return f"class {rare!r} has {counts.min()} sample(s), and each class needs {fewest}"
         return None
 
+    def class_weights(self, outcome: Outcome, class_weight: Any) -> Floats:
+        """Return the weight of each class, from "balanced" or a dict by label."""
+        labels = self.classes.tolist()
+        if isinstance(class_weight, str) and class_weight == "balanced":
+            totals = np.bincount(outcome.y.astype(int), outcome.weights, len(labels))
+            return totals.sum() / len(labels) / totals
+        if not isinstance(class_weight, Mapping):
+            raise ValueError(
+                f'class_weight must be None, "balanced" or a dict by class, not {class_weight!r}.'
+            )
+        if unknown := [label for label in class_weight if label not in labels]:
+            raise ValueError(
+                f"class_weight names {listed(unknown)}, but the classes are {listed(labels)}."
+            )
+        weights = [class_weight.get(label, 1.0) for label in labels]
+        if not all(is_number(weight) and 0 < weight < LARGEST_Y for weight in weights):
+            raise ValueError(f"class_weight must hold positive numbers, not {class_weight!r}.")
+        return np.array(weights, dtype=np.float64)
+
     def kinds(self, y: Floats) -> Floats:
         return y
 
@@ -95,40 +114,22 @@ class Classes(Family):
         return self.mean(predictors) if self.rule else predictors
 
 
-class TwoClasses(Classes):
+class TwoClasses(Classes, Logit):
     """The one output is the log-odds of the second class."""
 
-    name = "binomial"
-    measures: ClassVar[Mapping[str, str]] = {
-        "deviance": "Binomial Deviance",
-        "class": "Misclassification Error",
-        **ERRORS,
-    }
-    scale = "the log-odds"
-    ratio = "odds ratio"
+    usual_name = "AUC"
 
     @property
     def r_call(self) -> RCall:
         return RCall(self.name, "classes", constructor="binomial")
 
-    def offset_shift(self, samples: list[Outcome]) -> Floats | None:
-        shift = offset_shift(samples)
-        return None if shift is None else shift[1:] - shift[0]
-
-    def mean(self, predictor: Floats) -> Floats:
-        return special.expit(predictor)
-
     def probabilities(self, predictor: Floats) -> Floats:
         return special.expit(np.column_stack([-predictor, predictor]))
 
-    def deviances(self, y: Floats, predictors: Floats) -> Floats:
-        return _surprise(special.expit((2 * y[:, None] - 1) * predictors[:, :, 0]))
-
-    def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
-        if measure == "class":
-            return ((predictors[:, :, 0] > 0) != y[:, None]).astype(np.float64)
-        # cv.glmnet sums errors over both classes.
-        return super().row_losses(y, predictors, measure) * (2 if measure in ERRORS else 1)
+    def usual_measure(self, outcome: Outcome, predictor: Floats) -> float:
+        if np.ptp(outcome.counted().y) == 0:
+            return np.nan
+        return float(roc_auc_score(outcome.y, predictor, sample_weight=outcome.weights))
 
     @property
     def title(self) -> str:
@@ -144,6 +145,7 @@ class Multinomial(Classes):
     name = "multinomial"
     measures: ClassVar[Mapping[str, str]] = {"deviance": "Multinomial Deviance"}
     scale = "log-odds between classes"
+    usual_name = "accuracy"
 
     @property
     def outputs(self) -> NDArray:
@@ -161,6 +163,12 @@ class Multinomial(Classes):
         shift = offset_shift(samples)
         return None if shift is None else shift - shift.mean()
 
+    def indicators(self, y: Floats) -> Floats:
+        return np.eye(self.width)[y.astype(int)]
+
+    def link(self, mean: Floats) -> Floats:
+        return np.log(np.maximum(mean, np.finfo(float).tiny))
+
     def mean(self, predictor: Floats) -> Floats:
         scores = special.log_expit(predictor) if self.rule == "one_versus_rest" else predictor
         return special.softmax(scores, axis=-1)
@@ -169,15 +177,11 @@ class Multinomial(Classes):
         return self.mean(predictor)
 
     def deviances(self, y: Floats, predictors: Floats) -> Floats:
-        return _surprise(self.mean(predictors)[np.arange(len(y)), :, y.astype(int)])
+        return surprise(self.mean(predictors)[np.arange(len(y)), :, y.astype(int)])
 
     @property
     def title(self) -> str:
         return f"{len(self.classes)} classes"
-
-
-def _surprise(probability: Floats) -> Floats:
-    return -2 * np.log(np.clip(probability, LEAST_PROBABILITY, 1 - LEAST_PROBABILITY))
 
 
 def _labels(column: pd.Series) -> NDArray:

@@ -1,51 +1,94 @@
 """Survival times, by Cox's proportional hazards."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from numpy.typing import NDArray
 
-from hstd_r.design.frames import Floats, finite_numbers
+from hstd_r.design.frames import Floats, finite_numbers, refuse_missing
+from hstd_r.design.names import listed
+from hstd_r.design.variables import level_text
 from hstd_r.families.base import Family, RCall
 from hstd_r.families.outcome import Outcome, refuse_rows
+from hstd_r.families.risk_sets import strata_of
 
 _FEWEST_EVENTS = 5
 
 
+@dataclass(frozen=True, eq=False)
 class Cox(Family):
-    """y has the columns time and event. Ties are Breslow's, and a prediction is a log hazard."""
+    """y is (time, event) or (start, stop, event). Ties are Breslow's.
+
+    Attributes
+    ----------
+    strata
+        The name of each stratum of the training rows, if there are any.
+    """
 
     name = "cox"
     # The partial likelihood is no sum over rows.
     measures: ClassVar[Mapping[str, str]] = {}
     scale = "the log hazard"
     ratio = "hazard ratio"
+    usual_name = "concordance"
     has_intercept = False
+
+    strata: tuple[str, ...] | None = None
 
     @property
     def r_call(self) -> RCall:
         return RCall(self.name, "survival", "coxph", "survival")
 
     def read(self, columns: list[pd.Series]) -> Floats:
-        if len(columns) != 2:
+        if len(columns) not in (2, 3):
             raise ValueError(
-                f"For Cox, y must have two columns, time and event, not {len(columns)}."
+                f"For Cox, y must have two columns, time and event, not {len(columns)}; or three: "
+                "start, stop and event."
             )
         # scikit-survival, among others, puts the event first.
-        if str(columns[1].name).lower() == "time" or columns[0].dtype.kind == "b":
-            columns = columns[::-1]
-        time = finite_numbers(columns[0], "The time in y")
-        event = finite_numbers(columns[1], "The event in y")
+        if str(columns[-1].name).lower() in ("time", "stop") or columns[0].dtype.kind == "b":
+            columns = [*columns[1:], columns[0]]
+        *times, event = (
+            finite_numbers(column, f"The {'event' if column is columns[-1] else 'time'} in y")
+            for column in columns
+        )
         refuse_rows(
             (event != 0) & (event != 1),
-            columns[1],
-            "The event, y's second column, must be 1 (event) or 0 (censored)",
+            columns[-1],
+            f"The event, y's {'second' if len(times) == 1 else 'third'} column, must be 1 (event) "
+            "or 0 (censored)",
             "Say which code is the event, as in status == 2.",
         )
-        refuse_rows(time <= 0, columns[0], "The time, y's first column, must be positive")
-        return np.column_stack([time, event])
+        if len(times) == 1:
+            refuse_rows(times[0] <= 0, columns[0], "The time, y's first column, must be positive")
+        else:
+            refuse_rows(times[0] < 0, columns[0], "The start, y's first column, cannot be negative")
+            rule = "The stop, y's second column, must come after the start"
+            refuse_rows(times[1] <= times[0], columns[1], rule)
+        return np.column_stack([*times, event])
+
+    def stratified(self, strata: pd.Series) -> "Cox":
+        return Cox(tuple(sorted({level_text(value) for value in strata.dropna().unique()})))
+
+    def read_strata(self, strata: pd.Series | None) -> NDArray[np.intp] | None:
+        if self.strata is None:
+            return super().read_strata(strata)
+        if strata is None:
+            raise ValueError("The model was fitted with strata. Pass strata for these rows too.")
+        refuse_missing(strata.isna().to_numpy(), strata.index, "strata")
+        codes = pd.Index(self.strata).get_indexer([level_text(value) for value in strata])
+        refuse_rows(codes < 0, strata, f"strata must be among the fit's, {listed(self.strata)}")
+        return codes
+
+    def baseline(self, outcome: Outcome, predictor: Floats, efron: bool) -> dict[int, Any]:
+        """Return each stratum's event times and log cumulative hazard."""
+        return {s.code: s.log_hazard(predictor[s.rows], efron) for s in strata_of(outcome)}
+
+    def null_intercept(self, outcome: Outcome) -> Floats:
+        return np.zeros(1)
 
     def _shortfall(self, outcome: Outcome, whole: bool) -> str | None:
         events, fewest = int(outcome.y[:, -1].sum()), _FEWEST_EVENTS if whole else 2
@@ -64,25 +107,14 @@ class Cox(Family):
 
     def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
         """Return the partial likelihood deviance per event."""
-        y, weights = outcome.y, outcome.weights_or_ones
-        order = np.argsort(-y[:, 0], kind="stable")
-        time, events, eta = -y[order, 0], (weights * y[:, 1])[order], predictors[order, :, 0]
-        # Breslow: all rows tied with an event are at risk at it.
-        last_tied = np.searchsorted(time, time, side="right") - 1
-        log_risk = np.logaddexp.accumulate(eta + np.log(weights[order])[:, None], axis=0)[last_tied]
-        tied_events = np.bincount(last_tied, weights=events)
-        saturated = -special.xlogy(tied_events, tied_events).sum()
-        return 2 * (saturated - events @ (eta - log_risk)) / events.sum()
+        deviances = (s.deviance(predictors[s.rows, :, 0]) for s in strata_of(outcome))
+        events = outcome.weights_or_ones @ outcome.y[:, -1]
+        return sum(deviances, np.zeros(predictors.shape[1])) / events
 
     def score(self, outcome: Outcome, predictor: Floats) -> float:
         """Return Harrell's C: the share of comparable pairs in which the riskier fails first."""
-        (time, event), weights = outcome.y.T, outcome.weights_or_ones
-        agreeing = comparable = 0.0
-        for row in np.flatnonzero(event):
-            later = (time > time[row]) | ((time == time[row]) & (event == 0))
-            pair_weights = weights[row] * weights[later]
-            agreeing += pair_weights @ (np.sign(predictor[row] - predictor[later]) + 1) / 2
-            comparable += pair_weights.sum()
+        pairs = (np.array(s.concordant(predictor[s.rows])) for s in strata_of(outcome))
+        agreeing, comparable = sum(pairs, np.zeros(2))
         return agreeing / comparable if comparable else np.nan
 
     def axis_label(self, response: str | None) -> str:
@@ -92,4 +124,4 @@ class Cox(Family):
         return np.exp(np.clip(predictors - at_means, -200, 200))
 
     def y_columns(self, y: Floats) -> list[tuple[str, Floats]]:
-        return list(zip(("time", "status"), y.T, strict=True))
+        return list(zip(("start", "time", "status")[-y.shape[1] :], y.T, strict=True))

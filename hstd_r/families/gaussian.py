@@ -1,9 +1,15 @@
 """Least squares."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
 from hstd_r.design.frames import Floats
+from hstd_r.design.names import listed
 from hstd_r.families.base import ERRORS, Family, RCall
 from hstd_r.families.outcome import LARGEST_Y, Outcome
 
@@ -25,3 +31,55 @@ class Gaussian(Family):
 
     def deviances(self, y: Floats, predictors: Floats) -> Floats:
         return self.row_losses(y, predictors, "mse")
+
+
+@dataclass(frozen=True, eq=False)
+class SeveralGaussian(Gaussian):
+    """Several responses, for which glmnet selects the same terms."""
+
+    name = "mgaussian"
+    output = "response"
+
+    responses: tuple[str, ...] = ()
+
+    @property
+    def outputs(self) -> NDArray:
+        return np.array(self.responses, dtype=object)
+
+    @property
+    def r_call(self) -> RCall:
+        return RCall(self.name, "several", None)
+
+    @property
+    def refit_obstacle(self) -> str:
+        return "several responses. Fit and refit one at a time"
+
+    def learn(self, columns: list[pd.Series]) -> "SeveralGaussian":
+        names = _names(columns) or [f"y{k}" for k in range(len(columns))]
+        if len(set(names)) < max(2, len(names)):
+            raise ValueError(
+                f'family="mgaussian" needs two or more responses with different names, but y has '
+                f'{listed(names)}. Pass a frame of them, or use family="gaussian".'
+            )
+        return SeveralGaussian(tuple(names))
+
+    def read(self, columns: list[pd.Series]) -> Floats:
+        names = _names(columns)
+        if len(columns) != self.width or (names and set(names) != set(self.responses)):
+            raise ValueError(f"y must have the columns {listed(self.responses)}. Pass just those.")
+        if names:
+            columns = [columns[names.index(name)] for name in self.responses]
+        return np.column_stack([Gaussian().read([column]) for column in columns])
+
+    @property
+    def title(self) -> str:
+        return f"Gaussian, {self.width} responses"
+
+    def y_columns(self, y: Floats) -> list[tuple[str, Floats]]:
+        return [(f"y{k}", column) for k, column in enumerate(y.T, start=1)]
+
+
+def _names(columns: list[pd.Series]) -> list[str]:
+    """Return the columns' names, or none if they are an array's positions."""
+    names = [column.name for column in columns]
+    return [] if names == list(range(len(names))) else [str(name) for name in names]

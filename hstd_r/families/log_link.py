@@ -1,7 +1,6 @@
 """What the families with a log link share."""
 
 import numpy as np
-from scipy import special
 
 from hstd_r.design.frames import Floats
 from hstd_r.families.base import Family
@@ -28,8 +27,5 @@ class LogLink(Family):
     def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
         return np.exp(predictors.clip(-200, 200))
 
-    def rough_intercept(self, outcome: Outcome) -> float:
-        if outcome.offset is None:
-            return 0.0
-        weights = outcome.weights_or_ones
-        return float(np.log(weights @ outcome.y) - special.logsumexp(outcome.offset, b=weights))
+    def link(self, mean: Floats) -> Floats:
+        return np.log(mean)

@@ -39,7 +39,10 @@ class _NullModel:
         self._offset = offset if offset.ndim == 2 else np.column_stack([0 * offset, offset])
         weights = outcome.weights_or_ones
         self._weights = weights / weights.sum()
-        self._shares = np.bincount(outcome.y.astype(int), self._weights)
+        if offset.ndim == 2:
+            self._shares = np.bincount(outcome.y.astype(int), self._weights)
+        else:
+            self._shares = self._weights @ np.column_stack([1 - outcome.y, outcome.y])
 
     def intercepts(self) -> Floats:
         """Find the intercepts by iterative scaling, which is slow but cannot run away."""

@@ -16,12 +16,13 @@ LARGEST_Y = 1e30
 class Outcome:
     """The response of some rows as its family read it, with any weights and offsets.
 
-    ``offset`` has a column for each output if there are several.
+    ``offset`` has a column for each output if there are several. ``strata`` are codes from 0.
     """
 
     y: Floats
     weights: Floats | None = None
     offset: Floats | None = None
+    strata: NDArray[np.intp] | None = None
 
     @property
     def weights_or_ones(self) -> Floats:

@@ -21,7 +21,7 @@ class Poisson(LogLink):
 
     def read(self, columns: list[pd.Series]) -> Floats:
         values = super().read(columns)
-        refuse_rows(values < 0, columns[0], "A Poisson y holds counts, which cannot be negative")
+        refuse_rows(values < 0, columns[0], "y holds counts, which cannot be negative")
         return values
 
     def deviances(self, y: Floats, predictors: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Turning the ``cv`` argument into a fold number for each row."""
+"""Turning ``cv`` and ``groups`` into a fold for each row, or else a list of splits."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,68 +12,44 @@ from hstd_r.bridge.calls import call
 from hstd_r.cautions import warn
 from hstd_r.design.frames import refuse_missing
 from hstd_r.inputs import parameters
-from hstd_r.inputs.problem import Folds, Problem
+from hstd_r.inputs.problem import Folds, Problem, Split
 from hstd_r.inputs.rows import one_column
 
 # The least that cv.glmnet takes.
 _FEWEST_FOLDS = 3
 
 
-def with_folds(problem: Problem, X: Any, cv: Any) -> Problem:
+def with_folds(problem: Problem, X: Any, cv: Any, groups: Any = None) -> Problem:
     """Add folds that each leave rows which can be fitted, unless there is a validation set."""
     if problem.validation is not None:
         return problem
-    y, rows = problem.outcome.y, len(problem.outcome.y)
-    kinds = problem.family.kinds(y)
+    rows = len(problem.outcome.y)
+    codes = None if groups is None else label_codes(groups, X, rows, "groups")
     if parameters.is_whole(cv):
-        count = parameters.whole_number("cv", cv, _FEWEST_FOLDS)
-        if count > rows:
-            raise ValueError(
-                f"cv={count} needs at least {count} rows, but n_samples={rows}. Lower cv."
-            )
-        folds = call("draw_folds", rows=rows, folds=count, seed=problem.seed)
-        if kinds is not None and _fault(folds, problem):
-            warn(
-                "R's folds would leave too few of a class or too few events to fit on, so the "
-                "folds are stratified instead."
-            )
-            counted = problem.outcome.weights_or_ones > 0
-            order = np.lexsort((folds, np.where(counted, kinds, -1)))
-            folds[order] = np.arange(rows) % count + 1
+        problem = _drawn(problem, parameters.whole_number("cv", cv, _FEWEST_FOLDS), codes)
+    elif isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
+        raise ValueError(
+            f"cv must be a number of folds, a splitter or one fold label per row, not {cv!r}."
+        )
+    elif hasattr(cv, "split"):
+        problem = _with_splits(problem, _splits_of(cv, problem, codes))
+    elif codes is not None:
+        raise ValueError("cv already says which rows go together. Leave groups out, or change cv.")
     else:
-        folds = _given_folds(cv, X, y if kinds is None else kinds)
-    if folds.max() < _FEWEST_FOLDS:
-        raise ValueError(f"cv gives {folds.max()} fold(s). Give at least {_FEWEST_FOLDS}.")
-    if fault := _fault(folds, problem):
+        problem = _given(problem, X, cv if hasattr(cv, "dtype") else list(cv))
+    if fault := _fault(problem):
         raise ValueError(
             f"Cross-validation cannot run: {fault}. Use other folds (cv, random_state), a "
             "validation set or more rows."
         )
-    return replace(problem, folds=folds)
+    return problem
 
 
-def _given_folds(cv: Any, X: Any, strata: NDArray) -> Folds:
-    rows = len(strata)
-    if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-        raise ValueError(
-            f"cv must be a number of folds, a splitter or one fold label per row, not {cv!r}."
-        )
-    if hasattr(cv, "split"):
-        try:
-            splits = list(cv.split(np.empty((rows, 1)), strata))
-        except ValueError as error:
-            raise ValueError(
-                f"The cv splitter failed: {error} For groups, pass one fold label per row as cv."
-            ) from error
-        return _partition(splits, rows)
-    entries = cv if hasattr(cv, "dtype") else list(cv)
-    if not len(entries):
-        raise ValueError("cv is empty, as a generator is once it has been used. Pass a list.")
-    if is_list_of_splits(entries):
-        return _partition(entries, rows)
-    labels = one_column(entries, X, rows, "cv")
-    refuse_missing(labels.isna().to_numpy(), labels.index, "cv")
-    return pd.factorize(labels, sort=True)[0].astype(np.int64) + 1
+def label_codes(labels: Any, X: Any, rows: int, what: str) -> Folds:
+    """Return a code from 0 for each row's label, in the labels' sorted order."""
+    column = one_column(labels, X, rows, what)
+    refuse_missing(column.isna().to_numpy(), column.index, what)
+    return pd.factorize(column, sort=True)[0].astype(np.int64)
 
 
 def is_list_of_splits(cv: Any) -> bool:
@@ -84,23 +60,78 @@ def is_list_of_splits(cv: Any) -> bool:
     )
 
 
-def _partition(splits: list, rows: int) -> Folds:
-    tested = np.concatenate([test for _, test in splits])
-    is_partition = np.array_equal(np.sort(tested), np.arange(rows))
-    if not is_partition or any(len(train) + len(test) != rows for train, test in splits):
-        raise ValueError(
-            "The test sets of cv must partition the rows, each training on the rest, as KFold's "
-            "do. For one split, as in a time series, pass validation=(X_val, y_val) to fit."
+def _drawn(problem: Problem, count: int, groups: Folds | None) -> Problem:
+    """Draw R's folds, of rows or of whole groups."""
+    rows = len(problem.outcome.y)
+    units, noun = (rows, "n_samples") if groups is None else (int(groups.max()) + 1, "groups")
+    if count > units:
+        what = "rows" if groups is None else "groups"
+        raise ValueError(f"cv={count} needs at least {count} {what}, but {noun}={units}. Lower cv.")
+    folds = call("draw_folds", rows=units, folds=count, seed=problem.seed)
+    problem = replace(problem, folds=folds if groups is None else folds[groups])
+    kinds = problem.family.kinds(problem.outcome.y)
+    if groups is None and kinds is not None and _fault(problem):
+        warn(
+            "R's folds would leave too few of a class or too few events to fit on, so the folds "
+            "are stratified instead."
         )
+        order = np.lexsort((folds, np.where(problem.outcome.weights_or_ones > 0, kinds, -1)))
+        folds[order] = np.arange(rows) % count + 1
+    return problem
+
+
+def _splits_of(splitter: Any, problem: Problem, groups: Folds | None) -> list:
+    y = problem.outcome.y
+    kinds = problem.family.kinds(y)
+    arguments = np.empty((len(y), 1)), y if kinds is None else kinds
+    try:
+        return list(splitter.split(*arguments, *[groups] * (groups is not None)))
+    except ValueError as error:
+        remedy = " If it needs groups, pass them to fit." * (groups is None)
+        raise ValueError(f"The cv splitter failed: {error}{remedy}") from error
+
+
+def _given(problem: Problem, X: Any, entries: Any) -> Problem:
+    if not len(entries):
+        raise ValueError("cv is empty, as a generator is once it has been used. Pass a list.")
+    if is_list_of_splits(entries):
+        return _with_splits(problem, entries)
+    folds = label_codes(entries, X, len(problem.outcome.y), "cv") + 1
+    if folds.max() < _FEWEST_FOLDS:
+        raise ValueError(f"cv gives {folds.max()} fold(s). Give at least {_FEWEST_FOLDS}.")
+    return replace(problem, folds=folds)
+
+
+def _with_splits(problem: Problem, given: list) -> Problem:
+    """Take splits as folds if cv.glmnet could, and else as they are."""
+    rows = len(problem.outcome.y)
+    splits: list[Split] = [(_positions(a, rows), _positions(b, rows)) for a, b in given]
+    if not splits or any(np.isin(test, training).any() for training, test in splits):
+        raise ValueError("cv gives no split, or tests on rows that it trains on. Use another.")
+    tested = np.concatenate([test for _, test in splits])
+    is_partition = np.array_equal(np.sort(tested), np.arange(rows)) and all(
+        len(np.unique(training)) + len(test) == rows for training, test in splits
+    )
+    if not is_partition or len(splits) < _FEWEST_FOLDS:
+        return replace(problem, splits=splits)
     folds = np.empty(rows, dtype=np.int64)
     for number, (_, test) in enumerate(splits, start=1):
         folds[test] = number
-    return folds
+    return replace(problem, folds=folds)
 
 
-def _fault(folds: Folds, problem: Problem) -> str | None:
-    for fold in range(1, folds.max() + 1):
-        training = problem.outcome.take(folds != fold)
-        if reason := problem.family.shortfall(training, whole=False):
-            return f"without fold {fold}, {reason}"
+def _positions(given: Any, rows: int) -> NDArray[np.intp]:
+    try:
+        positions = np.arange(rows)[np.asarray(given)]
+    except IndexError:
+        positions = np.empty(0, dtype=np.intp)
+    if not positions.size:
+        raise ValueError(f"Each part of a split in cv must hold positions among the {rows} rows.")
+    return positions
+
+
+def _fault(problem: Problem) -> str | None:
+    for number, (training, _) in enumerate(problem.each_split(), start=1):
+        if reason := problem.family.shortfall(problem.outcome.take(training), whole=False):
+            return f"without fold {number}, {reason}"
     return None

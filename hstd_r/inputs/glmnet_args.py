@@ -15,15 +15,14 @@ _OURS = {
     "offset": "pass offset to fit",
     "alpha": "use l1_ratio",
     "lambda": "use lambdas",
-    "penalty.factor": "use keep and second_order_penalty",
+    "penalty.factor": "use penalty_factor, keep and second_order_penalty",
     "nfolds": "use cv",
     "foldid": "use cv",
     "control": "give thresh, maxit, dfmax and pmax on their own, on every glmnet version",
     "cox.ties": "ties are always Breslow's",
-    "relax": "use refit for an unpenalised fit",
-    "gamma": "use refit for an unpenalised fit",
+    "relax": "use relax",
     "keep": "the folds' predictions are not returned",
-    "parallel": "R runs in this one process",
+    "parallel": "use n_jobs",
     "trace.it": "R's console is not shown",
 }
 

@@ -30,6 +30,20 @@ def number(name: str, value: Any, low: float, high: float = np.inf) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return the value if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def jobs(n_jobs: Any) -> int | None:
+    """Return joblib's ``n_jobs``."""
+    if n_jobs is not None and (not is_whole(n_jobs) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, a number of workers or -1, not {n_jobs!r}.")
+    return n_jobs
+
+
 def proper_fraction(name: str, value: Any) -> float:
     """Return the value if it lies strictly between 0 and 1."""
     if not 0 < number(name, value, 0, 1) < 1:

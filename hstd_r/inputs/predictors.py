@@ -32,12 +32,13 @@ def read_design(
         interactions=settings["interactions"],
         squares=settings["squares"],
         weights=weights,
+        guard=parameters.flag("guard", settings["guard"]),
     )
 
 
 def aligned(X: Any, encoding: Encoding, owner: str) -> pd.DataFrame:
     """Return the columns of a fit, in its order. ``owner`` is the estimator, for messages."""
-    frame = encoding.align(as_frame(X), has_names(X), owner)
+    frame = encoding.align(as_frame(X, bool(encoding.variables)), has_names(X), owner)
     if encoding.named and not has_names(X):
         warn(
             f"X does not have valid feature names, but {owner} was fitted with feature names. Its "

@@ -1,6 +1,6 @@
 """What every selector is given, and how it follows from the arguments of ``fit``."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats, as_frame, has_names
 from hstd_r.families.base import Family
+from hstd_r.families.classes import Classes
 from hstd_r.families.outcome import Outcome
 from hstd_r.inputs import slips
 from hstd_r.inputs.predictors import aligned, read_design
-from hstd_r.inputs.rows import read_outcome, require_signal, response_columns
+from hstd_r.inputs.rows import one_column, read_outcome, require_signal, response_columns
 
 Folds = NDArray[np.int64]
+Split = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +30,18 @@ class Validation:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A design and a response, with at most one way to tune: ``validation``, or folds from 1.
+    """A design and a response, with at most one way to tune: `validation`, `folds` or `splits`.
 
-    ``response`` is y's name, and ``seed`` is R's for whatever is random.
+    Attributes
+    ----------
+    folds
+        Each row's fold, from 1.
+    splits
+        The training and the test rows of each split, where those do not partition the rows.
+    response, has_weights
+        y's name, and whether the user gave weights.
+    seed
+        R's seed for whatever is random.
     """
 
     design: Design
@@ -38,15 +49,27 @@ class Problem:
     outcome: Outcome
     validation: Validation | None = None
     folds: Folds | None = None
+    splits: list[Split] | None = None
     response: str | None = None
+    has_weights: bool = False
     seed: int | None = None
+
+    def each_split(self) -> Iterator[Split]:
+        """Yield the training and the test rows of each fold or split."""
+        yield from self.splits or ()
+        for fold in range(1, 1 if self.folds is None else self.folds.max() + 1):
+            yield np.flatnonzero(self.folds != fold), np.flatnonzero(self.folds == fold)
+
+    @property
+    def cross_validated(self) -> bool:
+        """Whether there are folds or splits."""
+        return self.folds is not None or self.splits is not None
 
     def offset_shift(self) -> Floats | None:
         """Return what to add to each output's offset; None if glmnet can take it as it is."""
         if self.outcome.offset is None:
             return None
-        folds = () if self.folds is None else np.unique(self.folds)
-        parts = [self.outcome.take(self.folds != fold) for fold in folds]
+        parts = [self.outcome.take(training) for training, _ in self.each_split()]
         return self.family.offset_shift([self.outcome, *parts])
 
 
@@ -59,25 +82,47 @@ def read_problem(
     sample_weight: Any = None,
     offset: Any = None,
     validation: Any = None,
+    strata: Any = None,
+    class_weight: Any = None,
 ) -> Problem:
     """Check the arguments of ``fit``, for the estimator of this name with these parameters."""
     frame = as_frame(X)
-    family = family.learn(response_columns(y, X, len(frame)))
-    outcome = read_outcome(family, X, len(frame), y, sample_weight, offset)
+    columns = response_columns(y, X, len(frame))
+    family = family.learn(columns)
+    if strata is not None:
+        family = family.stratified(one_column(strata, X, len(frame), "strata"))
+    outcome = read_outcome(family, X, len(frame), y, sample_weight, offset, strata)
     design = read_design(frame, has_names(X), settings, outcome.weights)
     require_signal(family, outcome)
-    slips.check_columns(frame, y)
-    name = getattr(y, "name", None)
-    problem = Problem(design, family, outcome, response=name if isinstance(name, str) else None)
-    if validation is None:
-        return problem
-    return replace(problem, validation=_read_validation(validation, problem, owner))
+    slips.check_columns(frame, columns)
+    name = columns[0].name if len(columns) == 1 else None
+    response = name if isinstance(name, str) else None
+    weighted = sample_weight is not None
+    problem = Problem(design, family, outcome, response=response, has_weights=weighted)
+    if validation is not None:
+        problem = replace(problem, validation=_read_validation(validation, problem, owner))
+    return problem if class_weight is None else _with_class_weights(problem, class_weight)
+
+
+def _with_class_weights(problem: Problem, class_weight: Any) -> Problem:
+    assert isinstance(problem.family, Classes)
+    by_class = problem.family.class_weights(problem.outcome, class_weight)
+
+    def weighted(rows: Any) -> Any:
+        weights = rows.outcome.weights_or_ones * by_class[rows.outcome.y.astype(int)]
+        return replace(rows, outcome=replace(rows.outcome, weights=weights))
+
+    validation = problem.validation and weighted(problem.validation)
+    return replace(weighted(problem), validation=validation)
 
 
 def _read_validation(validation: Any, problem: Problem, owner: str) -> Validation:
-    if not isinstance(validation, tuple | list) or not 2 <= len(validation) <= 4:
-        raise ValueError("validation must be (X, y), (X, y, weights) or (X, y, weights, offset).")
-    X, y, weights, offset = (*validation, None, None)[:4]
+    if not isinstance(validation, tuple | list) or not 2 <= len(validation) <= 5:
+        raise ValueError(
+            "validation must be (X, y), (X, y, weights) or (X, y, weights, offset), and then any "
+            "strata."
+        )
+    X, y, weights, offset, strata = (*validation, None, None, None)[:5]
     if (offset is None) != (problem.outcome.offset is None):
         raise ValueError(
             "An offset must be given for both the training and the validation rows, or for "
@@ -86,7 +131,7 @@ def _read_validation(validation: Any, problem: Problem, owner: str) -> Validatio
     encoding = problem.design.encoding
     try:
         values = encoding.encode(aligned(X, encoding, owner))
-        outcome = read_outcome(problem.family, X, len(values), y, weights, offset)
+        outcome = read_outcome(problem.family, X, len(values), y, weights, offset, strata)
     except ValueError as error:
         raise ValueError(f"In validation: {error}") from error
     if reason := problem.family.validation_shortfall(outcome):

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
 from hstd_r.cautions import warn
-from hstd_r.design.frames import Floats, column_names, finite_numbers, is_number
+from hstd_r.design.foreign import as_pandas
+from hstd_r.design.frames import Floats, finite_numbers, has_names, is_number
 from hstd_r.families.base import Family
 from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
 
@@ -40,6 +42,8 @@ def columns_of(data: Any, X: Any, rows: int, what: str) -> list[pd.Series]:
 def _table_of(data: Any, what: str) -> pd.Series | pd.DataFrame:
     if isinstance(data, str):
         raise ValueError(f"{what} is the text {data!r}. Pass the column itself, not its name.")
+    if (converted := as_pandas(data)) is not None:
+        return converted
     if isinstance(data, pd.api.extensions.ExtensionArray):
         return pd.Series(data)
     array = np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
@@ -64,7 +68,13 @@ def response_columns(y: Any, X: Any, rows: int) -> list[pd.Series]:
 
 
 def read_outcome(
-    family: Family, X: Any, rows: int, y: Any, sample_weight: Any = None, offset: Any = None
+    family: Family,
+    X: Any,
+    rows: int,
+    y: Any,
+    sample_weight: Any = None,
+    offset: Any = None,
+    strata: Any = None,
 ) -> Outcome:
     """Read what a family is fitted to, or scored on."""
     columns = response_columns(y, X, rows)
@@ -73,7 +83,15 @@ def read_outcome(
         message = "A column-vector y was passed when a 1d array was expected. It was flattened."
         warn(message, DataConversionWarning)
     weights = read_weights(sample_weight, X, rows)
-    return Outcome(response, weights, read_offset(offset, X, rows, family))
+    added = read_offset(offset, X, rows, family)
+    return Outcome(response, weights, added, read_strata(strata, X, rows, family))
+
+
+def read_strata(strata: Any, X: Any, rows: int, family: Family) -> NDArray[np.intp] | None:
+    """Return the code of each row's stratum, if the family has strata; one label is spread."""
+    if strata is not None and np.isscalar(strata):
+        strata = [strata] * rows
+    return family.read_strata(None if strata is None else one_column(strata, X, rows, "strata"))
 
 
 def require_signal(family: Family, outcome: Outcome) -> None:
@@ -99,16 +117,16 @@ def read_offset(offset: Any, X: Any, rows: int, family: Family) -> Floats | None
     """Return the offset, with a column for each output if there are several; a number is spread."""
     if offset is None:
         return None
-    if isinstance(offset, pd.DataFrame) and family.outputs is not None:
-        names, labels = column_names(offset), [str(label) for label in family.outputs]
-        if sorted(names) == sorted(labels):
-            offset = offset.iloc[:, [names.index(label) for label in labels]]
     if is_number(offset):
         offset = np.full((rows, family.width), float(offset))
     columns = columns_of(offset, X, rows, "offset")
     if len(columns) != family.width:
         each = f", one for each {family.output}" if family.width > 1 else ""
         raise ValueError(f"offset must have {family.width} column(s){each}, not {len(columns)}.")
+    if family.outputs is not None:
+        names, labels = [str(c.name) for c in columns], [str(label) for label in family.outputs]
+        if has_names(offset) and sorted(names) == sorted(labels):
+            columns = [columns[names.index(label)] for label in labels]
     values = np.column_stack([finite_numbers(column, "offset") for column in columns])
     if np.abs(values).max() > family.largest_offset:
         raise ValueError(

@@ -1,7 +1,5 @@
 """Warnings about columns that are unlikely to be meant as predictors."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -9,11 +7,8 @@ from hstd_r.cautions import warn
 from hstd_r.design.names import listed
 
 
-def check_columns(frame: pd.DataFrame, y: Any) -> None:
+def check_columns(frame: pd.DataFrame, parts: list[pd.Series]) -> None:
     """Warn if X still holds the response, or the row numbers of a CSV file."""
-    parts = [y] if isinstance(y, pd.Series) else []
-    if isinstance(y, pd.DataFrame):
-        parts = [part for _, part in y.items()]
     named = [part for part in parts if isinstance(part.name, str) and part.name in frame.columns]
     if leaked := [part.name for part in named if _restates(part, frame[part.name])]:
         warn(

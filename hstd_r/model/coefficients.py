@@ -9,7 +9,7 @@ from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import term_labels
 from hstd_r.model.fitted import FittedModel
-from hstd_r.model.searches import LassoPath
+from hstd_r.model.lasso_path import LassoPath
 
 
 def term_index(labels: list[str]) -> pd.Index:
@@ -27,10 +27,22 @@ def attributes(model: FittedModel) -> dict[str, Any]:
         if outputs is None
         else pd.Series(intercept, index=outputs, name="intercept", copy=True),
         "provenance_": dict(model.provenance),
+        "feature_importances_": _importances(model),
     }
+    if model.family.settable:
+        found["family_args_"] = model.family.args
     if model.family.has_classes:
         found["classes_"] = model.family.labels
     return found | model.search.attributes()
+
+
+def _importances(model: FittedModel) -> Floats:
+    """Return, for each column of X, the length of its terms' standardized coefficients."""
+    terms, squares = model.basis.terms, (model.polynomial.coef**2).sum(axis=1)
+    left, right = (model.encoding.sources[side(terms)] for side in (tm.first, tm.second))
+    count = len(model.encoding.variables)
+    total = np.bincount(left, squares, count) + np.bincount(right, squares * (left != right), count)
+    return np.sqrt(total)
 
 
 def _by_output(model: FittedModel, coef: Floats, name: str) -> pd.Series | pd.DataFrame:
@@ -48,12 +60,13 @@ def summary(model: FittedModel) -> pd.DataFrame:
         for chosen in in_model.T:
             chosen[:] = np.isin(basis.terms, tm.with_parents(basis.terms[chosen]))
     rows, outputs = np.nonzero(in_model)
+    chosen_by = np.where(np.isin(basis.terms, model.kept), "kept", "selected")
     table = pd.DataFrame(
         {
             "kind": tm.KIND_NAMES[tm.kind(basis.terms[rows])],
             "coef": model.original[0][rows, outputs],
             "standardized_coef": standardized[rows, outputs],
-            "entered": np.where(standardized[rows, outputs] != 0, "selected", "inherited"),
+            "entered": np.where(standardized[rows, outputs] != 0, chosen_by[rows], "inherited"),
         },
         index=term_index(model.polynomial.labels)[rows],
     )

@@ -10,12 +10,17 @@ from hstd_r.bridge.calls import versions
 from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
+from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.inputs.problem import Problem
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors.selection import Selection
+
+_HANDFUL = 5
+# In a small table every term rests on few rows.
+_ROWS_PER_FEW = 20
 
 
 def conclude(
@@ -31,25 +36,61 @@ def conclude(
             "The selector returned coefficients that are not finite. Look for extreme values "
             "in X, y, the weights and the offset."
         )
-    design, outcome = problem.design, problem.outcome
-    _check_empty_cells(design, selection.terms[selection.coef.any(axis=1)])
+    design, family, outcome = problem.design, problem.family, problem.outcome
+    selected = selection.terms[selection.coef.any(axis=1)]
+    if not settings.get("guard"):
+        _check_support(design, selected, _check_empty_cells(design, selected))
+    polynomial = Polynomial.of(design, selection.terms, selection.coef, selection.intercept)
+    explained, baseline = selection.explained, None
+    if explained is None or not family.has_intercept:
+        predictors = polynomial.basis.predict(design.values, polynomial.coef, polynomial.intercept)
+        explained = family.explained(outcome, predictors) if explained is None else explained
+        baseline = baseline_of(problem, predictors, search.method)
     software = versions() if selection.used_r else dict.fromkeys(("R", "glmnet", "rpy2"))
     return FittedModel(
         estimator,
         settings,
         problem.family,
-        Polynomial.of(design, selection.terms, selection.coef, selection.intercept),
+        polynomial,
         search,
         {"hstd_r": __version__, **software, "engine": selection.engine, "seed": problem.seed},
         problem.response,
         len(outcome.y),
-        outcome.weights is not None,
+        problem.has_weights,
         outcome.offset is not None,
+        explained=explained,
+        baseline=baseline,
     )
 
 
-def _check_empty_cells(design: Design, selected: tm.Terms) -> None:
-    """Warn of selected pairs of two-valued columns that have a combination in no row.
+def baseline_of(problem: Problem, predictors: Floats, method: str) -> Any:
+    """Return the family's baseline, from the training rows' predictors less the offset."""
+    offset = problem.outcome.offset
+    predictor = predictors[:, 0] if offset is None or offset.ndim > 1 else predictors[:, 0] + offset
+    # glmnet's survfit counts tied events by Efron's rule, though its fit does not.
+    return problem.family.baseline(problem.outcome, predictor, efron=method == "lasso")
+
+
+def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> None:
+    """Warn of terms whose columns are off their usual value together in only a few rows."""
+    values = design.values if design.counted is None else design.values[design.counted]
+    terms = np.setdiff1d(selected, reported)
+    few = min(_HANDFUL, len(values) // _ROWS_PER_FEW)
+    if not few or not terms.size:
+        return
+    columns = tm.columns_in(terms)
+    # A value that most rows have is the median.
+    unusual = {j: values[:, j] != np.median(values[:, j]) for j in columns.tolist()}
+    counts = np.array([(unusual[t[0]] & unusual[t[-1]]).sum() for t in tm.to_lists(terms)])
+    if (thin := terms[(counts > 0) & (counts <= few)]).size:
+        warn(
+            f"{listed(design.labels(thin))} rest(s) on {few} rows or fewer, and may fit only "
+            "those. Merge rare levels, or fit with guard=True."
+        )
+
+
+def _check_empty_cells(design: Design, selected: tm.Terms) -> tm.Terms:
+    """Warn of, and return, selected pairs of two-valued columns that have a combination in no row.
 
     On the training rows such a product is a sum of its parents, so it is no interaction at all.
     """
@@ -68,3 +109,4 @@ def _check_empty_cells(design: Design, selected: tm.Terms) -> None:
             "term only restates its parents, and predictions for that combination mean nothing. "
             "Leave the pair out of interactions, or merge levels."
         )
+    return empty

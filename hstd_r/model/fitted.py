@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis
 from hstd_r.design.encoding import Encoding
-from hstd_r.design.frames import Floats, row_name
+from hstd_r.design.frames import Floats, as_frame, has_names, row_name
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.families.base import Family
 from hstd_r.inputs.predictors import aligned
@@ -37,13 +38,17 @@ class FittedModel:
     estimator, settings
         The estimator's class, and its parameters at the time of the fit.
     search
-        One of `searches.SEARCHES`, by the selector.
+        A `searches.Search` of the selector's kind.
     response, rows
         The name and the length of the training y.
     cautions
         The warnings of the fit.
     reading
         How the command read the training file, so that it reads later files alike.
+    explained
+        The share of the training rows' deviance that it explains; None in a file of format 1.
+    baseline
+        What `Family.baseline` gave.
     """
 
     estimator: str
@@ -58,6 +63,8 @@ class FittedModel:
     has_offset: bool
     cautions: tuple[str, ...] = ()
     reading: Mapping[str, Any] = field(default_factory=dict)
+    explained: float | None = None
+    baseline: Any = None
 
     @property
     def encoding(self) -> Encoding:
@@ -74,9 +81,33 @@ class FittedModel:
         """The terms × outputs coefficients and the intercepts, on the user's scale."""
         return self.basis.back_transform(self.polynomial.coef, self.polynomial.intercept)[1:]
 
-    def frame(self, X: Any) -> pd.DataFrame:
-        """Return the columns of X that the fit had, in its order."""
-        return aligned(X, self.encoding, self.estimator)
+    @cached_property
+    def kept(self) -> tm.Terms:
+        """The terms that the user asked for, so that no selector judged them."""
+        factors = self.settings.get("penalty_factor") or {}
+        keep = self.settings.get("keep", ())
+        entries = [keep] if isinstance(keep, str) else list(keep) if np.iterable(keep) else []
+        entries += [name for name in factors if factors[name] == 0]
+        parser = self.encoding.parser("keep") if entries else None
+        return np.concatenate([tm.NONE, *(parser.terms(entry) for entry in entries if parser)])
+
+    def read(self, X: Any) -> tuple[Polynomial, pd.DataFrame]:
+        """Return the polynomial, and the columns of X that it reads, in its order.
+
+        Of a frame, those are the columns in use. An array has to have all, as in scikit-learn.
+        """
+        if not (self.encoding.named and has_names(X)):
+            return self.polynomial, aligned(X, self.encoding, self.estimator)
+        compact = self.polynomial.compact
+        frame = as_frame(X, needs_columns=False)
+        for variable in self.encoding.variables:
+            if (
+                variable.declared
+                and variable.name in frame
+                and variable not in compact.encoding.variables
+            ):
+                variable.check_absent(frame[variable.name])
+        return compact, aligned(frame, compact.encoding, self.estimator)
 
     def require_offset(self, offset: Any) -> None:
         """Refuse rows that lack the offset which the fit had."""
@@ -88,10 +119,10 @@ class FittedModel:
 
     def linear_predictor(self, X: Any, offset: Any = None) -> Floats:
         """Return one value a row, or rows × outputs if there are several."""
-        frame = self.frame(X)
+        polynomial, frame = self.read(X)
         self.require_offset(offset)
         with np.errstate(over="ignore", invalid="ignore"):
-            predictor = self.polynomial.predict(frame)
+            predictor = polynomial.predict(frame)
         sound = (np.isfinite(predictor) & (predictor < self.family.largest_predictor)).all(axis=1)
         if not sound.all():
             row = row_name(frame.index, int(sound.argmin()))
@@ -104,8 +135,10 @@ class FittedModel:
         """Return the mean, the likeliest class, or for Cox the linear predictor."""
         return self.family.predict(self.linear_predictor(X, offset))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, strata: Any = None
+    ) -> float:
         """Return the family's score."""
         predictor = self.linear_predictor(X, offset)
-        outcome = read_outcome(self.family, X, len(predictor), y, sample_weight)
+        outcome = read_outcome(self.family, X, len(predictor), y, sample_weight, strata=strata)
         return self.family.score(outcome, predictor)

@@ -22,28 +22,22 @@ from hstd_r.model.fitted import FittedModel
 
 
 def refit(
-    model: FittedModel, X: Any, y: Any, sample_weight: Any, offset: Any, level: float
+    model: FittedModel, X: Any, y: Any, sample_weight: Any, offset: Any, strata: Any, level: float
 ) -> pd.DataFrame:
     """Tabulate the unpenalised fit of a model's terms to these rows."""
-    if obstacle := _obstacle(model):
+    if obstacle := model.family.refit_obstacle:
         raise ValueError(f"refit has no lm, glm or coxph for {obstacle}.")
     parameters.proper_fraction("level", level)
     model.require_offset(offset)
-    values = model.encoding.encode(model.frame(X))
-    outcome = read_outcome(model.family, X, len(values), y, sample_weight, offset)
+    polynomial, frame = model.read(X)
+    values = polynomial.encoding.encode(frame)
+    outcome = read_outcome(model.family, X, len(values), y, sample_weight, offset, strata)
     require_signal(model.family, outcome)
-    table = _table(model.polynomial, model.family, values, outcome, level)
+    table = _table(polynomial, model.family, values, outcome, level)
     check_weights_given(model, sample_weight)
-    if len(values) == model.rows:
-        _check_rows_are_new(values, model.polynomial)
+    if len(values) == model.rows and values.size:
+        _check_rows_are_new(values, polynomial)
     return table
-
-
-def _obstacle(model: FittedModel) -> str | None:
-    engine = model.provenance["engine"]
-    if model.search.method == "other" and model.family.needs_positive_y and "Poisson" not in engine:
-        return f"a {engine}, which may not be Poisson. Refit it by hand"
-    return model.family.refit_obstacle
 
 
 def check_weights_given(model: FittedModel, sample_weight: Any) -> None:

@@ -1,15 +1,9 @@
 """How each selector came to its model. A model file holds every field, by its name."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
-
-from hstd_r.design import terms as tm
-from hstd_r.design.basis import Basis
-from hstd_r.design.design import Design
-from hstd_r.selectors.glmnet import Path, Tuning
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,50 +63,3 @@ class ShimGrid(Penalised):
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"ratio_": self.ratio}
-
-
-@dataclass(frozen=True, eq=False)
-class LassoPath(Penalised):
-    """glmnet's path.
-
-    Attributes
-    ----------
-    path_fits
-        The ``terms`` that ever enter, as lists of columns, with their ``term_centre`` and
-        ``term_scale``; ``coef``, terms × lambdas × outputs; ``intercept``, lambdas × outputs.
-    """
-
-    method = "lasso"
-
-    path_fits: dict[str, Any]
-
-    @classmethod
-    def of(cls, design: Design, path: Path, tuning: Tuning | None, chosen: int) -> "LassoPath":
-        """Keep a path, of which the fit at this position is the model."""
-        unknown = np.full(len(path.lambdas), np.nan)
-        table = {
-            "lambda": path.lambdas,
-            "n_selected": (path.coef != 0).any(axis=2).sum(axis=0),
-            "deviance_ratio": path.deviance_ratio,
-            "loss": tuning.loss if tuning else unknown,
-            "loss_se": tuning.loss_se if tuning and tuning.loss_se is not None else unknown,
-        }
-        basis = design.basis(path.terms)
-        fits = {
-            "terms": tm.to_lists(path.terms),
-            "term_centre": basis.term_centre,
-            "term_scale": basis.term_scale,
-            "coef": path.coef,
-            "intercept": path.intercept,
-        }
-        measure = tuning.measure if tuning else None
-        return cls(float(path.lambdas[chosen]), pd.DataFrame(table), measure, fits)
-
-    def basis(self, of_model: Basis) -> Basis:
-        """Return the basis of the terms that ever enter."""
-        fits = self.path_fits
-        scaling = {name: fits[name] for name in ("term_centre", "term_scale")}
-        return replace(of_model, terms=tm.from_lists(fits["terms"]), **scaling)
-
-
-SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath)}

@@ -76,7 +76,13 @@ def _choice(model: FittedModel) -> str:
     penalty = f"lambda = {model.search.lambda_:.4g}"
     if method == "shim":
         penalty += f" and ratio = {model.search.ratio:.4g}"
+    if method == "lasso":
+        penalty += f", gamma = {model.search.gamma:g}" * bool(model.search.relaxed)
+        if np.size(settings["second_order_penalty"]) > 1 or settings["guard"]:
+            penalty += f", second-order penalty = {model.search.second_order_penalty:g}"
     if not model.search.is_tuned:
         return f"{penalty}, not tuned"
+    if method == "lasso" and not model.search.is_chosen_by(settings["rule"]):
+        return f"{penalty}, as asked for"
     rule = " and the one-standard-error rule" if settings.get("rule") == "1se" else ""
     return f"{penalty}, chosen by {model.search.tuned_by}{rule}"

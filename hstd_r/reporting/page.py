@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from hstd_r.design import terms as tm
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting import facts
+from hstd_r.reporting.guards import guard_table
 from hstd_r.reporting.html import embedded, render
 from hstd_r.reporting.plots import interactions
 from hstd_r.reporting.plots.canvas import plain_logarithms
@@ -40,6 +41,7 @@ def write_report(model: FittedModel, path: str | os.PathLike[str]) -> None:
         "report.html",
         method=model.search.method,
         table=tabulate(model),
+        guards=guard_table(model),
         whole=tabulate(model, whole=True),
         parameters={
             name: shortened(" ".join(repr(value).split()), 300)

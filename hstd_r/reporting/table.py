@@ -10,6 +10,7 @@ from hstd_r.design.names import INTERCEPT
 from hstd_r.model import coefficients
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting import facts
+from hstd_r.reporting.guards import guard_notes
 from hstd_r.reporting.text import printable, width
 
 _MOST_ROWS = 150
@@ -57,6 +58,7 @@ def tabulate(model: FittedModel, whole: bool = False) -> Table:
     if (shown["entered"] == "inherited").any():
         notes.append(f"{facts.INHERITED} {facts.INHERITED_NOTE}.")
     notes += facts.scale_notes(model) if rows else []
+    notes += guard_notes(model)
     if omitted := len(summary) - len(shown):
         notes.append(
             f"Only the largest terms and their parents are shown; {omitted:,} rows are not."

@@ -15,19 +15,23 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.memory import blocks
 from hstd_r.families.outcome import Outcome
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.glmnet import LassoOptions, Path, glmnet_arguments, read_path
+from hstd_r.selectors.glmnet import glmnet_arguments, read_path
+from hstd_r.selectors.options import LassoOptions
+from hstd_r.selectors.paths import Path
 
 _LEAST_CELLS = 2**21
 _LEAST_ROWS_PER_TERM = 10
 _BLOCK_CELLS, _LEAST_BLOCK_ROWS = 2**18, 1000
 
 
-def condensing_pays(problem: Problem) -> bool:
+def condensing_pays(problem: Problem, options: LassoOptions) -> bool:
     """Tell whether this is one least-squares path on a large tall design."""
     rows, terms = len(problem.outcome.y), problem.design.candidates.count
     return (
         problem.family.least_squares
-        and problem.folds is None
+        and problem.family.width == 1
+        and not options.relax
+        and not problem.cross_validated
         and terms > 1
         and rows * terms >= _LEAST_CELLS
         and rows >= _LEAST_ROWS_PER_TERM * terms

@@ -1,7 +1,6 @@
 """One call of glmnet or cv.glmnet on a set of terms."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,60 +8,14 @@ import numpy as np
 from hstd_r.bridge.calls import call
 from hstd_r.bridge.conversion import Filled
 from hstd_r.design import terms as tm
-from hstd_r.design.frames import Floats
 from hstd_r.families.base import Family
 from hstd_r.families.outcome import Outcome
 from hstd_r.inputs.problem import Problem
+from hstd_r.selectors.options import LassoOptions
+from hstd_r.selectors.paths import Path, Tuning
 
 # glmnet's peak memory, in copies of the matrix that it is given.
 GLMNET_COPIES = 5
-
-
-@dataclass(frozen=True, eq=False)
-class LassoOptions:
-    """The checked settings of a glmnet fit. ``extra`` has further arguments, under R's names."""
-
-    l1_ratio: float = 1.0
-    lambdas: Floats | None = None
-    second_order_penalty: float = 1.0
-    keep: tm.Terms = field(default_factory=lambda: tm.NONE)
-    extra: Mapping[str, Any] = field(default_factory=dict)
-    engine: str = "auto"
-    rule: str = "min"
-
-    def penalties(self, terms: tm.Terms) -> Floats:
-        """Return glmnet's ``penalty.factor`` for these terms."""
-        factors = np.where(tm.kind(terms) == tm.MAIN, 1.0, self.second_order_penalty)
-        return np.where(np.isin(terms, self.keep), 0.0, factors)
-
-
-@dataclass(frozen=True, eq=False)
-class Path:
-    """Standardized fits along falling lambdas.
-
-    Attributes
-    ----------
-    terms
-        The terms that are non-zero anywhere on the path, in design order.
-    coef, intercept
-        Terms × lambdas × outputs, and lambdas × outputs.
-    """
-
-    lambdas: Floats
-    terms: tm.Terms
-    coef: Floats
-    intercept: Floats
-    deviance_ratio: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Tuning:
-    """The held-out loss at each lambda, and the position that each rule chooses."""
-
-    measure: str
-    loss: Floats
-    loss_se: Floats | None
-    chosen: Mapping[str, int]
 
 
 def fit_glmnet(
@@ -79,11 +32,10 @@ def fit_glmnet(
         folds=problem.folds,
         **glmnet_arguments(problem.family, outcome, terms, options),
     )
-    path = read_path(fit, terms)
-    if problem.folds is None:
-        return path, None
-    chosen = {"min": int(fit["chosen"][0]) - 1, "1se": int(fit["chosen"][1]) - 1}
-    return path, Tuning(fit["measure"][0], fit["loss"], fit["loss_se"], chosen)
+    tuning = None
+    if problem.folds is not None:
+        tuning = Tuning(fit["measure"][0], fit["loss"], fit["loss_se"])
+    return read_path(fit, terms), tuning
 
 
 def glmnet_arguments(
@@ -91,18 +43,22 @@ def glmnet_arguments(
 ) -> dict[str, Any]:
     """Return the arguments of R's ``fit_lasso``, but for the design and the folds."""
     return {
-        "y": outcome.y,
+        **vars(outcome),
         "family": vars(family.r_call),
-        "weights": outcome.weights,
-        "offset": outcome.offset,
         "alpha": options.l1_ratio,
         "lambda": options.lambdas,
         "penalty": np.resize(options.penalties(terms), max(2, len(terms))),
-        "extra": options.extra,
+        "gammas": options.gammas if options.relax else None,
+        "extra": options.arguments(terms),
     }
 
 
 def read_path(fit: Mapping[str, Any], terms: tm.Terms) -> Path:
     """Return the path in what R's ``fit_lasso`` gave for these terms."""
-    active = terms[fit["rows"] - 1]
-    return Path(fit["lambda"], active, fit["coef"], fit["intercept"], fit["deviance_ratio"])
+    lambdas, active = fit["lambda"], terms[fit["rows"] - 1]
+
+    def path_of(part: Mapping[str, Any], relaxed: Path | None = None) -> Path:
+        parts = (part[name] for name in ("coef", "intercept", "deviance_ratio"))
+        return Path(lambdas, active, *parts, relaxed)  # type: ignore[call-arg]
+
+    return path_of(fit, path_of(fit["relaxed"]) if "relaxed" in fit else None)

@@ -1,86 +1,92 @@
-"""The lasso: choosing an engine, fitting the path and tuning it."""
+"""The lasso's choices beyond one path: the second-order penalty, and a family's own argument."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hstd_r.design.memory import fits_in_memory
+from hstd_r.cautions import Cautions, collecting
+from hstd_r.design import terms as tm
+from hstd_r.families.base import Family
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.condensed import condensing_pays, fit_condensed
-from hstd_r.selectors.glmnet import GLMNET_COPIES, LassoOptions, Path, Tuning, fit_glmnet
-from hstd_r.selectors.screened.engine import fit_screened
-from hstd_r.selectors.screened.support import SHORTER_PATH, obstacle
+from hstd_r.selectors.convergence import reached_path, report
+from hstd_r.selectors.options import ByTerm, LassoOptions
+from hstd_r.selectors.paths import Path, Tuning
 
-# Screening pays when few of many terms can enter: a lasso selects no more than there are rows.
-_ALWAYS_DENSE_TERMS, _DENSE_TERMS_PER_ROW, _LEAST_L1_RATIO = 50_000, 100, 0.1
-_WORKING_TERMS_PER_ROW = 3
+# Each round of a tuned fit is a whole cross-validation, which moves theta by more than its error.
+_MOST_ROUNDS, _SETTLED_IF_TUNED, _SETTLED = 10, 1e-2, 1e-7
 
 
-def fit_lasso(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
-    """Return the path, its tuning (None for one fixed lambda) and the engine that ran."""
-    shift = problem.offset_shift()
-    if shift is None or problem.outcome.offset is None:
-        path, tuning, engine = _fit_path(problem, options)
-    else:
-        outcome = replace(problem.outcome, offset=shift + problem.outcome.offset)
-        path, tuning, engine = _fit_path(replace(problem, outcome=outcome), options)
-        path = replace(path, intercept=path.intercept + shift)
-    if problem.validation is not None:
-        tuning = _validate(problem, path)
-    return path, tuning, engine
+@dataclass(frozen=True, eq=False)
+class LassoFit:
+    """A path, with its losses unless nothing was tuned, and the family and options behind it."""
+
+    path: Path
+    tuning: Tuning | None
+    engine: str
+    family: Family
+    options: LassoOptions
+
+    def chosen(self) -> tuple[float, int]:
+        """Return the gamma, and the position of the lambda."""
+        gamma, step = self.tuning.chosen(self.options.rule) if self.tuning else (0, 0)
+        return self.options.gammas[gamma], step
+
+    def model(self) -> Path:
+        """Return the chosen fit, as a path of one lambda."""
+        gamma, step = self.chosen()
+        return self.path.blended(gamma).at(self.path.lambdas[step : step + 1])
 
 
-def _fit_path(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
-    engine, cannot = options.engine, obstacle(problem, options)
-    if engine == "auto":
-        engine = "screened" if not cannot and _screening_pays(problem, options) else "dense"
-    if engine == "dense" and condensing_pays(problem):
-        # glmnet gets two rows a term, and finding them takes as much again.
-        share = 4 * problem.design.candidates.count / len(problem.outcome.y)
-        terms = problem.design.all_terms(GLMNET_COPIES * share, _remedy(problem, cannot))
-        path, tuning = fit_condensed(problem, terms, options), None
-    elif engine == "dense":
-        terms = problem.design.all_terms(GLMNET_COPIES, _remedy(problem, cannot))
-        path, tuning = fit_glmnet(problem, terms, options)
-    elif cannot:
-        raise ValueError(f'engine="screened" cannot {cannot}. Change that, or use engine="dense".')
-    else:
-        path, tuning = fit_screened(problem, options)
-    return path, tuning, engine
+def fit_lasso(problem: Problem, options: LassoOptions) -> LassoFit:
+    """Fit and tune. Only the warnings of the fit that is kept are given."""
+    family = problem.family.provisional()
+    fit, cautions = _best_penalty(replace(problem, family=family or problem.family), options)
+    for _ in range(_MOST_ROUNDS if family else 0):
+        estimated = problem.family.estimated(problem.outcome, _predictor(problem, fit.model()))
+        tolerance = _SETTLED_IF_TUNED if fit.tuning else _SETTLED
+        ours, theirs = (list(one.args.values()) for one in (estimated, fit.family))
+        if fit.family is not family and np.allclose(ours, theirs, tolerance, 0):
+            break
+        fit, cautions = _best_penalty(replace(problem, family=estimated), options)
+    report(cautions, fit.path, fit.tuning, fit.chosen(), fit.options)
+    return fit
 
 
-def _screening_pays(problem: Problem, options: LassoOptions) -> bool:
-    rows, terms = len(problem.outcome.y), problem.design.candidates.count
-    if not _fits(rows, terms):
-        return _whole_path_fits(problem)
-    many = terms > max(_ALWAYS_DENSE_TERMS, _DENSE_TERMS_PER_ROW * rows)
-    return many and options.l1_ratio >= _LEAST_L1_RATIO
+def _predictor(problem: Problem, model: Path) -> np.ndarray:
+    basis, offset = problem.design.basis(model.terms), problem.outcome.offset
+    predictor = basis.predict(problem.design.values, model.coef[:, 0, 0], model.intercept[0, 0])
+    return predictor if offset is None else predictor + offset
 
 
-def _fits(rows: int, terms: int) -> bool:
-    return fits_in_memory(8 * GLMNET_COPIES * rows * terms)
+def _best_penalty(problem: Problem, options: LassoOptions) -> tuple[LassoFit, Cautions]:
+    fits = []
+    for penalty in options.penalties_to_try or (1.0,):
+        narrowed, settled = at_penalty(problem, options, penalty)
+        with collecting(quiet=True) as cautions:
+            fit = LassoFit(*reached_path(narrowed, settled), problem.family, settled)
+        fits.append((fit, cautions))
+    # The larger penalty comes first, and so wins a tie.
+    return min(fits, key=lambda found: _least_loss(found[0].tuning))
 
 
-def _whole_path_fits(problem: Problem) -> bool:
-    """Tell whether the working set is likely to fit in memory down to the last lambda."""
-    rows = len(problem.outcome.y)
-    return _fits(rows, min(problem.design.candidates.count, _WORKING_TERMS_PER_ROW * rows))
+def _least_loss(tuning: Tuning | None) -> float:
+    return 0.0 if tuning is None else float(np.nanmin(tuning.badness))
 
 
-def _remedy(problem: Problem, cannot: str | None) -> str:
-    if cannot:
-        return (
-            f'engine="screened" needs far less, but cannot {cannot}. Change that, or use fewer '
-            "columns or a list of interactions."
-        )
-    if _whole_path_fits(problem):
-        return 'Use engine="screened".'
-    return f'Use engine="screened", which holds only the terms near the model. {SHORTER_PATH}'
-
-
-def _validate(problem: Problem, path: Path) -> Tuning:
-    assert problem.validation is not None
-    basis = problem.design.basis(path.terms)
-    predictors = basis.predict(problem.validation.values, path.coef, path.intercept)
-    loss = problem.family.mean_loss(problem.validation.outcome, predictors)
-    return Tuning(problem.family.loss_name, loss, None, {"min": int(np.nanargmin(loss))})
+def at_penalty(
+    problem: Problem, options: LassoOptions, penalty: float
+) -> tuple[Problem, LassoOptions]:
+    """Return the problem and the options of the path with this second-order penalty."""
+    options, candidates = replace(options, second_order_penalty=penalty), problem.design.candidates
+    named = np.union1d(options.keep, options.factors.terms)
+    if penalty == np.inf:
+        pairs, squares = (named[tm.kind(named) == kind] for kind in (tm.INTERACTION, tm.SQUARE))
+        candidates = replace(candidates, pairs=pairs, squares=squares)
+        problem = replace(problem, design=replace(problem.design, candidates=candidates))
+    free_mains = len(candidates.groups) - int((tm.kind(named) == tm.MAIN).sum())
+    free = candidates.count - len(named) if penalty > 0 else free_mains
+    if free or options.factors.terms.size:
+        return problem, options
+    # glmnet refuses penalty factors that are all 0; lambda = 0 is the same model.
+    ones = ByTerm(candidates.all(), np.ones(candidates.count))
+    return problem, replace(options, lambdas=np.zeros(1), factors=ones, keep=tm.NONE)

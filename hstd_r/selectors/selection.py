@@ -15,3 +15,5 @@ class Selection:
     intercept: Floats
     engine: str
     used_r: bool = True
+    # The share of deviance explained, if the selector knows it.
+    explained: float | None = None

@@ -14,7 +14,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.families.base import Family
 from hstd_r.families.classes import PROBABILITY_RULES, Classes
 from hstd_r.families.gaussian import Gaussian
-from hstd_r.families.poisson import Poisson
+from hstd_r.families.known import wrapped_log_link
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.selection import Selection
 
@@ -84,7 +84,9 @@ def _linked_family(estimator: Any, x: Floats, predictor: Floats) -> Family:
     """Find the family whose link turns the linear predictor into the estimator's predictions."""
     theirs = estimator.predict(x)
     with np.errstate(over="ignore"):
-        for family in (Gaussian(), Poisson()):
+        linear = getattr(estimator, "best_estimator_", estimator)
+        log_link = wrapped_log_link(type(linear).__name__, getattr(linear, "power", None))
+        for family in (Gaussian(), log_link):
             if _agree(family.mean(predictor), theirs):
                 return family
     raise _not_linear(estimator, _UNKNOWN_LINK)

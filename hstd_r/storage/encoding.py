@@ -16,6 +16,7 @@ def design_sections(encoding: Encoding, basis: Basis) -> dict[str, Any]:
     return {
         "variables": [
             {"name": variable.name, "levels": variable.levels and list(variable.levels)}
+            | ({"declared": list(variable.declared)} if variable.declared else {})
             for variable in encoding.variables
         ],
         "columns": {
@@ -42,7 +43,11 @@ def read_design_sections(sections: dict[str, Any]) -> tuple[Encoding, Basis]:
 
 def _encoding(sections: dict[str, Any]) -> Encoding:
     variables = tuple(
-        Variable(entry["name"], entry["levels"] and tuple(entry["levels"]))
+        Variable(
+            entry["name"],
+            entry["levels"] and tuple(entry["levels"]),
+            tuple(entry.get("declared", ())),
+        )
         for entry in sections["variables"]
     )
     columns = sections["columns"]

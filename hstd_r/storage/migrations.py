@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from hstd_r.families.known import wrapped_log_link
+from hstd_r.storage.json_values import decode
+
 _METHODS = {
     "HierarchicalLasso": "lasso",
     "HierarchicalLassoClassifier": "lasso",
@@ -18,6 +21,12 @@ def _from_format_1(document: dict[str, Any]) -> None:
     model, rule = document["model"], document["details"].pop("probability_rule", "logistic")
     model["method"] = _METHODS[document["estimator"]]
     model["family_args"] = {} if model["classes"] is None else {"rule": rule}
+    if model["method"] == "other" and model["family"] == "poisson":
+        # Format 1 called every log link Poisson.
+        given = decode(document["parameters"]["estimator"])
+        family = wrapped_log_link(document["provenance"]["engine"], getattr(given, "power", None))
+        model["family"], model["family_args"] = family.name, family.args
+    model["explained"] = model["baseline"] = None
     document["reading"] = {}
 
 

@@ -6,9 +6,12 @@ from typing import Any
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.families.known import stored_family
 from hstd_r.model.fitted import FittedDesign, FittedModel
-from hstd_r.model.searches import SEARCHES
+from hstd_r.model.lasso_path import LassoPath
+from hstd_r.model.searches import Moves, Search, ShimGrid
 from hstd_r.storage.encoding import design_sections, finite_array, read_design_sections
 from hstd_r.storage.json_values import decode, encode, is_storable
+
+_SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath)}
 
 
 def describe(fitted: FittedModel | FittedDesign) -> dict[str, Any]:
@@ -42,6 +45,8 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
             "standardized_coef": polynomial.coef.tolist(),
             "standardized_intercept": polynomial.intercept.tolist(),
             "ranges": polynomial.ranges.tolist(),
+            "explained": encode(model.explained),
+            "baseline": encode(model.baseline),
         },
         "provenance": dict(model.provenance),
         "details": {
@@ -68,7 +73,7 @@ def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
         finite_array(fit["standardized_intercept"], family.width),
         finite_array(fit["ranges"], 3, len(encoding.sources)),
     )
-    search = SEARCHES[fit["method"]]
+    search = _SEARCHES[fit["method"]]
     names = {field.name.strip("_"): field.name for field in fields(search)}
     return FittedModel(
         estimator,
@@ -83,6 +88,8 @@ def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
         bool(fit["has_offset"]),
         cautions,
         dict(sections["reading"]),
+        decode(fit["explained"]),
+        decode(fit["baseline"]),
     )
 
 

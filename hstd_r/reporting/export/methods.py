@@ -11,7 +11,9 @@ from hstd_r.design import terms as tm
 from hstd_r.design.memory import fits_in_memory
 from hstd_r.inputs.problem import Problem
 from hstd_r.model.fitted import FittedModel
-from hstd_r.selectors.glmnet import LassoOptions
+from hstd_r.selectors.lasso import at_penalty
+from hstd_r.selectors.options import LassoOptions
+from hstd_r.selectors.screened.support import FOLD_ARGS
 from hstd_r.selectors.shim import ShimOptions
 from hstd_r.selectors.stepwise import selection
 from hstd_r.selectors.stepwise.search import ALIASED, TIED
@@ -61,7 +63,20 @@ def _copies(*names: str) -> dict[str, bytes]:
 
 
 def _lasso(model: FittedModel, problem: Problem, options: LassoOptions) -> Settings:
-    extra = {name: _literals(value) for name, value in options.extra.items()}
+    if problem.splits is not None:
+        raise ValueError(
+            "cv.glmnet takes only folds that partition the rows. To export this model, fit it "
+            "again with its lambda_ as lambdas."
+        )
+    search, terms = model.search, problem.design.candidates.all()
+    tried = options.penalties_to_try
+    # Format 1 has no record of the penalty, and took only one.
+    chosen = (
+        (*tried, 1.0)[0] if search.second_order_penalty is None else search.second_order_penalty
+    )
+    narrowed, options = at_penalty(problem, options, chosen)
+    used = narrowed.design.candidates.all()
+    extra = {name: _literals(value) for name, value in options.arguments(used).items()}
     tolerance = _TOLERANCE
     if model.provenance["engine"] == "screened":
         # glmnet's threshold bounds a squared change, so coefficients are good to about its root.
@@ -71,13 +86,23 @@ def _lasso(model: FittedModel, problem: Problem, options: LassoOptions) -> Setti
     return {
         "alpha": _literals(options.l1_ratio),
         "lambdas": None if options.lambdas is None else _literals(options.lambdas),
-        "second_order_penalty": _literals(options.second_order_penalty)[0],
+        "second_order_penalty": _literals(chosen)[0],
+        "tried": _literals(tried) if len(tried) > 1 else None,
         "keep": _positions(problem, options.keep),
+        "named": _positions(problem, options.factors.terms),
+        "factors_named": _literals(options.factors.values),
+        "used": _positions(problem, used) if len(used) < len(terms) else None,
+        "gammas": _literals(options.gammas) if options.relax else None,
+        "gamma": _literals(search.gamma)[0],
+        "fold_args": FOLD_ARGS,
+        "family_args": ", ".join(
+            f"{name} = {_literals(value)[0]}" for name, value in problem.family.r_call.args.items()
+        ),
         "control": {name: value for name, value in extra.items() if name in movable},
         "extra": {name: value for name, value in extra.items() if name not in movable},
         "offset_shift": None if (shift := problem.offset_shift()) is None else _literals(shift),
         "rule": options.rule,
-        "lone_term": problem.design.candidates.count == 1,
+        "lone_term": len(used) == 1,
         "tolerance": tolerance,
     }, {}
 

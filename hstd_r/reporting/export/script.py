@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,9 @@ def export(
     methods.refuse_too_large(model, problem)
     refitting.require_same_fit(model, redo, problem, options)
 
-    design = problem.design
+    family = model.family
+    # A family's argument that the fit estimated goes into the script as a number.
+    design, problem = problem.design, replace(problem, family=family)
     settings, scripts = methods.SETTINGS[method](model, problem, options)
     text = render(
         _PACKAGE,
@@ -54,7 +57,9 @@ def export(
     if problem.validation is not None:
         held_out = _frame(model, validation[0])
         files |= tables.data_files("validation", model, held_out, problem.validation.outcome)
-    files |= tables.design_files(design, model.family.labels)
+    files |= tables.design_files(
+        design, family.labels if family.outputs is None else family.outputs
+    )
     files |= tables.coefficient_file(model)
     return write_folder(directory, files) / _SCRIPT
 
@@ -95,6 +100,8 @@ def _data_settings(model: FittedModel, problem: Problem) -> dict[str, Any]:
         "weighted": problem.outcome.weights is not None,
         "zero_weights": problem.design.counted is not None,
         "offset": problem.outcome.offset is not None,
+        "strata": problem.outcome.strata is not None,
+        "y_names": [name for name, _ in problem.family.y_columns(problem.outcome.y)],
         "folds": problem.folds is not None,
         "validation": held_out is not None,
         "validation_weighted": held_out is not None and held_out.outcome.weights is not None,

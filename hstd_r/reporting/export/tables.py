@@ -71,6 +71,8 @@ def data_files(
         columns.append(("weight", outcome.weights))
     if outcome.offset is not None:
         columns += _by_output("offset", outcome.offset.reshape(len(frame), -1))
+    if outcome.strata is not None:
+        columns.append(("stratum", outcome.strata + 1))
     if folds is not None:
         columns.append(("fold", folds))
     text = np.full(len(frame), np.nan)

@@ -41,7 +41,7 @@ def plot_effect(model: FittedModel, name: Any, other: Any, ax: Axes | None) -> A
     else:
         x, y = (predictor.values[:, 0] for predictor in sweeps)
         if by_class:
-            _regions(ax, x, y, response, shortened_apart(model.family.labels, 20))
+            _regions(ax, x, y, response, shortened_apart(model.family.outputs, 20))
         else:
             _surface(ax, x, y, response[:, :, 0], label, not model.family.has_intercept)
         _name_range(ax.yaxis, sweeps[1], 34)
@@ -80,7 +80,7 @@ def _curves(
 ) -> None:
     along = sweeps[0]
     levels = [level for other in sweeps[1:] for level in other.levels or ()]
-    classes = shortened_apart(model.family.labels, 20) if response.shape[-1] > 1 else []
+    classes = shortened_apart(model.family.outputs, 20) if response.shape[-1] > 1 else []
     curves = response.reshape(len(response), -1, response.shape[-1])
     colours = _colours(len(classes or levels) or 1)
 

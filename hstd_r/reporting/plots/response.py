@@ -1,6 +1,6 @@
 """The fitted response as one or two predictors vary, with the others at their means."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -92,22 +92,16 @@ def in_model(model: FittedModel, predictor: Sweep) -> bool:
 
 def fitted_response(model: FittedModel, sweeps: list[Sweep]) -> tuple[Floats, str]:
     """Return the response, with an axis for each sweep and one for the outputs, and its name."""
-    polynomial = model.polynomial
-    terms, basis = polynomial.basis.terms, polynomial.basis
     # Only the model's own columns are laid out: X may have many thousands.
-    used = tm.columns_in(terms)
-    left, right = (np.searchsorted(used, side(terms)) for side in (tm.first, tm.second))
-    renumbered = np.where(tm.kind(terms) == tm.MAIN, tm.mains(left), tm.products(left, right))
-    basis = replace(basis, terms=renumbered, centre=basis.centre[used], scale=basis.scale[used])
-
+    polynomial, used = model.polynomial.compact, tm.columns_in(model.basis.terms)
     shape = [len(predictor.values) for predictor in sweeps]
     points = np.indices(shape).reshape(len(shape), -1)
     # The last row stays at the means, as the reference of a hazard ratio.
-    rows = np.tile(polynomial.ranges[1, used], (points.shape[1] + 1, 1))
+    rows = np.tile(polynomial.ranges[1], (points.shape[1] + 1, 1))
     for predictor, point in zip(sweeps, points, strict=True):
         values = predictor.values[:, np.isin(predictor.columns, used)]
         rows[:-1, np.isin(used, predictor.columns)] = values[point]
-    linear = basis.predict(rows, polynomial.coef, polynomial.intercept)
+    linear = polynomial.basis.predict(rows, polynomial.coef, polynomial.intercept)
     response = model.family.plotted(linear[:-1], linear[-1])
     name = shortened(model.family.axis_label(model.response), 37)
     return response.reshape(*shape, -1), name + " at offset 0" * model.has_offset

@@ -3,7 +3,8 @@
 from hstd_r.bridge.errors import RWarning
 from hstd_r.cautions import warn
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.glmnet import LassoOptions, Path, Tuning
+from hstd_r.selectors.options import LassoOptions
+from hstd_r.selectors.paths import Path, Tuning
 from hstd_r.selectors.screened.folds import cross_validate
 from hstd_r.selectors.screened.path import screened_path
 from hstd_r.selectors.screened.progress import Progress

@@ -4,7 +4,8 @@ import numpy as np
 
 from hstd_r.design.frames import Floats
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.glmnet import LassoOptions, Path, Tuning
+from hstd_r.selectors.options import LassoOptions
+from hstd_r.selectors.paths import Path, Tuning
 
 _FEWEST_IN_GROUP = 3
 
@@ -43,9 +44,7 @@ def cross_validate(
     with np.errstate(over="ignore", invalid="ignore"):
         loss_se = np.sqrt(_mean((losses - loss) ** 2, weights) / (len(losses) - 1))
     loss[np.isnan(loss_se)] = np.nan
-    best = int(np.nanargmin(loss))
-    chosen = {"min": best, "1se": int(np.argmax(loss <= loss[best] + loss_se[best]))}
-    return Tuning(names[measure], loss, loss_se, chosen), notes
+    return Tuning(names[measure], loss[None], loss_se[None]), notes
 
 
 def _mean(values: Floats, weights: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.memory import blocks
-from hstd_r.selectors.glmnet import LassoOptions
+from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.screened.sample import Sample
 from hstd_r.selectors.screened.scan import Scan, Scanner, bounds
 from hstd_r.selectors.screened.spreads import Spreads

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hstd_r.design import terms as tm
-from hstd_r.selectors.glmnet import LassoOptions, Path
+from hstd_r.selectors.options import LassoOptions
+from hstd_r.selectors.paths import Path
 from hstd_r.selectors.screened.optimality import Checker
 from hstd_r.selectors.screened.sample import Sample
 from hstd_r.selectors.screened.working import fit_working_set, path_length

@@ -68,7 +68,7 @@ class Sample:
 
     def first_residual(self, kept: tm.Terms) -> Floats:
         """Return roughly the residual of the model with only these terms, as one column."""
-        intercept = self.problem.family.rough_intercept(self.outcome.counted())
+        intercept = self.problem.family.null_intercept(self.outcome)
         residual = self.residuals(np.full((len(self.outcome.y), 1), intercept))
         if not len(kept):
             return residual

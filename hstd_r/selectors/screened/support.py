@@ -6,7 +6,7 @@ import numpy as np
 
 from hstd_r.families.base import Family
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.glmnet import LassoOptions
+from hstd_r.selectors.options import LassoOptions
 
 FOLD_ARGS = ("type.measure", "grouped", "alignment")
 SHORTER_PATH = (
@@ -28,9 +28,15 @@ _ONLY_DEFAULT = {
 def obstacle(problem: Problem, options: LassoOptions) -> str | None:
     """Name what the screened engine cannot do in this fit, if there is anything."""
     if problem.family.width > 1:
-        return "fit more than two classes"
+        return "fit more than two classes, or several responses"
     if not problem.family.measures:
         return f"fit {problem.family.title} models"
+    if problem.family.r_call.builtin is None:
+        return f"fit the {problem.family.title} family"
+    if options.relax:
+        return "relax the lasso"
+    if options.limits or options.factors.terms.size:
+        return "use penalty_factor, or glmnet_args that have an entry for each term"
     if options.l1_ratio == 0:
         return "fit ridge (l1_ratio=0), where every term is in the model"
     if options.lambdas is not None and options.lambdas[-1] == 0:

@@ -8,7 +8,9 @@ from hstd_r.bridge.calls import call
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.memory import require_memory
-from hstd_r.selectors.glmnet import GLMNET_COPIES, LassoOptions, Path, glmnet_arguments, read_path
+from hstd_r.selectors.glmnet import GLMNET_COPIES, glmnet_arguments, read_path
+from hstd_r.selectors.options import LassoOptions
+from hstd_r.selectors.paths import Path
 from hstd_r.selectors.screened.sample import Sample
 from hstd_r.selectors.screened.support import FOLD_ARGS, SHORTER_PATH
 

@@ -1,0 +1,91 @@
+"""A path of fits, its held-out losses, and the choice that cv.glmnet makes by them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hstd_r.design import terms as tm
+from hstd_r.design.frames import Floats
+
+# glmnet never blends in less of the penalised fit than this.
+_LEAST_GAMMA = 1e-5
+_GREATER_IS_BETTER = ("AUC", "C-index")
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Standardized fits along falling lambdas.
+
+    Attributes
+    ----------
+    terms
+        The terms that are non-zero anywhere on the path, in design order.
+    coef, intercept
+        Terms × lambdas × outputs, and lambdas × outputs.
+    relaxed
+        For the relaxed lasso: at each lambda, the fit of its terms with no penalty.
+    """
+
+    lambdas: Floats
+    terms: tm.Terms
+    coef: Floats
+    intercept: Floats
+    deviance_ratio: Floats
+    relaxed: "Path | None" = None
+
+    def blended(self, gamma: float) -> "Path":
+        """Return the path that is this share penalised, and for the rest relaxed."""
+        if self.relaxed is None or gamma == 1:
+            return replace(self, relaxed=None)
+        share = max(gamma, _LEAST_GAMMA)
+        parts = (
+            share * getattr(self, name) + (1 - share) * getattr(self.relaxed, name)
+            for name in ("coef", "intercept", "deviance_ratio")
+        )
+        return Path(self.lambdas, self.terms, *parts)
+
+    def at(self, lambdas: Floats) -> "Path":
+        """Return the fits at other lambdas as glmnet does: linear between, level past the ends."""
+        places = np.interp(-lambdas, -self.lambdas, np.arange(len(self.lambdas)))
+        left, right = np.floor(places).astype(int), np.ceil(places).astype(int)
+        share = places - left
+
+        def between(values: Floats, axis: int) -> Floats:
+            weight = share.reshape(-1, *[1] * (values.ndim - axis - 1))
+            return values.take(left, axis) * (1 - weight) + values.take(right, axis) * weight
+
+        parts = between(self.coef, 1), between(self.intercept, 0), between(self.deviance_ratio, 0)
+        return Path(lambdas, self.terms, *parts, self.relaxed and self.relaxed.at(lambdas))
+
+    def shifted(self, shift: Floats) -> "Path":
+        """Return the path with this added to its intercepts."""
+        relaxed = self.relaxed and self.relaxed.shifted(shift)
+        return replace(self, intercept=self.intercept + shift, relaxed=relaxed)
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """The held-out losses and their standard errors, as gammas × lambdas; NaN where unknown."""
+
+    measure: str
+    loss: Floats
+    loss_se: Floats | None
+
+    @property
+    def badness(self) -> Floats:
+        """The losses, turned so that less is better."""
+        return -self.loss if self.measure in _GREATER_IS_BETTER else self.loss
+
+    def chosen(self, rule: str) -> tuple[int, int]:
+        """Return the positions of the gamma and the lambda; the greatest of each wins a tie."""
+
+        def first_within(limit: float) -> tuple[int, int]:
+            step, from_last = np.argwhere((self.badness <= limit)[::-1].T)[0].tolist()
+            return len(self.loss) - 1 - from_last, step
+
+        best = first_within(np.nanmin(self.badness))
+        if rule == "min":
+            return best
+        if self.loss_se is None:
+            raise ValueError('"1se" needs the spread between folds. Tune by cross-validation.')
+        return first_within(self.badness[best] + self.loss_se[best])
