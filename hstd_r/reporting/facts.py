@@ -57,12 +57,23 @@ def description(model: FittedModel) -> list[str]:
         size += f": {counted(mains, 'main effect')}"
         size += f" ({inherited:,} inherited)" if inherited else ""
         size += f", {counted(pairs, 'interaction')}, {counted(squares, 'square')}"
-    sentences = [f"{size}.", f"{_choice(model)}."]
+    sentences = [f"{size}.", f"{_choice(model)}.", *_fit(model)]
     if not basis.hierarchical and model.search.method != "shim":
         sentences.append("Regular standardization: a term may lack its parents.")
     if model.has_offset:
         sentences.append("The offset is added to these terms.")
     return sentences
+
+
+def _fit(model: FittedModel) -> list[str]:
+    # A decision function, such as an SVM's, has no deviance.
+    has_deviance = model.family.predicts_probabilities or not model.family.has_classes
+    if model.explained is None or not np.isfinite(model.explained) or not has_deviance:
+        return []
+    # Adding 0 turns a rounded -0 into 0.
+    share = round(model.explained, 3) + 0.0
+    what = "variance" if model.family.least_squares else "deviance"
+    return [f"Explains {share:.1%} of the {what} in the training rows."]
 
 
 def _choice(model: FittedModel) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import sklearn
 from sklearn.linear_model import Ridge
+from sklearn.metrics import d2_tweedie_score
 from sklearn.pipeline import make_pipeline
 
 from hstd_r import (
@@ -122,3 +123,13 @@ def test_the_table_says_what_was_modelled_and_on_what_scale():
     assert text.splitlines()[0].endswith("of relapse, on 120 rows")
     for note in ("scale of the log-odds", "Reference levels: site[north].", "not centred"):
         assert note in text
+
+
+def test_the_table_says_how_much_the_model_explains():
+    model = HierarchicalLasso(lambdas=0.3).fit(X, Y)
+    assert f"Explains {model.score(X, Y):.1%} of the variance in the training rows." in str(model)
+    counts = response_for("poisson", Y)
+    model = HierarchicalLasso("poisson", lambdas=0.1).fit(X, counts)
+    share = d2_tweedie_score(counts, model.predict(X), power=1)
+    assert f"Explains {share:.1%} of the deviance" in str(model)
+    assert "Explains 0.0% " in str(HierarchicalLasso(lambdas=99).fit(X, Y))
