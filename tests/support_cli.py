@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import sys
 from typing import NamedTuple
 
 import pandas as pd
@@ -49,14 +50,16 @@ def refusal(*arguments):
 def table_of(folder, content, wanted=(), **options):
     path = folder / "table"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_table(str(path), ReadOptions(**options), wanted)
+    return read_table(str(path), ReadOptions(wanted=tuple(wanted), **options))
 
 
 def values_of(folder, content, wanted=(), **options):
     """Read every column but row names as a predictor, with None where a value is missing."""
     table = table_of(folder, content, wanted, **options)
-    return {
+    values = {
         column.name: [None if pd.isna(value) else value for value in read_predictor(table, column)]
         for column in table.columns
         if column not in table.row_names
     }
+    print(*table.source.notes, sep="\n", file=sys.stderr)
+    return values

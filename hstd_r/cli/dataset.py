@@ -1,136 +1,138 @@
 """From a table to the arguments of an estimator's ``fit``."""
 
 import argparse
-from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hstd_r.cli import responses
-from hstd_r.cli.methods import CLASS_FAMILIES
-from hstd_r.cli.roles import Outcomes, find_outcomes, find_predictors
-from hstd_r.tables.cells import Column, quote
-from hstd_r.tables.labels import read_categories, read_known_levels
-from hstd_r.tables.missing import find_gaps
-from hstd_r.tables.numeric import read_numbers
+from hstd_r.cli.gaps import complete_rows
+from hstd_r.cli.predictors import Values, find_fitted, frame_of, read_as_fitted, read_for_fit
+from hstd_r.cli.roles import Parts, find_listed, find_parts, find_predictors
+from hstd_r.cli.stops import Attempt
+from hstd_r.tables.cells import Stop, quote
+from hstd_r.tables.labels import read_known_levels
 from hstd_r.tables.table import Table
-from hstd_r.tables.values import read_predictor
-
-# For each predictor's name, its levels, or None for numbers.
-Kinds = Mapping[str, Sequence[Any] | None]
 
 
 class Dataset(NamedTuple):
-    """Rows to fit or tune on, indexed by their lines so that an estimator's errors name those."""
+    """Rows to fit or tune on, indexed by their lines so that an estimator's errors name those.
+
+    `extras` are the other arguments of ``fit``, and `reading` is how the table was written.
+    """
 
     X: pd.DataFrame
     y: pd.Series | pd.DataFrame
-    sample_weight: pd.Series | None
-    offset: pd.Series | pd.DataFrame | None
+    extras: dict[str, Any]
+    reading: dict[str, Any]
 
 
-def training_data(table: Table, args: argparse.Namespace) -> Dataset:
+def training_data(table: Table, args: argparse.Namespace, attempt: Attempt) -> Dataset:
     """Read the rows to fit on, telling each predictor's kind from its cells."""
-    outcomes = find_outcomes(table, args)
-    predictors = find_predictors(table, outcomes, args)
-    marked = set(table.find_listed(args.categorical or (), "--categorical"))
-    is_classes = args.family in CLASS_FAMILIES
-    if idle := marked - {*predictors, *[outcomes.target] * is_classes}:
-        raise ValueError(
+    parts = find_parts(table, args, attempt)
+    marked = set(find_listed(table, args.categorical, "--categorical", attempt))
+    predictors = find_predictors(table, parts, args, attempt)
+    classes = parts["target"] if responses.has_classes(args) else []
+    labelled = {*classes, *parts.get("strata", ()), *parts.get("groups", ())}
+    excluded = {c for name in table.split_names(args.exclude or ()) for c in table.find_all(name)}
+    if idle := marked - {*predictors, *labelled, *excluded}:
+        raise Stop(
             f"--categorical names {quote(min(column.name for column in idle))}, which is not a "
             "predictor. Take it out; for a target of classes, use --family."
         )
-    if is_classes:
-        target = responses.read_classes(
-            table, outcomes.target, as_written=outcomes.target in marked
-        )
-    else:
-        target = responses.read_amounts(table, outcomes.target)
-    values = {c: (read_categories if c in marked else read_predictor)(table, c) for c in predictors}
-    for column, read in values.items():
-        if pd.isna(read).all():
-            name = quote(column.name)
-            raise table.source.error(f"column {name} has no values. Add --exclude {name}.")
-    names = [column.name for column in predictors]
-    data = _assemble(table, names, values, outcomes, target, args.drop_missing)
-    if outcomes.event is None:
-        responses.check_family(table, outcomes.target, data.y, args.family)
+    used = [*predictors, *(column for columns in parts.values() for column in columns)]
+    table.use([column for column in used if column not in marked and column not in labelled], {})
+    others = _read_parts(table, parts, classes, attempt)
+    for column in classes:
+        with attempt.going_on():
+            others[column] = responses.read_classes(table, column, as_written=column in marked)
+    values = read_for_fit(table, predictors, marked, args, attempt)
+    data = _assemble(table, [c.name for c in values], values, parts, others, args, attempt)
+    if data.y.ndim == 1 and "trials" not in parts:
+        responses.check_family(table, parts["target"][0], data.y, args.family)
     return data
 
 
-def validation_data(table: Table, training: Dataset, args: argparse.Namespace) -> Dataset:
+def validation_data(
+    table: Table, training: Dataset, args: argparse.Namespace, attempt: Attempt
+) -> Dataset:
     """Read the rows to tune on, each column as it was read for training."""
-    outcomes = find_outcomes(table, args)
-    kinds = {name: _levels(column) for name, column in training.X.items()}
-    if args.family in CLASS_FAMILIES:
-        target = read_known_levels(table, outcomes.target, training.y.unique().tolist())
-    else:
-        target = responses.read_amounts(table, outcomes.target)
-    values = read_as_fitted(table, kinds)
-    return _assemble(table, list(kinds), values, outcomes, target, args.drop_missing)
+    kinds = {
+        name: list(column.cat.categories) if column.dtype == "category" else None
+        for name, column in training.X.items()
+    }
+    parts, columns = find_parts(table, args, attempt), find_fitted(table, kinds, attempt)
+    attempt.stop_if_faulty()
+    classes = parts["target"] if responses.has_classes(args) else []
+    numeric = [column for name, column in columns.items() if kinds[name] is None]
+    table.use(numeric + [c for c in parts.get("target", ()) if not classes], training.reading)
+    others = _read_parts(table, parts, classes, attempt)
+    for column in classes:
+        with attempt.going_on():
+            others[column] = read_known_levels(table, column, training.y.unique().tolist())
+    values = read_as_fitted(table, columns, kinds, args.guard, attempt)
+    return _assemble(table, list(kinds), values, parts, others, args, attempt)
 
 
-def read_as_fitted(table: Table, kinds: Kinds) -> dict[Column, Any]:
-    """Find a fit's predictors in another table, and read each as the fit did."""
-    values: dict[Column, Any] = {}
-    for name, levels in kinds.items():
-        column = table.find(name, "the model")
-        if column in values:
-            raise table.source.error(
-                f"the model has two columns with names like {quote(name)}, and the file has only "
-                f"{quote(column.name)}. Add the other."
-            )
-        if levels is None:
-            values[column] = read_numbers(table, column, "The fit had numbers here.")
-        else:
-            values[column] = read_known_levels(table, column, levels)
+def total_offset(parts: dict[str, pd.DataFrame]) -> Any:
+    """Return the offset plus the logarithm of the exposure, or None if there is neither."""
+    offset = parts["offset"].squeeze(axis=1) if "offset" in parts else None
+    if "exposure" not in parts:
+        return offset
+    logarithm = np.log(parts["exposure"].squeeze(axis=1))
+    return logarithm if offset is None else offset.add(logarithm, axis=0)
+
+
+def _read_parts(table: Table, parts: Parts, classes: list[Any], attempt: Attempt) -> Values:
+    values: Values = {}
+    for part, columns in parts.items():
+        for column in (column for column in columns if column not in (*classes, *values)):
+            with attempt.going_on():
+                values[column] = responses.read_part(table, column, part)
+    if "trials" in parts and not attempt.faults:
+        successes, trials = values[parts["target"][0]], values[parts["trials"][0]]
+        with attempt.going_on():
+            rule = "with --trials, the target must be from 0 to the number of trials"
+            responses.refuse_rows(table, (successes < 0) | (successes > trials), rule)
     return values
-
-
-def frame_of(table: Table, names: Sequence[str], values: Sequence[Any], rows: Any) -> pd.DataFrame:
-    """Return the chosen rows of the columns, indexed by line."""
-    columns = {name: read[rows] for name, read in zip(names, values, strict=True)}
-    return pd.DataFrame(columns, index=np.asarray(table.lines)[rows])
-
-
-def _levels(column: pd.Series) -> list[Any] | None:
-    return column.unique().tolist() if column.dtype == "category" else None
 
 
 def _assemble(
     table: Table,
     names: list[str],
-    predictors: dict[Column, Any],
-    outcomes: Outcomes,
-    target: Any,
-    drop_missing: bool,
+    predictors: Values,
+    parts: Parts,
+    others: Values,
+    args: argparse.Namespace,
+    attempt: Attempt,
 ) -> Dataset:
-    others = {outcomes.target: target}
-    if outcomes.event:
-        others[outcomes.event] = responses.read_events(table, outcomes.event)
-    others |= {c: read_numbers(table, c) for c in outcomes.columns if c not in others}
-    gaps = find_gaps(table, others | predictors)
-    if gaps.rows.all():
-        raise table.source.error(
-            f"no row is complete. Found {gaps.description} Fill them in, or leave the "
-            "emptiest columns out with --exclude."
-        )
-    if gaps.rows.any() and not drop_missing:
-        raise table.source.error(
-            f"found {gaps.description} Fill them in, or drop those rows with --drop-missing."
-        )
-    if gaps.rows.any():
-        table.source.note(f"dropped {gaps.description}")
-
-    X = frame_of(table, names, list(predictors.values()), ~gaps.rows)
-    series = {
-        column: pd.Series(np.asarray(read[~gaps.rows]), X.index, name=column.name).infer_objects()
-        for column, read in others.items()
+    # A flag may leave a column out, so the gaps are counted after it, or now if there is no flag.
+    if all(fault.fixes for fault in attempt.faults):
+        attempt.stop_if_faulty()
+    rows = complete_rows(table, predictors, others, args)
+    attempt.stop_if_faulty()
+    X = frame_of(table, names, list(predictors.values()), rows)
+    read = {
+        part: pd.DataFrame({c.name: np.asarray(others[c][rows]) for c in columns}, X.index)
+        for part, columns in parts.items()
     }
-    y = series[outcomes.target]
-    if outcomes.event:
-        y = pd.DataFrame({"time": y, "event": series[outcomes.event]})
-    offsets = [series[column] for column in outcomes.offsets]
-    offset = pd.concat(offsets, axis=1) if len(offsets) > 1 else next(iter(offsets), None)
-    return Dataset(X, y, series[outcomes.weights] if outcomes.weights else None, offset)
+    one = {part: frame.infer_objects().squeeze(axis=1) for part, frame in read.items()}
+    y, weights = one["target" if "target" in one else "time"], one.get("weights")
+    if "event" in one:
+        times = {"start": one["entry"], "stop": y} if "entry" in one else {"time": y}
+        y = pd.DataFrame(times | {"event": one["event"]})
+    if "trials" in one:
+        y = (y / one["trials"]).rename(y.name)
+        weights = one["trials"] if weights is None else weights * one["trials"]
+    extras = {"sample_weight": weights, "offset": total_offset(read)}
+    extras |= {part: one.get(part) for part in ("strata", "groups")}
+    reading: dict[str, Any] = {
+        "separator": table.source.separator,
+        "decimal": table.marks,
+        "missing": None if table.options.missing is None else list(table.options.missing),
+        **{part: list(read[part]) for part in ("offset", "exposure", "strata") if part in read},
+    }
+    return Dataset(
+        X, y, {key: value for key, value in extras.items() if value is not None}, reading
+    )

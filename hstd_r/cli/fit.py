@@ -7,8 +7,8 @@ from typing import Any
 from hstd_r.cli.destinations import check_destinations
 from hstd_r.cli.methods import add_method_arguments, build_estimator, check_combination, in_flags
 from hstd_r.cli.output import print_model
+from hstd_r.cli.reading import DATA_HELP, add_reading_arguments, read_options
 from hstd_r.cli.terminal import note
-from hstd_r.tables.options import DATA_HELP, ReadOptions, add_reading_arguments
 
 HELP = "fit a model to a table and print its terms"
 
@@ -20,15 +20,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     columns = parser.add_argument_group("columns", "COLS is a list such as age,bmi.")
     response = columns.add_mutually_exclusive_group(required=True).add_argument
-    response("--target", metavar="COL", help="the column to predict")
+    response("--target", action="append", metavar="COL", help="the column to predict")
     response("--time", metavar="COL", help="Cox: the time to the event or to censoring")
     add = columns.add_argument
     add("--event", metavar="COL", help="Cox: 1 for an event, 0 for censoring")
+    add("--entry", metavar="COL", help="Cox: the start of a (start, stop] row")
+    add("--strata", metavar="COL", help="Cox: groups that have baseline hazards of their own")
+    add(
+        "--trials", metavar="COL", help="binomial: the trials, of which the target counts successes"
+    )
     add("--columns", action="append", metavar="COLS", help="the predictors (default: all others)")
     add("--exclude", action="append", metavar="COLS", help="columns to leave out")
     add("--categorical", action="append", metavar="COLS", help="columns of category codes")
+    add("--reference", action="append", metavar="COL=LEVEL", help="a factor's reference level")
     add("--weights", metavar="COL", help="the weight of each row")
     add("--offset", action="append", metavar="COL", help="added to the linear predictor")
+    add("--exposure", metavar="COL", help="its logarithm is the offset")
+    add("--groups", metavar="COL", help="rows that stay together in a fold")
     add("--drop-missing", action="store_true", help="drop incomplete rows, and count them")
 
     add_method_arguments(parser)
@@ -44,11 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit, write the files that were asked for, and print the model."""
-    from hstd_r.estimators.base import fitted_model
+    from hstd_r.cli.stops import read_or_stop
 
-    check_combination(args)
+    _check_flags(args)
     check_destinations(args)
-    X, y, extras, keep, rows_read = _read(args)
+    (X, y, extras, _), keep, rows_read = read_or_stop(args, _read)
     model = build_estimator(args, keep)
     try:
         model.fit(X, y, **extras)
@@ -57,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
 
     facts = {
         "method": args.method,
-        "family": fitted_model(model).family.name,
+        "family": model._family_,
         "rows": len(X),
         "rows_dropped": rows_read - len(X),
     }
@@ -72,23 +80,34 @@ def run(args: argparse.Namespace) -> int:
                 write(path)
                 note(f"wrote {path}")
     finally:
-        print_model(fitted_model(model), args.format, facts)
+        print_model(model, args.format, facts)
     return 0
 
 
-def _read(args: argparse.Namespace) -> tuple[Any, Any, dict[str, Any], list[str], int]:
-    """Return X, y, fit's other arguments and the kept terms; the file's text is then let go."""
+def _check_flags(args: argparse.Namespace) -> None:
+    args.guard = getattr(args, "guard", False)
+    check_combination(args)
+    for flag, family in (("entry", "cox"), ("strata", "cox"), ("trials", "binomial")):
+        if getattr(args, flag) is not None and args.family != family:
+            raise ValueError(f"--{flag} is for --family {family}. Add that, or leave --{flag} out.")
+    if args.groups is not None and (args.validation is not None or args.method == "stepwise"):
+        raise ValueError("--groups is for cross-validation, which this fit lacks. Leave it out.")
+
+
+def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, list[str], int]:
+    """Return the data, the kept terms and the number of rows; the file's text is then let go."""
     from hstd_r.cli.dataset import training_data, validation_data
     from hstd_r.cli.roles import spell_terms
-    from hstd_r.tables.reader import read_table
 
-    options = ReadOptions.from_arguments(args)
-    wanted = [args.target if args.time is None else args.time]
-    table = read_table(args.data, options, wanted)
-    data = training_data(table, args)
-    extras = {"sample_weight": data.sample_weight, "offset": data.offset}
+    _check_flags(args)
+    options = read_options(args, (args.target or [args.time])[-1:])
+    table = attempt.read(args.data, options)
+    data = training_data(table, args, attempt)
     if args.validation is not None:
-        held_out = validation_data(read_table(args.validation, options, wanted), data, args)
-        extras["validation"] = tuple(held_out)
-    given = {name: value for name, value in extras.items() if value is not None}
-    return data.X, data.y, given, spell_terms(table, args.keep or []), len(table.lines)
+        with attempt.going_on():
+            held = validation_data(attempt.read(args.validation, options), data, args, attempt)
+            weights, offset = held.extras.get("sample_weight"), held.extras.get("offset")
+            data.extras["validation"] = held.X, held.y, weights, offset
+        for fault in attempt.faults:  # these would take lines out of the training table too
+            fault.fixes = tuple(f for f in fault.fixes if f.flag not in ("--skip", "--header"))
+    return data, spell_terms(table, args.keep or []), len(table.lines)

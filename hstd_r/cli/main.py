@@ -60,14 +60,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(argv: Sequence[str] | None) -> int:
     try:
-        args, unknown = build_parser().parse_known_args(argv)
+        args = _parse(sys.argv[1:] if argv is None else argv)
     except SystemExit as stop:  # argparse has already printed the help or its complaint
         return int(stop.code or 0)
+    return int(args.run(args))
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    args, unknown = build_parser().parse_known_args(words)
     if unknown:
         raise ValueError(
             f"unrecognized arguments: {' '.join(unknown)}. {_advice(unknown[0], args)}"
         )
-    return int(args.run(args))
+    args.words, args.parse = words, _parse  # for a stop to offer a corrected command
+    return args
 
 
 def _advice(argument: str, args: argparse.Namespace) -> str:

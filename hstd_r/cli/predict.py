@@ -1,11 +1,13 @@
 """``hstd-r predict``: a saved model's predictions for a table, as CSV. Needs no R."""
 
 import argparse
+import functools
+import math
 from typing import Any
 
 import hstd_r
 from hstd_r.cli.output import print_csv
-from hstd_r.tables.options import DATA_HELP, ReadOptions, add_reading_arguments
+from hstd_r.cli.reading import DATA_HELP, add_reading_arguments
 
 HELP = "print a saved model's predictions for a table"
 
@@ -17,17 +19,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("model", metavar="MODEL", help="a file written by fit --save")
     add("data", metavar="DATA", help=DATA_HELP)
     add("--id", action="append", metavar="COLS", help="columns to copy beside the predictions")
-    add("--offset", action="append", metavar="COL", help="the offset, if the fit had one")
+    add("--offset", action="append", metavar="COL", help="the offset (default: as in the fit)")
+    add("--exposure", metavar="COL", help="the exposure (default: as in the fit)")
+    add("--times", type=_times, metavar="T,T", help="Cox: also the chance of surviving these times")
+    add("--strata", metavar="COL", help="with --times, the strata (default: as in the fit)")
     add_reading_arguments(parser)
+
+
+def _times(text: str) -> dict[str, float]:
+    try:
+        times = {part.strip(): float(part) for part in text.split(",")}
+    except ValueError:
+        times = {}
+    if not times or not all(0 <= time < math.inf for time in times.values()):
+        raise argparse.ArgumentTypeError(f"give times such as 1,2.5,5, not {text!r}")
+    return times
 
 
 def run(args: argparse.Namespace) -> int:
     """Print one row of predictions for each row of the table."""
-    from hstd_r.cli.dataset import frame_of, read_as_fitted
-    from hstd_r.estimators.base import fitted_model
-    from hstd_r.tables.missing import find_gaps
-    from hstd_r.tables.numeric import read_numbers
-    from hstd_r.tables.reader import read_table
+    from hstd_r.cli.new_rows import read_new_rows
+    from hstd_r.cli.stops import read_or_stop
 
     model = hstd_r.load(args.model)
     if not hasattr(model, "predict"):
@@ -35,32 +47,21 @@ def run(args: argparse.Namespace) -> int:
             f"{args.model} holds a {type(model).__name__}, which makes no predictions. "
             "Give a file written by fit --save."
         )
-    if fitted_model(model).has_offset and not args.offset:
-        raise ValueError("the model was fitted with an offset. Name its column with --offset.")
-    if args.offset and not fitted_model(model).has_offset:
-        raise ValueError("the model was fitted with no offset. Leave --offset out.")
-    kinds = {variable.name: variable.levels for variable in fitted_model(model).encoding.variables}
-    table = read_table(args.data, ReadOptions.from_arguments(args), list(kinds))
-    copied = table.find_listed(args.id or (), "--id")
-    values = read_as_fitted(table, kinds)
-    offsets = {c: read_numbers(table, c) for c in table.find_listed(args.offset or (), "--offset")}
-
-    gaps = find_gaps(table, values | offsets)
-    if gaps.rows.all():
-        raise table.source.error(f"no row is complete. Found {gaps.description}")
-    if gaps.rows.any():
-        table.source.note(f"the prediction is NA for {gaps.description}")
-    X = frame_of(table, list(kinds), list(values.values()), ~gaps.rows)
-    offset = frame_of(table, [c.name for c in offsets], list(offsets.values()), ~gaps.rows)
-    results = _predict(model, X, {"offset": offset} if offsets else {})
+    new = read_or_stop(args, functools.partial(read_new_rows, model))
+    results = _predict(model, new.X, {} if new.offset is None else {"offset": new.offset})
+    if args.times:
+        extras = {"offset": new.offset, "strata": new.strata}
+        given = {name: value for name, value in extras.items() if value is not None}
+        curves = model.predict_survival(new.X, list(args.times.values()), **given).to_numpy()
+        results |= {f"survival[{t}]": v for t, v in zip(args.times, curves.T.tolist(), strict=True)}
 
     # Not an empty cell: R's read.csv skips a line that has nothing else, and the rows would shift.
     complete, absent = zip(*results.values(), strict=True), ("NA",) * len(results)
     rows = (
-        [*(column.cells[row] for column in copied), *(absent if lacking else next(complete))]
-        for row, lacking in enumerate(gaps.rows)
+        [*(column.cells[row] for column in new.copied), *(absent if lacking else next(complete))]
+        for row, lacking in enumerate(new.lacking)
     )
-    print_csv([*(column.name for column in copied), *results], rows)
+    print_csv([*(column.name for column in new.copied), *results], rows)
     return 0
 
 

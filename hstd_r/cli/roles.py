@@ -2,64 +2,77 @@
 
 import argparse
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-from hstd_r.tables.cells import Column, quote
+from hstd_r.cli.stops import Attempt
+from hstd_r.tables.cells import Column, Fix, Stop, quote
 from hstd_r.tables.table import Table
 
+# The columns that are not predictors, by the flag that names them.
+Parts = dict[str, list[Column]]
 
-@dataclass(frozen=True)
-class Outcomes:
-    """The columns that are not predictors."""
-
-    target: Column
-    event: Column | None
-    weights: Column | None
-    offsets: list[Column]
-
-    @property
-    def columns(self) -> list[Column]:
-        """All of them."""
-        return [c for c in (self.target, self.event, self.weights, *self.offsets) if c]
+_PARTS = ("target", "entry", "time", "event", "trials", "weights", "offset", "exposure", "strata")
 
 
-def find_outcomes(table: Table, args: argparse.Namespace) -> Outcomes:
-    """Look up the target, event, weight and offset columns."""
-    outcomes = Outcomes(
-        table.find(args.target, "--target")
-        if args.time is None
-        else table.find(args.time, "--time"),
-        None if args.event is None else table.find(args.event, "--event"),
-        None if args.weights is None else table.find(args.weights, "--weights"),
-        table.find_listed(args.offset or (), "--offset"),
-    )
-    for position, column in enumerate(outcomes.columns):
-        if column in outcomes.columns[:position]:
-            raise ValueError(f"column {quote(column.name)} is given two parts. Give it one.")
-    return outcomes
+def find_listed(
+    table: Table, lists: Sequence[str] | None, flag: str, attempt: Attempt
+) -> list[Column]:
+    """Return the columns that a flag lists, each once."""
+    found = []
+    for name in table.split_names(lists or ()):
+        with attempt.going_on():
+            found.append(table.find(name, flag))
+    return list(dict.fromkeys(found))
 
 
-def find_predictors(table: Table, outcomes: Outcomes, args: argparse.Namespace) -> list[Column]:
+def find_parts(table: Table, args: argparse.Namespace, attempt: Attempt) -> Parts:
+    """Look up the columns of the response, the weights and the like."""
+    parts: Parts = {}
+    for part in (*_PARTS, "groups"):
+        given = getattr(args, part, None)
+        if part == "target" and given and given[1:] and args.family != "mgaussian":
+            given = given[-1:]
+            table.source.note(f"took the last --target, {quote(given[0])}; mgaussian fits several")
+        if isinstance(given, list):
+            parts[part] = find_listed(table, given, f"--{part}", attempt)
+        elif given is not None:
+            with attempt.going_on():
+                parts[part] = [table.find(given, f"--{part}")]
+    if args.target and not table.split_names(args.target[-1:]):
+        raise table.absent(args.target[-1], "--target")
+    if len(parts.get("target", ())) > 1 and args.family != "mgaussian":
+        problem = "several targets need --family mgaussian. Add that, or name one."
+        raise Stop(problem, *[Fix("--family", "mgaussian")] * (args.family is None))
+    columns = [column for part in _PARTS for column in parts.get(part, ())]
+    for position, column in enumerate(columns):
+        if column in columns[:position]:
+            raise Stop(f"column {quote(column.name)} is given two parts. Give it one.")
+    return parts
+
+
+def find_predictors(
+    table: Table, parts: Parts, args: argparse.Namespace, attempt: Attempt
+) -> list[Column]:
     """Return the columns that ``--columns`` lists, or else all that have no other part."""
-    unused = set(outcomes.columns)
+    taken = {column for part in _PARTS for column in parts.get(part, ())}
+    unused = set(taken)
     for name in table.split_names(args.exclude or ()):
-        if not table.find_all(name):
-            raise table.absent(name, "--exclude")
         unused.update(table.find_all(name))
-
-    if args.columns:
-        chosen = table.find_listed(args.columns, "--columns")
-        if taken := [column for column in chosen if column in outcomes.columns]:
-            raise ValueError(
-                f"column {quote(taken[0].name)} already has another part, so it cannot be a "
-                "predictor. Take it out of --columns."
-            )
-        predictors = [column for column in chosen if column not in unused]
-    else:
-        predictors = [c for c in table.columns if c not in unused and _is_predictor(table, c)]
-    if not predictors:
-        raise table.source.error("no column is left as a predictor. A fit needs at least one.")
-    return predictors
+        if not table.find_all(name):
+            attempt.faults.append(table.absent(name, "--exclude"))
+    chosen = find_listed(table, args.columns, "--columns", attempt)
+    if both := [column for column in chosen if column in taken]:
+        raise Stop(
+            f"column {quote(both[0].name)} already has another part, so it cannot be a "
+            "predictor. Take it out of --columns."
+        )
+    attempt.stop_if_faulty()
+    if not args.columns:
+        unused.update(parts.get("groups", ()))
+        for column in (column for column in table.columns if column not in unused):
+            with attempt.going_on(Fix("--exclude", column.name)):
+                chosen += [column] * _is_predictor(table, column)
+    return [column for column in chosen if column not in unused]
 
 
 def _is_predictor(table: Table, column: Column) -> bool:
@@ -67,7 +80,7 @@ def _is_predictor(table: Table, column: Column) -> bool:
     if column in table.row_names:
         table.source.note(f"left out {name}, taken as row names; --columns can bring it in")
         return False
-    if not column.named:
+    if column in table.nameless:
         cell = next(filter(None, column.cells))
         raise table.source.error(
             f"{column.name} has no name, but holds {quote(cell)}. If no separator has shifted "

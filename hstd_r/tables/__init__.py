@@ -1,6 +1,5 @@
-"""Reading table files as people save them.
+"""A file in, named columns out.
 
-A file travels one way: bytes (``files``) → rows of text (``delimited``, ``workbook``) → named
-columns of text (``layout``, ``parquet``) → values (``values``). ``reader`` joins the steps. Cells
-stay text until a column is used, so a column that is left out can never stop a run.
+Bytes (``files``) become rows (``delimited``, ``workbook``) from which ``layout`` cuts the table, or
+come as columns already (``typed``). A column becomes values only when it is used (``values``).
 """

@@ -1,42 +1,59 @@
-"""What the steps of the reader hand each other: cells, rows, columns, and where they came from."""
+"""What the steps of the reader hand each other: columns, their source, and reasons to stop."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
-
-from hstd_r.cli.terminal import note
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 MAX_CELLS = 25_000_000
-_MAX_NOTES = 12
+OVER_LIMIT = "the command's limit. Save fewer rows or columns, or use the Python API."
+# A row is kept as one string, its cells joined by this: far lighter than a list of cells.
+JOINT = "\x1f"
 
 
-class StoredNumber(str):
-    """A number that the file holds as a number, so that no decimal mark is in doubt."""
+class Fix(NamedTuple):
+    """A flag to add to the command or, with `old`, a value of that flag to replace."""
 
-    __slots__ = ()
-
-
-class UncomputedFormula(str):
-    """A formula that the workbook holds no result for."""
-
-    __slots__ = ()
+    flag: str
+    value: str | None = None
+    old: str | None = None
 
 
-class Row(NamedTuple):
-    """The trimmed cells of a row, and its number as an editor or a spreadsheet shows it."""
+class Stop(ValueError):
+    """A fault in a table, and the flags that get past it, if any do."""
 
-    line: int
-    cells: list[str]
+    def __init__(self, message: str, *fixes: Fix) -> None:
+        super().__init__(message)
+        self.fixes = fixes
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Column:
-    """A column's cells as text. `levels` is set where the file itself marks it as a category."""
+    """A column, whose text is made only if it is asked for.
+
+    `kind` is what the file stores, or "any" if the cells must tell. `numbers` has those that need
+    no parsing, and NaN elsewhere. If they came from text, it had the decimal `mark`, which `doubt`
+    shows to be a possible thousands mark. `levels` are the stored labels, in their order.
+    """
 
     name: str
-    cells: Sequence[str]
-    levels: Sequence[str] | None = None
-    named: bool = True
+    text: Callable[[], Iterable[str]]
+    kind: Literal["any", "numbers", "text", "levels", "dates"] = "any"
+    numbers: Any = None
+    levels: Sequence[str] = ()
+    mark: str | None = None
+    doubt: str | None = None
+
+    @cached_property
+    def cells(self) -> tuple[str, ...]:
+        """The trimmed text of each cell."""
+        return tuple(map(str.strip, self.text()))
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        """The distinct cells, in the order in which they come, and how often each does."""
+        return Counter(self.cells)
 
 
 @dataclass
@@ -48,25 +65,18 @@ class Source:
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
 
-    def error(self, message: str, line: int | None = None) -> ValueError:
+    def error(self, message: str, line: int | None = None, *fixes: Fix) -> Stop:
         """Return the error to raise for a fault in this file."""
-        return ValueError(self._locate(message, line))
+        return Stop(self._locate(message, line), *fixes)
 
     def note(self, message: str, line: int | None = None) -> None:
-        """Tell the user of a choice that the reader made."""
+        """Record a choice that the reader made, for the user to be told."""
         self.notes.append(self._locate(message, line))
-        if len(self.notes) <= _MAX_NOTES:
-            note(f"note: {self.notes[-1]}")
-        elif len(self.notes) == _MAX_NOTES + 1:
-            note(f"note: {self.name}: further notes are not shown")
 
     def check_size(self, cells: int) -> None:
         """Refuse a table past the limit."""
         if cells > MAX_CELLS:
-            raise self.error(
-                f"the table has more than {MAX_CELLS:,} cells, the command's limit. "
-                "Save fewer rows or columns, or use the Python API, which has no such limit."
-            )
+            raise self.error(f"the table has more than {MAX_CELLS:,} cells, {OVER_LIMIT}")
 
     def _locate(self, message: str, line: int | None) -> str:
         place = self.name if line is None else f"{self.name}, {self.unit} {line}"

@@ -1,65 +1,102 @@
-"""Splitting text into rows of cells, and finding the separator to split at."""
+"""Splitting text into rows, and finding the separator and the quotes to split by."""
 
+import contextlib
 import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from typing import Any
 
-from hstd_r.tables.cells import Row, Source
+from hstd_r.tables.cells import JOINT, Source
+from hstd_r.tables.layout import skipping
 from hstd_r.tables.options import ReadOptions
 
-# In a tie the earlier wins: commas and spaces also turn up inside numbers and names.
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_SAMPLE_LINES = 60
-_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_EXCEL_HINT = re.compile(r'"?sep=([^"\\])"?[,;\t ]*', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r" *-?\d+(,\d+)?([eE][-+]?\d+)? *|NA")
+_SINGLE_QUOTED = re.compile(r"(^|[,;|\s])'[^']+'($|[,;|\s])")
 
 
-def split_rows(text: str, options: ReadOptions, source: Source) -> list[Row]:
-    """Return the rows of a delimited text, and record its separator on `source`."""
+def split_rows(text: str, options: ReadOptions, source: Source) -> dict[int, str]:
+    """Return the rows of a delimited text by line, and record its separator on `source`."""
     source.check_size(text.count("\n"))
-    lines = text.split("\n")
+    lines = (text if options.separator == JOINT else text.replace(JOINT, " ")).split("\n")
     hint = _EXCEL_HINT.fullmatch(lines[0])
-    # Blanked, not removed, so that the lines keep their numbers.
-    for index, line in enumerate(lines):
-        unwanted = options.skips(index + 1) or index + 1 < (options.header or 0)
-        if unwanted or line.startswith("```") or (index == 0 and hint):
-            lines[index] = ""
-    declared = hint[1] if hint and hint[1] not in '"\\' else None
-    separator = source.separator = options.separator or declared or _find_separator(lines)
+    unwanted = options.unwanted_lines(len(lines)) | ({1} if hint else set())
+    unwanted |= {number for number, line in enumerate(lines, 1) if line.startswith("```")}
+    for number in unwanted:
+        lines[number - 1] = ""
+    sample = list(itertools.islice(filter(str.strip, lines), 60))
+    is_single = any(map(_SINGLE_QUOTED.search, sample)) and not any('"' in s for s in sample)
+    mark = "'" if is_single else '"'
+    separator = options.separator or (hint and hint[1]) or _find_separator(sample, mark)
+    source.separator = separator
+    gaps = (
+        sum(len(line.split()) - 1 for line in lines) if separator == " " else text.count(separator)
+    )
+    source.check_size(gaps + len(lines) - 1)
+    # A quoted field with no separator or quote inside, which is quicker found than parsed.
+    simple = re.compile(rf"{mark}(?<![^{JOINT}]{mark})[^{mark}{JOINT}]*{mark}(?![^{JOINT}])")
+
+    rows, faults, done = {}, [], 0
+    for number, line in enumerate(lines, 1):
+        if number <= done or number in unwanted:
+            continue
+        row = _join(line, separator)
+        if mark not in row or row.count(mark) == 2 * len(simple.findall(row)):
+            rows[number] = row.replace(mark, "")
+        elif parsed := _unquote(lines, number - 1, separator, mark):
+            rows[number], done = parsed
+        else:
+            faults.append(number)
+        lines[number - 1] = ""  # so that the text is not held twice
+    if faults:
+        raise skipping(source, faults, 'a quote (") is not closed where its field ends.', len(rows))
+    return rows
+
+
+def _join(line: str, separator: str) -> str:
     if separator == " ":
-        source.check_size(sum(len(line.split()) for line in lines))
-    else:
-        source.check_size(text.count(separator) + len(lines) - 1)
-    return _parse(lines, separator, source)
+        return re.sub(" +", JOINT, line.strip())
+    return line.replace(separator, JOINT)
 
 
-def _reader(lines: Iterable[str], separator: str, **dialect: object) -> Iterator[list[str]]:
+def _reader(lines: Iterable[str], separator: str, **dialect: Any) -> Any:
     ended = (f"{line.strip() if separator == ' ' else line}\n" for line in lines)
-    return csv.reader(ended, delimiter=separator, skipinitialspace=True, **dialect)  # type: ignore[arg-type]
+    return csv.reader(ended, delimiter=separator, skipinitialspace=True, **dialect)
 
 
-def _find_separator(lines: list[str]) -> str:
-    sample = list(itertools.islice(filter(str.strip, lines), _SAMPLE_LINES))
+def _unquote(lines: list[str], start: int, separator: str, mark: str) -> tuple[str, int] | None:
+    """Return a row and its last line. Strict, or one stray quote would swallow the rows after."""
+    # Second, R's write.table puts a backslash before a quote; third, fields may be padded.
+    for escape, is_padded in ((None, False), ("\\", False), (None, True)):
+        # An apostrophe is too common to be taken for a quote that spans lines.
+        rest = (lines[i] for i in range(start, len(lines) if mark == '"' else start + 1))
+        if is_padded and separator != " ":
+            end = re.escape(separator)
+            rest = (re.sub(rf"(?<=[^\s{mark}{end}]{mark}) +(?={end}|$)", "", s) for s in rest)
+        reader = _reader(rest, separator, strict=True, quotechar=mark, escapechar=escape)
+        with contextlib.suppress(csv.Error):
+            return JOINT.join(next(reader)).replace("\n", " "), start + reader.line_num
+    return (_join(lines[start], separator), start + 1) if mark == "'" else None
+
+
+def _find_separator(sample: list[str], mark: str) -> str:
     one_name = bool(sample) and not re.search(r"[,\t|]", sample[0])
     if one_name and all(map(_DECIMAL_COMMA.fullmatch, sample[1:])):
         return ";"  # one column, whose commas are decimal marks
-    scores = {separator: _agreeing_rows(sample, separator) for separator in _SEPARATORS}
-    best = max(scores, key=scores.__getitem__)
-    return best if scores[best] else ","
+    # In a tie the earlier wins: commas and spaces also turn up inside numbers and names.
+    scores = {separator: _agreeing_rows(sample, separator, mark) for separator in "\t;|, "}
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
 
 
-def _agreeing_rows(sample: list[str], separator: str) -> int:
+def _agreeing_rows(sample: list[str], separator: str, mark: str) -> int:
     """Count the rows that the separator splits into the usual number of fields."""
-    if not any(separator in line for line in sample):
-        return 0
-    try:
-        rows = list(_reader(sample, separator))
-    except csv.Error:
-        return 0
+    rows: list[list[str]] = []
+    with contextlib.suppress(csv.Error):
+        rows = list(_reader(sample, separator, quotechar=mark))
     if separator == " ":
-        if not any(line[0] == '"' or re.search(r"\d", line) for line in sample[1:]):
+        if not any(line[0] == mark or re.search(r"\d", line) for line in sample[1:]):
             return 0  # one column of labels that have spaces in them
         rows = [row for row in rows if not re.search(r"[,;|](\n|$)|[\t;]", "\n".join(row))]
     widths = Counter(map(len, rows))
@@ -68,32 +105,3 @@ def _agreeing_rows(sample: list[str], separator: str) -> int:
         return 0
     # R's write.table gives the row names no header field.
     return widths[usual] + (usual > 2 and len(rows[0]) == usual - 1)
-
-
-def _parse(lines: list[str], separator: str, source: Source) -> list[Row]:
-    """Parse strictly, since a lenient parser lets one stray quote swallow the rows after it."""
-    padding = re.compile(rf'(?<=[^\s"{re.escape(separator)}]") +(?={re.escape(separator)}|$)')
-    unpadded = lines if separator == " " else (padding.sub("", line) for line in lines)
-    attempts: list[tuple[Iterable[str], str | None]] = [
-        (lines, None),
-        (unpadded, None),
-        (lines, "\\"),  # R's write.table puts a backslash before a quote
-    ]
-    faults = []
-    for attempt, escape in attempts:
-        reader = _reader(attempt, separator, strict=True, escapechar=escape)
-        rows, line = [], 1
-        try:
-            for cells in reader:
-                rows.append(Row(line, list(map(str.strip, cells))))
-                line = reader.line_num + 1  # type: ignore[attr-defined]
-        except csv.Error:
-            faults.append(line)
-        else:
-            return rows
-    raise source.error(
-        'a quote (") is not closed where its field ends, or the field is over '
-        f"{csv.field_size_limit():,} characters long. Mend the line, "
-        f"or leave it out with --skip {max(faults)}.",
-        max(faults),
-    )

@@ -1,88 +1,104 @@
-"""Finding the rows below a table that are not data: remarks and totals."""
+"""Finding the rows below a table that cannot be data: remarks and totals."""
 
 import math
 import re
 
-from hstd_r.tables.cells import Row, Source, quote
-from hstd_r.tables.header import filled, holds_numbers, show
+from hstd_r.tables.cells import JOINT, Source
+from hstd_r.tables.header import Row, cells_at, holds_numbers
 from hstd_r.tables.numbers import MARKS, is_number, is_word, parse_number
 
-_LONGEST_FOOTER = 30
-_REMARK = re.compile(r"[#*†©(]|(sources?|notes?)\b|.*: ", re.IGNORECASE)
+_REMARK = re.compile(r"[#*†©(]|(sources?|notes?)\b|.*:( |$)", re.IGNORECASE)
 _TOTAL = r"(grand |sub)?total(s|e|es)?|sum|summe|somme|suma|gesamt|totaal|итого|合计|合計|합계"
-_TOTAL_LABEL = re.compile(rf"({_TOTAL})\s*:?", re.IGNORECASE)
-_SUMMARY = re.compile(rf"({_TOTAL}|mean|average|avg|mittelwert|moyenne)\s*:?", re.IGNORECASE)
+_SUMMARY = re.compile(rf"(?i)(?:(?P<total>{_TOTAL})|mean|average|avg|mittelwert|moyenne)\s*:?")
+_TOTAL_ROW = re.compile(rf"(?i)\s*(?=[^-\d])({_TOTAL}) *:? *{JOINT}")
 
 
-def without_footer(body: list[Row], width: int, source: Source) -> list[Row]:
-    """Return the rows less the remarks and totals at their end, telling the user of each."""
-    end = len(body)
-    while end > max(1, len(body) - _LONGEST_FOOTER) and _is_remark(body, end - 1, width):
-        end -= 1
-    if end < len(body):
-        source.note(f"left out the remarks below the table: {show(body[end])}", body[end].line)
+def drop_footer(
+    body: dict[int, str], width: int, wanted: list[int], every_row: bool, source: Source
+) -> None:
+    """Remove the remarks and totals from the end of the rows. `wanted` are columns in use."""
+    tail = [Row.of(line, body[line]) for line in list(body)[-90:]]
+    # The longest run that passes, since each row is held against the data above the whole run.
+    starts = range(max(1, len(tail) - 30), len(tail))
+    end = next(
+        (i for i in starts if _are_remarks(tail[i:], tail[:i], width, wanted, every_row)), len(tail)
+    )
+    _drop(body, tail[end:], "remarks below the table", source)
 
-    start = end
-    while start > 2 and _SUMMARY.fullmatch(_label(body[start - 1])):
-        start -= 1
-    # "Average" may be a rating, and "Total" a company: the arithmetic decides.
-    candidates = range(max(2, min(start, end - 1), end - 5), end)
-    first = next((i for i in candidates if _sums_up(body[:i], body[i])), end)
-    if first < end:
-        source.note(
-            f"left out the summary of the rows above: {show(body[first])}", body[first].line
-        )
-    for row in body[:first]:
-        if _TOTAL_LABEL.fullmatch(_label(row)):
-            advice = f"if it is a total, add --skip {row.line}"
-            source.note(f"read the row {quote(_label(row))} as data; {advice}", row.line)
+    for start in range(max(2, end - 5), end):
+        row, labels = tail[start], [r.cells[r.filled[0]] for r in tail[start:end]]
+        is_asked = set(wanted) <= {j for j in row.filled if not _SUMMARY.fullmatch(row.cells[j])}
+        is_last = len(labels) == 1 or all(map(_SUMMARY.fullmatch, labels))
+        if is_last and not (every_row and is_asked) and _sums_up(row, tail[:start], body):
+            _drop(body, tail[start:end], "summary of the rows above", source)
             break
-    return body[:first]
+    if line := next((line for line, text in body.items() if _TOTAL_ROW.match(text)), None):
+        label = body[line].strip().partition(JOINT)[0].strip()
+        source.note(f"read the row {label!r} as data; if it is a total, add --skip {line}", line)
 
 
-def _label(row: Row) -> str:
-    return next(filter(None, row.cells))
+def _drop(body: dict[int, str], rows: list[Row], what: str, source: Source) -> None:
+    if rows:
+        source.note(f"left out the {what} ({len(rows)} in all): {rows[0]}", rows[0].line)
+    for row in rows:
+        del body[row.line]
 
 
-def _is_remark(body: list[Row], index: int, width: int) -> bool:
-    row = body[index]
-    positions = filled(row)
-    if width < 2 or not is_word(_label(row)) or len(positions) >= width:
-        return False
-    if len(positions) > 1:
-        return bool(_REMARK.match(_label(row) + " ")) and len(positions) <= max(2, width / 2)
-    return (
-        len(row.cells) == 1
-        or bool(_REMARK.match(row.cells[positions[0]]))
-        or holds_numbers(body[:index], positions[0])
-        or (row.line > body[index - 1].line + 1 and " " in _label(row))
-    )
+def _are_remarks(
+    rows: list[Row], data: list[Row], width: int, wanted: list[int], every_row: bool
+) -> bool:
+    """Tell whether each row is sparse, lacks a wanted value, and has text unlike the data's."""
+    for row in rows:
+        first, label = row.filled[0], row.cells[row.filled[0]]
+        if len(row.filled) > min(width - 1, max(2, width / 2)) or not is_word(label):
+            return False
+        above, is_lone = cells_at(data, first), len(row.filled) == 1
+        is_misplaced = holds_numbers(data, first)
+        is_marked = (
+            _REMARK.match(label) and sum(map(bool, map(_REMARK.match, above))) < len(data) / 4
+        )
+        is_apart = rows[0].line > data[-1].line + 1 and (" " in label or len(rows) > 1)
+        could_serve = wanted and set(wanted) <= set(row.filled) and len(row.cells) >= width
+        could_serve = could_serve and (every_row or not is_lone)  # a fit needs two cells
+        if label in above or (could_serve and not (is_misplaced and " " in label)):
+            return False
+        if not is_marked and not (is_lone and (is_misplaced or is_apart or len(row.cells) == 1)):
+            return False
+    return True
 
 
-def _sums_up(rows: list[Row], last: Row) -> bool:
+def _sums_up(row: Row, above: list[Row], body: dict[int, str]) -> bool:
     """Tell whether a row's numbers are the sums, or under such a label the means, of the rest."""
-    label = _label(last)
-    labelled = _SUMMARY.fullmatch(label) and not any(label in row.cells for row in rows)
-    positions = [p for p, cell in enumerate(last.cells[:50]) if is_number(cell)]
-    if labelled:
-        is_mean = not _TOTAL_LABEL.fullmatch(label)
-        agreeing = sum(_agrees(rows, last, p, is_mean=is_mean) for p in positions)
-        return agreeing > len(positions) / 2 and (len(rows) > 4 or not is_mean)
-    # With no label it takes more: enough rows, and two sums that are not those of a rare 1.
-    return (
-        len(rows) > 4
-        and len(positions) > 1
-        and all(last.cells[p] not in ("0", "1") for p in positions[:2])
-        and all(_agrees(rows, last, p, is_mean=False) for p in positions)
+    label, positions = (
+        row.cells[row.filled[0]],
+        [j for j in row.filled[:50] if is_number(row.cells[j])],
     )
+    # "Average" may be a rating, and "Total" a company: the arithmetic decides.
+    summary = None if any(label in other.cells for other in above) else _SUMMARY.fullmatch(label)
+    is_mean = bool(summary and not summary["total"])
+
+    def agrees(j: int) -> bool:
+        texts = (text.split(JOINT)[j : j + 1] for line, text in body.items() if line < row.line)
+        return _agrees(row.cells[j], [cell.strip() for cells in texts for cell in cells], is_mean)
+
+    if summary:
+        return sum(map(agrees, positions)) > len(positions) / 2 and (len(above) > 4 or not is_mean)
+    # With no such label, every number must be a sum, and two must dwarf the rows above.
+    large = [j for j in positions if _dwarfs(row.cells[j], cells_at(above, j))]
+    return len(above) > 4 and len(large) > 1 and all(map(agrees, positions))
 
 
-def _agrees(rows: list[Row], last: Row, position: int, *, is_mean: bool) -> bool:
-    cells = [row.cells[position] for row in rows if position < len(row.cells)]
+def _dwarfs(cell: str, above: list[str]) -> bool:
+    numbers = ([n for m in MARKS if (n := parse_number(text, m))] for text in (cell, *above))
+    first, *sizes = (abs(read[0].value) for read in numbers if read)
+    return sum(size > 0 for size in sizes) > 2 and first > max(sizes)
+
+
+def _agrees(stated: str, cells: list[str], is_mean: bool) -> bool:
     for mark in MARKS:
-        if stated := parse_number(last.cells[position], mark):
+        if total := parse_number(stated, mark):
             values = [number.value for cell in cells if (number := parse_number(cell, mark))]
             divisor = len(values) if is_mean else 1
-            if values and math.isclose(stated.value, sum(values) / divisor, rel_tol=2e-3):
+            if values and math.isclose(total.value, sum(values) / divisor, rel_tol=2e-3):
                 return True
     return False

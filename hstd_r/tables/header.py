@@ -3,104 +3,111 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from hstd_r.tables.cells import Row, Source, quote
+from hstd_r.tables.cells import JOINT, quote
 from hstd_r.tables.numbers import is_number, is_word
 
-_SEARCHED_ROWS = 200
-_COMPARED_ROWS = 7
+
+class Row(NamedTuple):
+    """A row's line, its trimmed cells, and the positions of those that are not empty."""
+
+    line: int
+    cells: list[str]
+    filled: list[int]
+
+    @classmethod
+    def of(cls, line: int, text: str) -> "Row":
+        """Split a row."""
+        cells = list(map(str.strip, text.split(JOINT)))
+        return cls(line, cells, [position for position, cell in enumerate(cells) if cell])
+
+    def __str__(self) -> str:
+        return quote(", ".join(self.cells[position] for position in self.filled[:12]))
 
 
-def filled(row: Row) -> list[int]:
-    """Return the positions of a row's cells that are not empty."""
-    return [position for position, cell in enumerate(row.cells) if cell]
-
-
-def show(row: Row) -> str:
-    """Return the start of a row, for a message."""
-    return quote(", ".join(itertools.islice(filter(None, row.cells), 12)))
+def cells_at(rows: Sequence[Row], position: int) -> list[str]:
+    """Return a column's cells that are not empty."""
+    return [row.cells[position] for row in rows if any(row.cells[position : position + 1])]
 
 
 def holds_numbers(rows: Sequence[Row], position: int) -> bool:
     """Tell whether a column's first few cells in these rows are mostly numbers."""
-    cells = [row.cells[position] for row in rows[:_COMPARED_ROWS] if position < len(row.cells)]
+    cells = cells_at(rows[:7], position)
     return sum(map(is_number, cells)) > sum(map(is_word, cells))
 
 
-def find_header(rows: list[Row], source: Source) -> int:
-    """Return the index, among rows that are not empty, of the one with the column names."""
-    top = rows[:_SEARCHED_ROWS]
-    counts = [len(row.cells) - row.cells.count("") for row in top]
+def find_header(rows: list[Row]) -> int:
+    """Return the index of the row that starts the table, among the first that are not empty."""
+    counts = [len(row.filled) for row in rows]
     # The widest row may be a ragged one, or a comment full of commas.
     full = sorted(counts)[-1 if len(counts) < 10 else -3]
     wide = [index for index, count in enumerate(counts) if count > full / 2 or count >= full - 1]
-    tally = Counter(position for index in wide[-20:] for position in filled(top[index]))
+    tally = Counter(position for index in wide[-20:] for position in rows[index].filled)
     busy = sorted(position for position, n in tally.items() if n > len(wide[-20:]) / 2)
 
-    index = next((i for i in wide if _spans(top[i], busy)), wide[0])
+    index = next((i for i in wide if _spans(rows[i], busy)), wide[0])
     for later in (i for i in wide[:30] if i > index):
-        if _is_preamble(rows, index, later) and _words_over_numbers(rows, later, least=1):
+        is_title = _is_preamble(rows[index:later], rows[later])
+        if is_title and not any(map(is_number, rows[later].cells)) and _names_numbers(rows, later):
             index = later
-    if _is_data(rows, index):
+    if is_data(rows, index):
         # A header with a nameless column does not span the table.
-        above = [i for i in wide if i < index and not _is_data(rows, i)]
-        if not above:
-            line = rows[index].line
-            raise source.error(
-                f"{show(rows[index])} looks like data, not column names. Add a header or, "
-                f"if these are the names, say so with --header {line}.",
-                line,
-            )
-        index = above[-1]
+        return max((i for i in wide if i < index and not is_data(rows, i)), default=index)
     return index
 
 
-def check_single_header(rows: list[Row], index: int, source: Source) -> None:
-    """Refuse a header of two rows: either could hold the names."""
-    if index + 1 < len(rows) and _words_over_numbers(rows, index + 1, least=2):
-        first, second = rows[index], rows[index + 1]
-        raise source.error(
-            f"{show(second)} looks like a second header row. If it holds units or remarks, leave "
-            f"it out with --skip {second.line}. If it holds the column names and {source.unit} "
-            f"{first.line} does not, use --header {second.line}.",
-            second.line,
-        )
+def is_data(rows: list[Row], index: int) -> bool:
+    """Tell whether a row has numbers, and no word where the rows below have numbers."""
+    names = list(filter(None, rows[index].cells))
+    from_array = len(names) > 1 and names == [str(n) for n in range(len(names))]  # as pandas has
+    return not from_array and any(map(is_number, names)) and not _names_numbers(rows, index)
+
+
+def further_headers(rows: list[Row], *, by_labels: bool) -> list[Row]:
+    """Return the rows below the first that hold units, questions or codes, as surveys export.
+
+    In such a row no cell is like those below it, and two are unlike: a word over numbers, the
+    name again, JSON or, with `by_labels`, a text of its own in a column whose labels repeat.
+    """
+    wordy = list(itertools.takewhile(lambda row: not any(map(is_number, row.cells)), rows[1:5]))
+    for count in range(len(wordy), 0, -1):
+        below, votes = rows[count + 1 :], Counter[int]()
+        for row in wordy[:count]:
+            for j, cell in ((j, cell) for j, cell in enumerate(row.cells) if is_word(cell)):
+                seen = Counter(cells_at(below, j))
+                repeats = by_labels and 0 < len(seen) <= seen.total() / 3
+                if (
+                    holds_numbers(below, j)
+                    or cell[:2] == '{"'
+                    or [cell] == rows[0].cells[j : j + 1]
+                ):
+                    votes[row.line] += 1
+                elif cell in seen and len(seen) > 1:  # a box to tick has its one label up here too
+                    votes[row.line] -= len(row.cells)
+                elif repeats and cell not in seen:
+                    votes[row.line] += 1
+        if all(votes[row.line] >= 2 for row in wordy[:count]):
+            return wordy[:count]
+    return []
 
 
 def _spans(row: Row, busy: list[int]) -> bool:
     """Tell whether a row names every column, but perhaps one of row names."""
-    present = set(filled(row))
-    one_short = len(busy) > 2 and len(row.cells) == len(present) == busy[-1]
-    return one_short or present.issuperset(busy[1:] or busy)
+    one_short = len(busy) > 2 and len(row.cells) == len(row.filled) == busy[-1]
+    return one_short or set(row.filled).issuperset(busy[1:] or busy)
 
 
-def _is_preamble(rows: list[Row], index: int, later: int) -> bool:
-    """Tell whether a row that spans the table is set apart from a later one, as a title is."""
-    row, below = rows[index], rows[later]
-    if row.cells == below.cells:
-        return False
-    commented = all(above.cells[0].startswith("#") for above in rows[index:later])
-    narrower = all(len(filled(above)) < len(filled(below)) for above in rows[index:later])
-    labelled = all(above.cells[0].endswith(":") for above in rows[index:later])
-    after_gap = below.line > rows[later - 1].line + 1 and later - index <= 5
-    return commented or narrower or labelled or (after_gap and len(filled(below)) <= 2)
+def _is_preamble(above: list[Row], below: Row) -> bool:
+    """Tell whether rows that span the table are set apart from a later one, as a title is."""
+    return above[0].cells != below.cells and (
+        all(row.cells[0].startswith("#") for row in above)
+        or all(row.cells[0].endswith(":") for row in above)
+        or all(len(row.filled) < len(below.filled) for row in above)
+        or (below.line > above[-1].line + 1 and len(above) <= 5 and len(below.filled) <= 2)
+    )
 
 
-def _words_over_numbers(rows: list[Row], index: int, least: int) -> bool:
-    """Tell whether a row has no number, and words where the rows below have numbers."""
-    cells, below = rows[index].cells, rows[index + 1 : index + 1 + _COMPARED_ROWS]
-    if any(map(is_number, cells)):
-        return False
-    found = (p for p, cell in enumerate(cells) if is_word(cell) and holds_numbers(below, p))
-    return len(list(itertools.islice(found, least))) == least
-
-
-def _is_data(rows: list[Row], index: int) -> bool:
-    """Tell whether a row has numbers, and no word where the rows below have numbers."""
-    cells, below = rows[index].cells, rows[index + 1 : index + 1 + _COMPARED_ROWS]
-    names = [cell for cell in cells if cell]
-    if len(names) > 1 and names == [str(n) for n in range(len(names))]:
-        return False  # what pandas calls an array's columns
-    if any(is_word(cell) and holds_numbers(below, p) for p, cell in enumerate(cells)):
-        return False
-    return any(map(is_number, cells))
+def _names_numbers(rows: list[Row], index: int) -> bool:
+    cells, below = rows[index].cells, rows[index + 1 :]
+    return any(is_word(cell) and holds_numbers(below, j) for j, cell in enumerate(cells))

@@ -1,7 +1,7 @@
 """Finding the rows that lack a value, and telling the user which cells were taken as missing."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,37 +9,23 @@ import pandas as pd
 from hstd_r.tables.cells import Column, quote, quote_some
 from hstd_r.tables.table import Table
 
-_COLUMNS_SHOWN = 5
 
-
-class Gaps(NamedTuple):
-    """Which rows lack a value, and a description of them for a message."""
-
-    rows: np.ndarray
-    description: str
-
-
-def find_gaps(table: Table, values: Mapping[Column, Any]) -> Gaps:
-    """Return the rows in which any of the columns, as read into `values`, is missing."""
-    rows = np.zeros(len(table.lines), dtype=bool)
-    details, has_words = [], False
-    for column, read in values.items():
-        missing = np.asarray(pd.isna(read))
-        if not missing.any():
-            continue
-        rows |= missing
-        positions = np.flatnonzero(missing).tolist()
-        spellings = [cell for cell in dict.fromkeys(column.cells[i] for i in positions) if cell]
-        has_words |= bool(spellings) and isinstance(read, pd.Categorical)
+def find_gaps(table: Table, values: Mapping[Column, Any]) -> tuple[np.ndarray, str]:
+    """Return the rows in which any of the columns is missing, and a description of them."""
+    gaps = {column: gap for column, read in values.items() if (gap := pd.isna(read)).any()}
+    rows = np.any([np.zeros(len(table.lines), bool), *gaps.values()], axis=0)
+    details, advice = [], ""
+    for column, gap in list(gaps.items())[:5]:
+        spellings = list(filter(None, dict.fromkeys(column.cells[i] for i in np.flatnonzero(gap))))
         written = f", written {quote_some(spellings, 3)}" if spellings else ""
-        first = f"{table.source.unit} {table.lines[positions[0]]}"
-        details.append(f"{len(positions):,} in {quote(column.name)} (first in {first}{written})")
-    if len(details) > _COLUMNS_SHOWN:
-        details[_COLUMNS_SHOWN:] = [f"more in {len(details) - _COLUMNS_SHOWN:,} other columns"]
-    description = (
-        f"{rows.sum():,} of {len(rows):,} rows with missing or infinite values: "
-        f"{'; '.join(details)}."
-    )
-    if has_words and table.options.missing is None:
-        description += " If such a word is a real label, keep it with --missing=''."
-    return Gaps(rows, description)
+        first = f"{table.source.unit} {table.lines[gap.argmax()]}"
+        details.append(f"{gap.sum():,} in {quote(column.name)} (first in {first}{written})")
+        if (
+            spellings
+            and isinstance(values[column], pd.Categorical)
+            and table.options.missing is None
+        ):
+            advice = " If such a word is a real label, keep it with --missing=''."
+    details += [f"more in {len(gaps) - 5:,} other columns"] * (len(gaps) > 5)
+    counted = f"{rows.sum():,} of {len(rows):,} rows with missing or infinite values"
+    return rows, f"{counted}: {'; '.join(details)}.{advice}"

@@ -44,17 +44,14 @@ class NameIndex:
         return [(form, form(name)) for form in (str, tidy, folded, _joined)]
 
 
-def matches(name: str, names: Sequence[str]) -> list[int]:
-    """Return the positions in `names` that match one name."""
-    return NameIndex(names).find(name)
+def nearest(name: str, names: Sequence[str]) -> list[str]:
+    """Return the names that a mistyped one may stand for, the likeliest first."""
+    by_key = {folded(known): known for known in names}
+    return [by_key[key] for key in difflib.get_close_matches(folded(name), by_key, n=3)]
 
 
 def not_found(kind: str, name: str, names: Sequence[str]) -> str:
     """Return a message that there is no such name, with the nearest ones or else a list."""
-    by_key = {folded(known): known for known in names}
-    near = difflib.get_close_matches(folded(name), by_key, n=3)
-    if near:
-        advice = f"Did you mean {' or '.join(quote(by_key[key]) for key in near)}?"
-    else:
-        advice = f"The {kind}s are {quote_some(names)}."
+    near = " or ".join(map(quote, nearest(name, names)))
+    advice = f"Did you mean {near}?" if near else f"The {kind}s are {quote_some(names)}."
     return f"there is no {kind} {quote(name)}. {advice}"

@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from typing import NamedTuple
 
-from hstd_r.tables.cells import StoredNumber
-
 MARKS = (".", ",")
+# About one, or about a thousand; and a decimal, or two answers ticked in a survey.
+IN_DOUBT = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+CHOICES = re.compile(r" *([1-9]\d?),([1-9]\d?) *")
 
+UNCOMPUTED = "=(never computed)"
 _SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv"}
 # In lower case. "None" or "-" is a common label, so these mean missing among numbers only.
 MISSING_LABELS = frozenset({"", "na", "n/a", "nan", "<na>", "null", "\\n"} | _SPREADSHEET_ERRORS)
@@ -21,7 +22,6 @@ _DECORATED = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?:[eE](?P<exponent>[-+]?[0-9]{1,4}))?"
     rf"(?P<close>\)?) ?(?P<after>{_UNIT})?(?P<trailing>-?)"
 )
-_LONGEST = 400
 
 
 def _digits_pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -43,11 +43,9 @@ class Number(NamedTuple):
 
 def parse_number(cell: str, mark: str) -> Number | None:
     """Return the number in a cell whose decimal mark is `mark`, or None if it holds none."""
-    if isinstance(cell, StoredNumber):
-        return Number(float(cell))
     if _PLAIN[mark].fullmatch(cell):
         return Number(float(cell.replace(",", ".")))
-    if len(cell) > _LONGEST:
+    if len(cell) > 400:
         return None
     text = _in_ascii(cell).removeprefix("'")  # a spreadsheet's mark for "keep as text"
     bracketed = text.startswith("(") and text.endswith(")")
@@ -83,17 +81,3 @@ def is_number(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Tell whether a cell is neither a number nor a way to write a missing one."""
     return cell.lower() not in MISSING_NUMBERS and not is_number(cell)
-
-
-def proven_marks(cells: Iterable[str]) -> set[str]:
-    """Return the decimal marks that a column's cells prove; none if it is not one of numbers."""
-    proven = set()
-    for cell in cells:
-        if cell.isdigit() or cell.lower() in MISSING_NUMBERS:
-            continue
-        possible = [mark for mark in MARKS if parse_number(cell, mark)]
-        if not possible:
-            return set()
-        if len(possible) == 1:
-            proven.add(possible[0])
-    return proven

@@ -1,89 +1,28 @@
-"""The flags that settle how a file is read. Light enough for ``--help``."""
+"""What the user said about a file. Light enough for ``--help``."""
 
-import argparse
-import re
 from dataclasses import dataclass
-
-DATA_HELP = "a CSV, TSV, xlsx or Parquet file, or - for standard input"
-
-_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
-_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user said about a file; None leaves the matter to the reader."""
+    """The reading flags; None leaves the matter to the reader.
+
+    `wanted` names columns that the caller needs, which tells the table from what surrounds it.
+    With `every_row`, a row that has all of them is kept even if it is a total.
+    """
 
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
     sheet: str | None = None
     header: int | None = None
+    no_header: bool = False
     skip: tuple[range, ...] = ()
     missing: tuple[str, ...] | None = None
+    wanted: tuple[str, ...] = ()
+    every_row: bool = False
 
-    @classmethod
-    def from_arguments(cls, args: argparse.Namespace) -> "ReadOptions":
-        """Collect the flags that `add_reading_arguments` declared."""
-        return cls(
-            encoding=args.encoding,
-            separator=args.separator,
-            decimal=args.decimal,
-            sheet=args.sheet,
-            header=args.header,
-            skip=tuple(args.skip),
-            missing=None if args.missing is None else tuple(args.missing),
-        )
-
-    def skips(self, line: int) -> bool:
-        """Tell whether ``--skip`` covers the line."""
-        return bool(self.skip) and any(line in lines for lines in self.skip)
-
-
-def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the flags that every command that reads a table shares."""
-    add = parser.add_argument_group("reading files (seldom needed)").add_argument
-    add("--encoding", metavar="NAME", help="text encoding, such as cp1251 or shift_jis")
-    add("--separator", type=_separator, metavar="SEP", help="tab, space or one character")
-    add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
-    add("--sheet", metavar="NAME", help="the workbook's sheet, by name or number")
-    add("--header", type=int, metavar="LINE", help="the line that holds the column names")
-    add(
-        "--skip",
-        type=_line_ranges,
-        action="extend",
-        default=[],
-        metavar="LINES",
-        help="lines to leave out, such as 2 or 2,200-203",
-    )
-    add(
-        "--missing",
-        action="append",
-        metavar="TEXT",
-        help="a cell that means missing, such as -999 (repeatable); once this is given, "
-        "NA and the like are ordinary labels in text columns",
-    )
-
-
-def _separator(text: str) -> str:
-    separator = _SEPARATORS.get(text.lower(), text)
-    if len(separator) != 1 or separator in '"\\\r\n':
-        raise argparse.ArgumentTypeError(f"give tab, space or one character, not {text!r}")
-    return separator
-
-
-def _decimal_mark(text: str) -> str:
-    if text not in _DECIMAL_MARKS:
-        raise argparse.ArgumentTypeError(f"give point or comma, not {text!r}")
-    return _DECIMAL_MARKS[text]
-
-
-def _line_ranges(text: str) -> list[range]:
-    ranges = []
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", part)
-        lines = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if lines.start < 1 or not lines:
-            raise argparse.ArgumentTypeError(f"give lines such as 2 or 2,200-203, not {text!r}")
-        ranges.append(lines)
-    return ranges
+    def unwanted_lines(self, last: int) -> set[int]:
+        """Return the lines, up to the last, that are skipped or above the header."""
+        spans = (*self.skip, range(1, self.header or 1))
+        return {line for span in spans for line in range(span.start, min(span.stop, last + 1))}

@@ -1,37 +1,45 @@
 """Reading a table file of any supported format."""
 
-from collections.abc import Sequence
+from typing import Any
 
 from hstd_r.tables.cells import Source
-from hstd_r.tables.decoding import decode_lines
+from hstd_r.tables.decoding import decode
 from hstd_r.tables.delimited import split_rows
-from hstd_r.tables.files import STANDARD_INPUT, format_of, read_bytes
+from hstd_r.tables.files import STANDARD_INPUT, format_of, library_reading, read_bytes
 from hstd_r.tables.layout import cut_table
 from hstd_r.tables.options import ReadOptions
-from hstd_r.tables.parquet import read_columns
+from hstd_r.tables.parsing import parse_columns
+from hstd_r.tables.rds import read_rds
 from hstd_r.tables.table import Table
+from hstd_r.tables.typed import read_labelled, read_parquet
+from hstd_r.tables.workbook import read_sheet
 
 
-def read_table(path: str, options: ReadOptions, wanted: Sequence[str] = ()) -> Table:
-    """Read a file, or standard input for "-". `wanted` columns help to pick a workbook's sheet."""
+def read_table(path: str, options: ReadOptions, piped: dict[str, bytes] | None = None) -> Table:
+    """Read a file, or standard input for "-". `piped` lets a pipe be read more than once."""
     source = Source("standard input" if path == STANDARD_INPUT else path)
-    data = read_bytes(path, source)
-    kind = format_of(data, source)
-    if kind != "text":
-        source.unit = "row"
+    # One name for each form in turn, so that a large file is not held in all of them.
+    content: Any = read_bytes(path, source, {} if piped is None else piped)
+    kind = format_of(content, source)
+    if kind == "text":
+        content = decode(content, options.encoding, source)
+        content = split_rows(content, options, source)
+        names, lines = cut_table(content, options, source), sorted(content)
+        content = [content[line] for line in lines]
+        return Table(parse_columns(names, content, options.decimal), lines, options, source)
 
-    if kind == "parquet":
-        if options.skip or options.header is not None:
-            raise source.error("--skip and --header do not apply to Parquet. Leave them out.")
-        columns = read_columns(data, source)
-        if not columns or not columns[0].cells:
-            raise source.error("there are no rows of data.")
-        return Table(columns, range(1, len(columns[0].cells) + 1), options, source)
-
+    source.unit = "row"
     if kind == "workbook":
-        from hstd_r.tables.workbook import read_sheet  # openpyxl is slow to import
-
-        rows = read_sheet(data, options.sheet, wanted, source)
-    else:
-        rows = split_rows(decode_lines(data, options.encoding, source), options, source)
-    return Table(*cut_table(rows, options, source), options, source)
+        return Table(*read_sheet(content, options, source), options, source)
+    if options.skip or options.header is not None or options.no_header:
+        raise source.error(f"--skip and the header flags do not apply to a {kind}. Leave them out.")
+    with library_reading(kind, source):
+        if kind == "Parquet file":
+            columns = read_parquet(content, source)
+        elif kind == "R file":
+            columns = read_rds(content, options.encoding, source)
+        else:
+            columns = read_labelled(content, kind, options.encoding, source)
+    if not columns or not columns[0].cells:
+        raise source.error("there are no rows of data.")
+    return Table(columns, range(1, len(columns[0].cells) + 1), options, source)

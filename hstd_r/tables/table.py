@@ -1,13 +1,14 @@
-"""A table that has been read: named columns of text, to be looked up by name."""
+"""A table that has been read: columns to be looked up by name."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Collection, Sequence
+from typing import Any
 
-from hstd_r.tables.cells import Column, Source, quote, quote_some
-from hstd_r.tables.names import NameIndex, not_found, tidy
-from hstd_r.tables.numbers import proven_marks
+import numpy as np
+
+from hstd_r.tables.cells import Column, Fix, Source, Stop, quote, quote_some
+from hstd_r.tables.names import NameIndex, nearest, not_found, tidy
+from hstd_r.tables.numbers import MISSING_NUMBERS
 from hstd_r.tables.options import ReadOptions
 
 # What pandas, readr and R call a column of row names that had no header.
@@ -15,26 +16,37 @@ _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__|row\.?
 
 
 class Table:
-    """The columns of a file, with the line that each row came from."""
+    """The columns of a file, with the line that each row came from.
+
+    Only the `used` columns have a say in a doubtful decimal mark; `proven` keeps their vote.
+    `marks` collects the marks of the columns that were read, for a model to remember.
+    """
 
     def __init__(
-        self, columns: Iterable[Column], lines: Sequence[int], options: ReadOptions, source: Source
+        self, columns: list[Column], lines: Sequence[int], options: ReadOptions, source: Source
     ) -> None:
-        self.lines = lines
-        self.options = options
-        self.source = source
+        self.lines, self.options, self.source = np.asarray(lines), options, source
         self.columns: list[Column] = []
         self.row_names: list[Column] = []
+        self.nameless: set[Column] = set()
         for number, column in enumerate(columns, start=1):
             name = tidy(column.name)
-            if not name and not any(column.cells):
+            if not name and column.kind != "numbers" and not any(column.cells):
                 continue
-            leading = len(self.columns) == len(self.row_names)
-            column = replace(column, name=name or f"column {number}", named=bool(name))
-            self.columns.append(column)
-            if _ROW_NAMES.fullmatch(name) and (name or leading):
+            if _ROW_NAMES.fullmatch(name) and (name or self.columns == self.row_names):
                 self.row_names.append(column)
+            if not name:
+                self.nameless.add(column)
+            column.name = name or f"column {number}"
+            self.columns.append(column)
         self._index = NameIndex([column.name for column in self.columns])
+        self.use(self.columns, {})
+
+    def use(self, columns: list[Column], fitted: dict[str, Any]) -> None:
+        """Name the columns that may be read as numbers, and how a model's table was written."""
+        self.used, self.fitted = columns, fitted
+        self.proven: set[str] | None = None
+        self.marks: dict[str, str] = {}
 
     def find_all(self, name: str) -> list[Column]:
         """Return the columns that go by a name, ignoring case and spaces if none has it exactly."""
@@ -57,24 +69,26 @@ class Table:
         parts = ([text] if self.find_all(text) else text.split(",") for text in lists)
         return [name.strip() for names in parts for name in names if name.strip()]
 
-    def find_listed(self, lists: Sequence[str], flag: str) -> list[Column]:
-        """Return the columns that a flag lists, each once."""
-        return list(dict.fromkeys(self.find(name, flag) for name in self.split_names(lists)))
-
-    def absent(self, name: str, purpose: str) -> ValueError:
+    def absent(self, name: str, purpose: str) -> Stop:
         """Return the error for a name that no column has, with a suggestion."""
         names = [column.name for column in self.columns]
-        message = f"for {purpose}, {not_found('column', name, names)}"
+        message, near = f"for {purpose}, {not_found('column', name, names)}", nearest(name, names)
         if len(names) == 1 and self.source.separator:
             message += " If that is several names, give their --separator."
-        return self.source.error(message)
+        if self.options.no_header and purpose == "--target":
+            near = [f"column {n}" for n in re.findall(r"\d+", name) if f"column {n}" in names]
+            near, message = near or names, f"{message} Check which of them is meant."
+        fixes = [Fix(purpose, near[0], name)] if near and purpose.startswith("--") else []
+        return self.source.error(message, None, *fixes)
 
     def line_of(self, column: Column, cell: str) -> int:
         """Return the first line on which a column holds a cell."""
-        return self.lines[column.cells.index(cell)]
+        return int(self.lines[column.cells.index(cell)])
 
-    @cached_property
-    def decimal_marks(self) -> set[str]:
-        """The decimal marks that the table's columns prove it to use."""
-        step = max(1, len(self.lines) * len(self.columns) // 200_000)
-        return set().union(*(proven_marks(column.cells[::step]) for column in self.columns))
+    def to_parse(self, column: Column) -> list[str]:
+        """Return the distinct cells that are left to parse: neither stored numbers nor missing."""
+        cells: Collection[str] = column.counts
+        if column.kind != "numbers" and column.numbers is not None:
+            cells = dict.fromkeys(column.cells[i] for i in np.flatnonzero(np.isnan(column.numbers)))
+        named = self.options.missing or ()
+        return [cell for cell in cells if cell.lower() not in MISSING_NUMBERS and cell not in named]

@@ -1,161 +1,107 @@
-"""Reading the rows of one sheet of an xlsx workbook."""
+"""Reading one sheet of an xlsx, xls or ods workbook, through calamine."""
 
-import contextlib
-import datetime
 import io
-import itertools
 import re
-import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
 from typing import Any
 
-import openpyxl
+import numpy as np
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from hstd_r.tables.cells import Row, Source, StoredNumber, UncomputedFormula, quote, quote_some
-from hstd_r.tables.files import check_bytes
-from hstd_r.tables.names import matches, not_found
-from hstd_r.tables.numbers import is_number
+from hstd_r.tables.cells import JOINT, Column, Fix, Source, quote_some
+from hstd_r.tables.files import check_bytes, library_reading
+from hstd_r.tables.layout import cut_table
+from hstd_r.tables.names import NameIndex, not_found
+from hstd_r.tables.numbers import UNCOMPUTED, is_number
+from hstd_r.tables.options import ReadOptions
+from hstd_r.tables.typed import text_of
 
-_PREVIEW_ROWS = 60
-_LAST_ROW = 1_048_576
-_FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
-
-
-def read_sheet(data: bytes, name: str | None, wanted: Sequence[str], source: Source) -> list[Row]:
-    """Return the rows, all of one length, of the named sheet or of the one that holds the table."""
-    with _reading(source):
-        archive = zipfile.ZipFile(io.BytesIO(data))
-    _check_archive(archive, source)
-    with _reading(source):
-        sheets = _open(data, results=True)
-        previews = {title: _preview(sheet) for title, sheet in sheets.items()}
-        visible = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
-    if name is None:
-        title = _sheet_with_table({title: previews[title] for title in visible}, wanted, source)
-    else:
-        title = _named_sheet(list(sheets), name, source)
-
-    rows, width = [], 0
-    for line, cells in enumerate(_guarded(_texts(sheets[title]), source), start=1):
-        rows.append(Row(line, cells))
-        if cells:
-            width = max(width, len(cells))
-            source.check_size(line * width)
-    while rows and not rows[-1].cells:
-        rows.pop()
-    for row in rows:
-        row.cells.extend([""] * (width - len(row.cells)))
-    with _reading(source):
-        parts = (part for part in archive.namelist() if "worksheets/" in part)
-        if any(_FORMULA_TAG.search(archive.read(part)) for part in parts):
-            _mark_uncomputed(rows, sheets[title], _open(data, results=False)[title])
-    return rows
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_FORMULA = re.compile(rb"<c ([^>]*)><f\b(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v>([^<]*)</v>)?</c>")
 
 
-@contextlib.contextmanager
-def _reading(source: Source) -> Iterator[None]:
-    """Silence openpyxl's remarks on styles, and name the file in whatever it raises."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            yield
-        except MemoryError:
-            raise
-        except Exception as error:  # a damaged workbook raises errors of a dozen classes
-            raise source.error(
-                f"the workbook is damaged ({error}). Save it again, as xlsx or CSV."
-            ) from error
+def read_sheet(data: bytes, options: ReadOptions, source: Source) -> tuple[list[Column], list[int]]:
+    """Return the columns and row numbers of the named sheet, or of the one that holds the table."""
+    with library_reading("workbook", source):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_checked(data, source)))
+        sheet = book.get_sheet_by_name(_choose_sheet(book, options, source))
+        source.check_size((sheet.total_height + 1) * (sheet.total_width + 1))
+        grid = sheet.to_python(skip_empty_area=False)
+    unwanted = options.unwanted_lines(len(grid))
+    rows = {
+        line: JOINT.join(text_of(value).replace(JOINT, " ") for value in values)
+        for line, values in enumerate(grid, start=1)
+        if line not in unwanted
+    }
+    names, lines = cut_table(rows, options, source), sorted(rows)
+    by_column = zip(*(grid[line - 1] for line in lines), strict=True)
+    return [_column(*pair) for pair in zip(names, by_column, strict=False)], lines
 
 
-def _guarded(rows: Iterator[list[str]], source: Source) -> Iterator[list[str]]:
-    while True:
-        with _reading(source):
-            block = list(itertools.islice(rows, 100))
-        if not block:
-            return
-        yield from block
+def _column(name: str, values: tuple[Any, ...]) -> Column:
+    numbers = np.array([v if type(v) in (int, float) else np.nan for v in values], dtype=float)
+    only_numbers = 0 < np.isfinite(numbers).sum() == len(values) - values.count("")
+    return Column(name, lambda: map(text_of, values), "numbers" if only_numbers else "any", numbers)
 
 
-def _check_archive(archive: zipfile.ZipFile, source: Source) -> None:
-    parts = archive.namelist()
-    if "content.xml" in parts or "xl/workbook.bin" in parts:
-        raise source.error("this is an .ods or .xlsb workbook. Save the table as CSV or xlsx.")
-    if not any(part.startswith("xl/") for part in parts):
-        raise source.error("this is a zip archive, not an xlsx workbook. Unpack the table first.")
+def _checked(data: bytes, source: Source) -> bytes:
+    """Refuse what would exhaust the memory, and mark formulas that calamine reads as empty."""
+    if not data.startswith(b"PK"):
+        return data
+    archive, marked = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
     check_bytes(sum(part.file_size for part in archive.infolist()), source)
+    if "content.xml" in archive.namelist():
+        return data
+    if "xl/workbook.xml" not in archive.namelist():
+        raise source.error("this is a zip archive or an xlsb file. Unpack it, or save it as xlsx.")
+    is_stale = re.search(rb'fullCalcOnLoad="[1t]', archive.read("xl/workbook.xml"))
+    with zipfile.ZipFile(marked, "w") as copy:
+        for name in archive.namelist():
+            part = archive.read(name)
+            if "worksheets/" in name and (cells := _FILLED_CELL.findall(part)):
+                letters = max({column for column, _ in cells}, key=lambda c: (len(c), c))
+                width = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
+                source.check_size(width * max(int(row) for _, row in cells))
+                part = _mark_uncomputed(part, bool(is_stale))
+            copy.writestr(name, part)
+    return marked.getvalue()
 
 
-def _open(data: bytes, *, results: bool) -> dict[str, Any]:
-    book = openpyxl.load_workbook(
-        io.BytesIO(data), read_only=True, data_only=results, keep_links=False
-    )
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table
-    return {sheet.title: sheet for sheet in book.worksheets}
+def _mark_uncomputed(sheet: bytes, is_stale: bool) -> bytes:
+    """Scripts write the result of a formula as nothing or, throughout, as 0."""
+    results = [result for _, result in _FORMULA.findall(sheet)]
+    all_zero = is_stale and len(results) > 1 and set(results) == {b"0"}
+
+    def mark(cell: re.Match[bytes]) -> bytes:
+        if not all_zero and (cell[2] or b't="str"' in cell[1]):
+            return cell[0]
+        place = b"".join(re.findall(rb'\br="\w+"', cell[1]))
+        return b'<c %b t="str"><v>%b</v></c>' % (place, UNCOMPUTED.encode())
+
+    return _FORMULA.sub(mark, sheet)
 
 
-def _texts(sheet: Any) -> Iterator[list[str]]:
-    for values in itertools.islice(sheet.iter_rows(values_only=True), _LAST_ROW):
-        cells = list(map(_text, values))
-        while cells and not cells[-1]:
-            cells.pop()
-        yield cells
-
-
-def _text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(value)
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return str(value).replace("_x000D_", "").strip()
-
-
-def _preview(sheet: Any) -> list[list[str]]:
-    return [cells for cells in itertools.islice(_texts(sheet), _PREVIEW_ROWS) if cells]
-
-
-def _named_sheet(titles: list[str], name: str, source: Source) -> str:
-    if found := matches(name, titles):
-        return titles[found[0]]
-    if name.isdecimal() and 1 <= int(name) <= len(titles):
-        return titles[int(name) - 1]
-    raise source.error(not_found("sheet", name, titles))
-
-
-def _sheet_with_table(
-    previews: dict[str, list[list[str]]], wanted: Sequence[str], source: Source
-) -> str:
+def _choose_sheet(book: Any, options: ReadOptions, source: Source) -> str:
     """Narrow the sheets down: those with cells, then with numbers, then with a wanted column."""
-    if not previews:
-        raise source.error("the workbook has no visible sheet. Name one with --sheet.")
-    titles = used = [title for title, rows in previews.items() if rows] or list(previews)[:1]
-    for holds_table in (
-        lambda rows: any(any(map(is_number, cells)) for cells in rows[1:]),
-        lambda rows: any(matches(name, cells) for name in wanted[:1] for cells in rows),
-    ):
-        titles = [title for title in titles if holds_table(previews[title])] or titles
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    titles = [sheet.name for sheet in sheets]
+    if options.sheet is not None:
+        numbers = [str(number + 1) for number in range(len(titles))]
+        if found := NameIndex(titles).find(options.sheet) or NameIndex(numbers).find(options.sheet):
+            return titles[found[0]]
+        raise source.error(not_found("sheet", options.sheet, titles))
+    titles = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or titles
+    if len(titles) == 1:
+        return titles[0]
+    tops = {title: book.get_sheet_by_name(title).to_python(nrows=60) for title in titles}
+    cells = {title: [text_of(v) for row in rows for v in row] for title, rows in tops.items()}
+    titles = used = [title for title in titles if any(cells[title])] or titles[:1]
+    titles = [title for title in titles if any(map(is_number, cells[title]))] or titles
+    for name in options.wanted[:1]:
+        titles = [title for title in titles if NameIndex(cells[title]).find(name)] or titles
     if len(titles) > 1:
-        raise source.error(
-            f"several sheets could hold the table: {quote_some(titles)}. Choose one with --sheet."
-        )
+        problem = f"several sheets could hold the table: {quote_some(titles)}. Choose with --sheet."
+        raise source.error(problem, None, Fix("--sheet", titles[0]))
     if len(used) > 1:
-        source.note(f"read the sheet {quote(titles[0])}; --sheet chooses another")
+        source.note(f"read the sheet {titles[0]!r}; --sheet chooses another")
     return titles[0]
-
-
-def _mark_uncomputed(rows: list[Row], results: Any, formulas: Any) -> None:
-    """Mark formulas with no result, which scripts write as nothing or, throughout, as 0."""
-    found = []
-    for row, computed, written in zip(
-        rows, results.iter_rows(), formulas.iter_rows(), strict=False
-    ):
-        for index, (result, cell) in enumerate(zip(computed, written, strict=True)):
-            if cell.data_type == "f" and index < len(row.cells):
-                found.append((row, index, result.value is None and result.data_type == "n"))
-    all_zero = len(found) > 1 and all(row.cells[index] == "0" for row, index, _ in found)
-    for row, index, absent in found:
-        if absent or (all_zero and results.parent.calculation.fullCalcOnLoad):
-            row.cells[index] = UncomputedFormula("=...")

@@ -97,7 +97,7 @@ def test_a_formula_gives_its_result_and_is_refused_without_one(tmp_path):
         (workbook(data=ROWS)[:900], "workbook is damaged"),
         (edited(workbook(data=ROWS), b"</sheetData>", b""), "workbook is damaged"),
         (archive({"data.csv": "a,b"}), "zip archive.*Unpack"),
-        (archive({"content.xml": ""}), ".ods"),
+        (archive({"content.xml": ""}), "workbook is damaged"),
         (b"PAR1\x00 cut short", "Parquet file is damaged"),
     ],
     ids=range(7),

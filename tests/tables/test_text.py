@@ -162,8 +162,8 @@ def test_data_is_not_taken_for_decoration(tmp_path, content, expected):
         ("", "empty"),
         (HEADER, "no rows of data"),
         (BODY, "line 1.*looks like data.*--header 1"),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), "old .xls.*Save the table as"),
-        (gzip.compress(b"X\n\x00\x00\x00\x03"), "R's own format"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "workbook is damaged"),
+        (gzip.compress(b"X\n\x00\x00\x00\x03"), "R file is damaged"),
         (gzip.compress(CLEAN.encode())[:30], "compressed file is damaged"),
         (bytes(range(256)), "not a text file"),
         ('[{"a": 1}]', "JSON"),
@@ -180,7 +180,7 @@ def test_reads_standard_input(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(GERMAN.encode("utf-16"))))
     table = read_table("-", ReadOptions())
     assert [column.name for column in table.columns] == list(EXPECTED)
-    assert table.lines == [2, 3, 4, 5]
+    assert list(table.lines) == [2, 3, 4, 5]
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):

@@ -1,0 +1,80 @@
+"""From a table to the arguments of a saved model's ``predict``."""
+
+import argparse
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hstd_r.cli.dataset import total_offset
+from hstd_r.cli.predictors import Values, find_fitted, frame_of, read_as_fitted
+from hstd_r.cli.reading import read_options
+from hstd_r.cli.responses import read_part
+from hstd_r.cli.roles import find_listed
+from hstd_r.cli.stops import Attempt
+from hstd_r.tables.cells import Column
+from hstd_r.tables.missing import find_gaps
+
+
+class NewRows(NamedTuple):
+    """The rows that can be answered; `lacking` marks the others among all the table's rows."""
+
+    X: pd.DataFrame
+    offset: Any
+    strata: Any
+    lacking: np.ndarray
+    copied: list[Column]
+
+
+def read_new_rows(model: Any, args: argparse.Namespace, attempt: Attempt) -> NewRows:
+    """Read the columns that the model uses, as its fit read them."""
+    kinds = {variable.name: variable.levels for variable in model._encoding_.variables}
+    reading, guard = dict[str, Any](), False
+    names = _other_columns(model, reading, args)
+    options = read_options(args, kinds, every_row=True)
+    if reading.get("missing") is not None:
+        options = replace(options, missing=(*reading["missing"], *(args.missing or ())))
+    table = attempt.read(args.data, options)
+    copied = find_listed(table, args.id, "--id", attempt)
+    parts = {part: find_listed(table, names[part], f"--{part}", attempt) for part in names}
+    columns = find_fitted(table, kinds, attempt)
+    numeric = [column for name, column in columns.items() if kinds[name] is None]
+    table.use([*numeric, *parts.get("offset", ()), *parts.get("exposure", ())], reading)
+
+    values, others = read_as_fitted(table, columns, kinds, guard, attempt), Values()
+    for part, listed in parts.items():
+        with attempt.going_on():
+            others |= {column: read_part(table, column, part) for column in listed}
+    attempt.stop_if_faulty()
+    lacking, found = find_gaps(table, others if guard else values | others)
+    if lacking.all():
+        raise table.source.error(f"no row is complete. Found {found}")
+    if lacking.any():
+        table.source.note(f"the prediction is NA for {found}")
+    read = {
+        part: frame_of(table, [c.name for c in listed], [others[c] for c in listed], ~lacking)
+        for part, listed in parts.items()
+    }
+    X = frame_of(table, list(kinds), list(values.values()), ~lacking)
+    strata = read["strata"].squeeze(axis=1) if "strata" in read else None
+    return NewRows(X, total_offset(read), strata, lacking, copied)
+
+
+def _other_columns(model: Any, reading: dict[str, Any], args: argparse.Namespace) -> dict[str, Any]:
+    """Return the names of the offset, exposure and strata: those given, or else the fit's."""
+    given = {"offset": args.offset, "exposure": args.exposure and [args.exposure]}
+    names = {part: listed for part, listed in given.items() if listed}
+    if names and not model._has_offset_:
+        raise ValueError(f"the model was fitted with no offset. Leave --{min(names)} out.")
+    if all(part in reading for part in names):
+        names = {part: reading[part] for part in given if part in reading} | names
+    if model._has_offset_ and not names:
+        raise ValueError(
+            "the model was fitted with an offset. Name its column with --offset or --exposure."
+        )
+    if args.strata is not None and not args.times:
+        raise ValueError("--strata matters to survival only. Add --times, or leave it out.")
+    if args.times and (strata := [args.strata] if args.strata else reading.get("strata")):
+        names["strata"] = strata
+    return names

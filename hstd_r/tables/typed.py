@@ -1,0 +1,113 @@
+"""Reading the formats that store their columns' types: Parquet, SPSS, Stata and SAS."""
+
+import io
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hstd_r.tables.cells import Column, Source
+from hstd_r.tables.files import check_bytes
+
+_READSTAT = {
+    "SPSS file": "read_sav",
+    "Stata file": "read_dta",
+    "SAS file": "read_sas7bdat",
+    "SAS transport file": "read_xport",
+}
+_KINDS: dict[str, Any] = {
+    **dict.fromkeys(["floating", "integer", "mixed-integer-float", "decimal", "empty"], "numbers"),
+    **dict.fromkeys(
+        ["date", "datetime", "datetime64", "time", "timedelta", "timedelta64"], "dates"
+    ),
+    "boolean": "any",
+}
+
+
+def text_of(value: Any) -> str:
+    """Return a stored value as a person would type it."""
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    if isinstance(value, str):
+        return value.replace("_x000D_", "")
+    return "" if pd.isna(value) is True else str(value).removesuffix(".0").removesuffix(" 00:00:00")
+
+
+def stored_column(name: str, values: Any, labels: Mapping[Any, str] | None = None) -> Column:
+    """Return a column of its stored type; one of levels if each of its values has a label."""
+    values = pd.Series(values)
+    kind = _KINDS.get(pd.api.types.infer_dtype(values), "text")
+    numbers = values.to_numpy(float, na_value=np.nan) if kind == "numbers" else None
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        labels = {level: text_of(level) for level in values.cat.categories}
+    uses = Counter((labels or {}).values())
+    shown = {
+        code: s if s and uses[s] == 1 else f"{s} ({text_of(code)})"
+        for code, s in (labels or {}).items()
+        if code != ""
+    }
+    if shown and set(values.dropna()) - {""} <= set(shown):
+        kind = "levels"
+    return Column(
+        name,
+        lambda: (
+            shown[value] if shown and value in shown else text_of(value)
+            for value in values.astype(object)
+        ),
+        kind,
+        numbers,
+        list(shown.values()),
+    )
+
+
+def read_parquet(data: bytes, source: Source) -> list[Column]:
+    """Return the columns of a Parquet file."""
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
+    about = file.metadata
+    source.check_size(about.num_rows * about.num_columns)
+    check_bytes(
+        sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)), source
+    )
+    table = file.read(use_threads=False)
+    table.validate(full=True)
+    # Parquet forgets that a column of numbers was a category; pandas' notes do not.
+    described = (table.schema.pandas_metadata or {}).get("columns", [])
+    marked = {c["field_name"] for c in described if c["pandas_type"] == "categorical"}
+    read = [values.to_pandas(integer_object_nulls=True) for values in table.columns]
+    return [
+        stored_column(name, values.astype("category") if name in marked else values)
+        for name, values in zip(table.column_names, read, strict=True)
+    ]
+
+
+def read_labelled(data: bytes, kind: str, encoding: str | None, source: Source) -> list[Column]:
+    """Return the columns of an SPSS, Stata or SAS file."""
+    import pyreadstat
+
+    read, options = getattr(pyreadstat, _READSTAT[kind]), {"encoding": encoding}
+    _, about = read(io.BytesIO(data), metadataonly=True, **options)
+    source.check_size((about.number_rows or 0) * about.number_columns)
+    frame, about = read(io.BytesIO(data), **options)  # declared missing codes come as NaN
+    labels = about.variable_value_labels
+    # SAS keeps value labels in a catalog beside the data.
+    catalogs = [
+        Path(source.name).with_name(f"{stem}.sas7bcat")
+        for stem in (Path(source.name).stem, "formats")
+    ]
+    if kind == "SAS file" and (catalog := next(filter(Path.is_file, catalogs), None)):
+        formats = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
+        labels = {name: formats.get(key, {}) for name, key in about.variable_to_label.items()}
+        source.note(f"took the value labels from {catalog}")
+    return [
+        stored_column(name, frame[name], by_code(labels.get(name, {}).items())) for name in frame
+    ]
+
+
+def by_code(labels: Any) -> dict[Any, str]:
+    """Sort pairs of a code and its label. Stata's missing codes come as text among numbers."""
+    return dict(sorted(labels, key=lambda pair: (isinstance(pair[0], str), pair[0])))
