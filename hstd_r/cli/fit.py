@@ -1,6 +1,8 @@
 """``hstd-r fit``: from a table file to a fitted model."""
 
 import argparse
+import dataclasses
+import inspect
 from os.path import expanduser
 from typing import Any
 
@@ -53,26 +55,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit, write the files that were asked for, and print the model."""
     from hstd_r.cli.stops import read_or_stop
+    from hstd_r.estimators.base import fitted_model
+    from hstd_r.storage.model_file import write_model
 
     _check_flags(args)
     check_destinations(args)
-    (X, y, extras, _), keep, rows_read = read_or_stop(args, _read)
+    (X, y, extras, reading), keep, rows_read = read_or_stop(args, _read)
     model = build_estimator(args, keep)
+    if refused := extras.keys() - inspect.signature(model.fit).parameters.keys():
+        raise ValueError(
+            f"--{min(refused)} does not apply to --method {args.method}. Leave it out."
+        )
     try:
         model.fit(X, y, **extras)
     except ValueError as error:
         raise ValueError(in_flags(str(error))) from error
 
+    fitted = dataclasses.replace(fitted_model(model), reading=reading)
     facts = {
         "method": args.method,
-        "family": model._family_,
+        "family": fitted.family.name,
         "rows": len(X),
         "rows_dropped": rows_read - len(X),
     }
     # Files come first, in case the pipe closes; a file that fails does not cost the result.
     try:
         for path, write in (
-            (args.save, model.save),
+            (args.save, lambda path: write_model(fitted, path)),
             (args.report, model.report),
             (args.export_r, lambda path: model.export_r(X, y, path, **extras)),
         ):
@@ -80,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
                 write(path)
                 note(f"wrote {path}")
     finally:
-        print_model(model, args.format, facts)
+        print_model(fitted, args.format, facts)
     return 0
 
 
@@ -90,8 +99,8 @@ def _check_flags(args: argparse.Namespace) -> None:
     for flag, family in (("entry", "cox"), ("strata", "cox"), ("trials", "binomial")):
         if getattr(args, flag) is not None and args.family != family:
             raise ValueError(f"--{flag} is for --family {family}. Add that, or leave --{flag} out.")
-    if args.groups is not None and (args.validation is not None or args.method == "stepwise"):
-        raise ValueError("--groups is for cross-validation, which this fit lacks. Leave it out.")
+    if args.groups is not None and args.validation is not None:
+        raise ValueError("--groups is for cross-validation, which --validation replaces.")
 
 
 def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, list[str], int]:
@@ -106,8 +115,8 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, list[str], int]:
     if args.validation is not None:
         with attempt.going_on():
             held = validation_data(attempt.read(args.validation, options), data, args, attempt)
-            weights, offset = held.extras.get("sample_weight"), held.extras.get("offset")
-            data.extras["validation"] = held.X, held.y, weights, offset
+            rest = map(held.extras.get, ("sample_weight", "offset", "strata"))
+            data.extras["validation"] = held.X, held.y, *rest
         for fault in attempt.faults:  # these would take lines out of the training table too
             fault.fixes = tuple(f for f in fault.fixes if f.flag not in ("--skip", "--header"))
     return data, spell_terms(table, args.keep or []), len(table.lines)

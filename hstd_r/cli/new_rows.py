@@ -13,6 +13,7 @@ from hstd_r.cli.reading import read_options
 from hstd_r.cli.responses import read_part
 from hstd_r.cli.roles import find_listed
 from hstd_r.cli.stops import Attempt
+from hstd_r.model.fitted import FittedModel
 from hstd_r.tables.cells import Column
 from hstd_r.tables.missing import find_gaps
 
@@ -27,11 +28,13 @@ class NewRows(NamedTuple):
     copied: list[Column]
 
 
-def read_new_rows(model: Any, args: argparse.Namespace, attempt: Attempt) -> NewRows:
+def read_new_rows(model: FittedModel, args: argparse.Namespace, attempt: Attempt) -> NewRows:
     """Read the columns that the model uses, as its fit read them."""
-    kinds = {variable.name: variable.levels for variable in model._encoding_.variables}
-    reading, guard = dict[str, Any](), False
-    names = _other_columns(model, reading, args)
+    # A model that was fitted on an array takes its columns by position, so it needs them all.
+    used = model.polynomial.used_variables if model.encoding.named else model.encoding.variables
+    kinds = {variable.name: variable.declared or variable.levels for variable in used}
+    reading, guard = dict(model.reading), bool(model.settings.get("guard"))
+    names = _other_columns(model, args)
     options = read_options(args, kinds, every_row=True)
     if reading.get("missing") is not None:
         options = replace(options, missing=(*reading["missing"], *(args.missing or ())))
@@ -61,18 +64,21 @@ def read_new_rows(model: Any, args: argparse.Namespace, attempt: Attempt) -> New
     return NewRows(X, total_offset(read), strata, lacking, copied)
 
 
-def _other_columns(model: Any, reading: dict[str, Any], args: argparse.Namespace) -> dict[str, Any]:
+def _other_columns(model: FittedModel, args: argparse.Namespace) -> dict[str, Any]:
     """Return the names of the offset, exposure and strata: those given, or else the fit's."""
+    reading = model.reading
     given = {"offset": args.offset, "exposure": args.exposure and [args.exposure]}
     names = {part: listed for part, listed in given.items() if listed}
-    if names and not model._has_offset_:
+    if names and not model.has_offset:
         raise ValueError(f"the model was fitted with no offset. Leave --{min(names)} out.")
     if all(part in reading for part in names):
         names = {part: reading[part] for part in given if part in reading} | names
-    if model._has_offset_ and not names:
+    if model.has_offset and not names:
         raise ValueError(
             "the model was fitted with an offset. Name its column with --offset or --exposure."
         )
+    if args.times and model.family.has_intercept:
+        raise ValueError("--times is for Cox models. Leave it out.")
     if args.strata is not None and not args.times:
         raise ValueError("--strata matters to survival only. Add --times, or leave it out.")
     if args.times and (strata := [args.strata] if args.strata else reading.get("strata")):

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import hstd_r
+from hstd_r.cli.methods import in_flags
 from hstd_r.cli.output import print_csv
 from hstd_r.cli.reading import DATA_HELP, add_reading_arguments
 
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
     """Print one row of predictions for each row of the table."""
     from hstd_r.cli.new_rows import read_new_rows
     from hstd_r.cli.stops import read_or_stop
+    from hstd_r.estimators.base import fitted_model
 
     model = hstd_r.load(args.model)
     if not hasattr(model, "predict"):
@@ -47,12 +49,16 @@ def run(args: argparse.Namespace) -> int:
             f"{args.model} holds a {type(model).__name__}, which makes no predictions. "
             "Give a file written by fit --save."
         )
-    new = read_or_stop(args, functools.partial(read_new_rows, model))
-    results = _predict(model, new.X, {} if new.offset is None else {"offset": new.offset})
+    new = read_or_stop(args, functools.partial(read_new_rows, fitted_model(model)))
+    offset = {} if new.offset is None else {"offset": new.offset}
+    try:
+        results = _predict(model, fitted_model(model).family.outputs, new.X, offset)
+        if args.times:
+            times = list(args.times.values())
+            curves = model.predict_survival(new.X, times, strata=new.strata, **offset).to_numpy()
+    except ValueError as error:
+        raise ValueError(in_flags(str(error))) from error
     if args.times:
-        extras = {"offset": new.offset, "strata": new.strata}
-        given = {name: value for name, value in extras.items() if value is not None}
-        curves = model.predict_survival(new.X, list(args.times.values()), **given).to_numpy()
         results |= {f"survival[{t}]": v for t, v in zip(args.times, curves.T.tolist(), strict=True)}
 
     # Not an empty cell: R's read.csv skips a line that has nothing else, and the rows would shift.
@@ -65,8 +71,12 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _predict(model: Any, X: Any, extras: dict[str, Any]) -> dict[str, list[Any]]:
-    results = {"prediction": model.predict(X, **extras).tolist()}
+def _predict(model: Any, outputs: Any, X: Any, extras: dict[str, Any]) -> dict[str, list[Any]]:
+    predicted = model.predict(X, **extras)
+    if predicted.ndim == 2:
+        by_output = zip(outputs, predicted.T.tolist(), strict=True)
+        return {f"prediction[{name}]": values for name, values in by_output}
+    results = {"prediction": predicted.tolist()}
     if hasattr(model, "classes_") and hasattr(model, "predict_proba"):
         by_class = zip(model.classes_, model.predict_proba(X, **extras).T.tolist(), strict=True)
         results |= {f"probability[{label}]": values for label, values in by_class}

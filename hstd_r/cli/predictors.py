@@ -113,7 +113,6 @@ def read_as_fitted(
 
 
 def frame_of(table: Table, names: Sequence[str], values: Sequence[Any], rows: Any) -> pd.DataFrame:
-    """Return the chosen rows of the columns, indexed by line, less any levels that they lack."""
+    """Return the chosen rows of the columns, indexed by line."""
     chosen = (read if rows.all() else read[rows] for read in values)
-    used = (v.remove_unused_categories() if isinstance(v, pd.Categorical) else v for v in chosen)
-    return pd.DataFrame(dict(zip(names, used, strict=True)), index=table.lines[rows])
+    return pd.DataFrame(dict(zip(names, chosen, strict=True)), index=table.lines[rows])
