@@ -1,37 +1,42 @@
-"""The flags that choose and set up a selector, and the estimator that they stand for."""
+"""From the flags to the estimator that they stand for, and from its messages back to flags."""
 
 import argparse
 import re
-from collections.abc import Callable
 from typing import Any
 
 import hstd_r
+from hstd_r.cli.model_flags import add_method_arguments as add_method_arguments
 
 CLASS_FAMILIES = ("binomial", "multinomial")
-FAMILIES = ("gaussian", "poisson", "cox", *CLASS_FAMILIES)
-METHODS = ("lasso", "stepwise", "shim")
 
-# The flags that only some methods take, by their names in the parsed arguments.
-_METHODS_OF = {
-    "validation": ("lasso", "shim"),
-    "folds": ("lasso", "shim"),
-    "seed": ("lasso", "shim"),
-    "rule": ("lasso",),
-    "l1_ratio": ("lasso",),
-    "keep": ("lasso", "stepwise"),
-    "scaling": ("lasso", "stepwise"),
-    "start": ("stepwise",),
-    "direction": ("stepwise",),
-    "criterion": ("stepwise",),
+_LASSO, _TUNED, _STEPWISE = ("lasso",), ("lasso", "shim"), ("stepwise",)
+# By its name in the parsed arguments: the parameter that a flag sets, and the methods that take it.
+_FLAGS: dict[str, tuple[str | None, tuple[str, ...]]] = {
+    "validation": (None, _TUNED),
+    "groups": (None, _TUNED),
+    "folds": ("cv", _TUNED),
+    "seed": ("random_state", _TUNED),
+    "lambda": ("lambdas", _TUNED),
+    "keep": (None, _LASSO + _STEPWISE),
+    "class_weight": (None, _LASSO + _STEPWISE),
+    "scaling": ("scaling", _LASSO + _STEPWISE),
+    "penalty_factor": (None, _LASSO),
+    **{name: (name, _LASSO) for name in ("rule", "l1_ratio", "relax", "second_order_penalty")},
+    **{name: (name, _STEPWISE) for name in ("start", "direction", "criterion", "factors")},
 }
-# The flags that set an estimator's parameter, by that parameter.
-_FLAG_OF = {"cv": "folds", "random_state": "seed"} | {
-    name: name for name in ("rule", "l1_ratio", "scaling", "start", "direction", "criterion")
-}
+_FLAG_OF = {parameter: name for name, (parameter, _) in _FLAGS.items() if parameter}
+_FLAG_OF["family"] = "family"
+_FAMILY_ARGS = ("power", "theta")
 _SPELLINGS = {
     "cv": "--folds",
     "random_state": "--seed",
+    "as lambdas": "as --lambda",
+    "to lambdas": "to --lambda",
     "sample_weight": "weight",
+    "guard=True": "--guard",
+    "relax=True": "--relax",
+    "penalty_factor": "--penalty-factor",
+    "class_weight": "--class-weight",
     "interactions=False": "--no-interactions",
     "squares=False": "--no-squares",
 }
@@ -42,56 +47,34 @@ _PARAMETER = re.compile(
 )
 
 
-def add_method_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the flags. Unset ones stay None, so that the estimator's own defaults hold."""
-    add = parser.add_argument_group("model").add_argument
-    add("--method", choices=METHODS, default="lasso", help="the selector (default: lasso)")
-    add(
-        "--family", choices=FAMILIES, metavar="F", help=f"{', '.join(FAMILIES)} (default: gaussian)"
-    )
-    add("--no-interactions", action="store_true", help="try no products of two predictors")
-    add("--no-squares", action="store_true", help="try no squares")
-    add("--keep", action="append", metavar="TERMS", help="terms always kept, such as age,age:bmi")
-    add("--scaling", choices=("mean_sd", "median_iqr"), help="centre and scale (default: mean_sd)")
-
-    add = parser.add_argument_group("tuning the lasso and SHIM").add_argument
-    add("--validation", metavar="FILE", help="tune on this table, not by cross-validation")
-    add("--folds", type=_within(int, 3, 10**9), metavar="N", help="default: 10, or 5 for SHIM")
-    add("--seed", type=_within(int, 0, 2**31 - 1), metavar="N", help="R's seed for the folds (0)")
-    add("--rule", choices=("min", "1se"), help="lasso: lambda.min (default) or lambda.1se")
-    add("--l1-ratio", type=_within(float, 0, 1), metavar="X", help="lasso: 1 (default) to 0, ridge")
-
-    add = parser.add_argument_group("stepwise").add_argument
-    add("--start", choices=("null", "full"), help="the first model (default: null)")
-    add("--direction", choices=("both", "forward", "backward"), help="default: both")
-    add("--criterion", choices=("aic", "bic"), help="default: aic")
-
-
-def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not low <= kind(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be from {low:,} to {high:,}, not {text}")
-        return kind(text)
-
-    return number
-
-
 def check_combination(args: argparse.Namespace) -> None:
     """Refuse flags that do not go together, and let ``--time`` or ``--event`` imply Cox."""
-    is_survival = args.time is not None or args.event is not None
-    if is_survival and args.family not in (None, "cox"):
+    from hstd_r.families.known import OF_CLASSES, OF_NUMBERS
+    from hstd_r.inputs.parameters import one_of
+
+    known = OF_NUMBERS | OF_CLASSES
+    if args.time is not None or args.event is not None:
+        args.family = args.family or "cox"
+    family = known[one_of("--family", args.family or "gaussian", list(known))]
+    if family.has_intercept and (args.time is not None or args.event is not None):
         raise ValueError(f"--time and --event are for --family cox, not {args.family}.")
-    if is_survival:
-        args.family = "cox"
-    if args.family == "cox" and args.event is None:
+    if not family.has_intercept and args.event is None:
         raise ValueError("a Cox model needs two columns. Name them with --time COL --event COL.")
-    if args.method != "lasso" and args.family not in (None, "gaussian"):
+    if args.method == "shim" and family is not known["gaussian"]:
         raise ValueError(
-            f"--method {args.method} fits the gaussian family only. "
-            f"For {args.family}, use --method lasso."
+            f"--method shim fits the gaussian family only. For {args.family}, use --method lasso."
         )
-    for name, methods in _METHODS_OF.items():
-        if getattr(args, name) is not None and args.method not in methods:
+    for name in _FAMILY_ARGS:
+        if getattr(args, name) is not None and name not in family.settable:
+            takers = " or ".join(key for key, other in known.items() if name in other.settable)
+            raise ValueError(f"--{name} is for --family {takers}. Add that, or leave it out.")
+    if args.class_weight and not _has_classes(args):
+        raise ValueError("--class-weight is for a target of classes. Leave it out.")
+    for kind in ("interactions", "squares"):
+        if getattr(args, kind) and getattr(args, f"no_{kind}"):
+            raise ValueError(f"--{kind} and --no-{kind} contradict each other. Leave one out.")
+    for name, (_, methods) in _FLAGS.items():
+        if getattr(args, name, None) is not None and args.method not in methods:
             raise ValueError(
                 f"{_flag(name)} does not apply to --method {args.method}. "
                 f"Leave it out, or use --method {' or '.join(methods)}."
@@ -104,19 +87,40 @@ def check_combination(args: argparse.Namespace) -> None:
             )
 
 
+def _has_classes(args: argparse.Namespace) -> bool:
+    return args.family in CLASS_FAMILIES and getattr(args, "trials", None) is None
+
+
 def build_estimator(args: argparse.Namespace, keep: list[str]) -> Any:
     """Return the unfitted estimator that the flags describe."""
     given = {parameter: getattr(args, name) for parameter, name in _FLAG_OF.items()}
-    given |= {"interactions": not args.no_interactions, "squares": not args.no_squares}
-    given |= {"keep": keep or None}
-    parameters = {name: value for name, value in given.items() if value is not None}
-    if args.method == "stepwise":
-        return hstd_r.HierarchicalStepwise(**parameters)
-    if args.method == "shim":
-        return hstd_r.Shim(**parameters)
-    if args.family in CLASS_FAMILIES:
-        return hstd_r.HierarchicalLassoClassifier(**parameters)
-    return hstd_r.HierarchicalLasso(family=args.family or "gaussian", **parameters)
+    given |= {
+        "guard": args.guard,
+        "keep": keep or None,
+        "interactions": _chosen(args.interactions, True) or not args.no_interactions,
+        "squares": _chosen(args.squares, False) or not args.no_squares,
+        "penalty_factor": args.penalty_factor and dict(args.penalty_factor),
+        "class_weight": _class_weight(args.class_weight),
+        "family_args": {n: getattr(args, n) for n in _FAMILY_ARGS if getattr(args, n) is not None}
+        or None,
+        "n_jobs": args.jobs if args.method in _LASSO else None,
+    }
+    name = {"lasso": "HierarchicalLasso", "stepwise": "HierarchicalStepwise", "shim": "Shim"}
+    if _has_classes(args) or args.method == "shim":
+        del given["family"]
+    estimator = getattr(hstd_r, name[args.method] + "Classifier" * _has_classes(args))
+    return estimator(**{name: value for name, value in given.items() if value is not None})
+
+
+def _chosen(lists: list[str] | None, alone_is_all: bool) -> Any:
+    names = [name.strip() for text in lists or () for name in text.split(",")]
+    return names[0] if alone_is_all and len(names) == 1 else names
+
+
+def _class_weight(entries: list[Any] | None) -> Any:
+    if entries and "balanced" in entries and len(entries) > 1:
+        raise ValueError("--class-weight takes balanced, or weights by class, but not both.")
+    return entries and ("balanced" if "balanced" in entries else dict(entries))
 
 
 def in_flags(message: str) -> str:
@@ -125,12 +129,12 @@ def in_flags(message: str) -> str:
     if 'engine="' in message:
         message += " The engine is set from Python; here, use --columns or --no-interactions."
     if "glmnet_args" in message:
-        message += " glmnet_args and lambdas are set from Python only."
+        message += " glmnet_args is set from Python only."
     return re.sub(r"^keep\b", "--keep", message)
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    if match["set"]:
+    if match["set"] and match[0] not in _SPELLINGS:
         return f"{_flag(_FLAG_OF[match['set']])} {match['value']}"
     return _SPELLINGS.get(match[0], match[0])
 

@@ -12,6 +12,7 @@ from sklearn.metrics import roc_auc_score
 
 from hstd_r.design.frames import Floats, is_number, refuse_missing
 from hstd_r.design.names import listed
+from hstd_r.design.variables import level_text
 from hstd_r.families.base import SURVIVAL_HINT, Family, RCall
 from hstd_r.families.binomial import Logit, surprise
 from hstd_r.families.offsets import offset_shift
@@ -75,6 +76,9 @@ class Classes(Family):
             raise ValueError(
                 f'class_weight must be None, "balanced" or a dict by class, not {class_weight!r}.'
             )
+        # A label may be given as text, as on the command line.
+        class_weight = {level_text(label): weight for label, weight in class_weight.items()}
+        labels = [level_text(label) for label in labels]
         if unknown := [label for label in class_weight if label not in labels]:
             raise ValueError(
                 f"class_weight names {listed(unknown)}, but the classes are {listed(labels)}."

@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import has_fit_parameter
 
 from hstd_r import HierarchicalLasso, HierarchicalStepwise, Shim
+from hstd_r.cautions import collecting
 from hstd_r.inputs import parameters
 from hstd_r.replication.draws import Rows
 
@@ -74,7 +75,9 @@ def fit_method(estimator: Any, train: Rows, validation: Rows) -> Any:
 def holdout_mse(model: Any, rows: Rows) -> float:
     """Return the mean squared error of a model on these rows."""
     X, y = rows
-    return float(((y.to_numpy() - model.predict(X)) ** 2).mean())
+    # The protocol scores every test row, however far from the training rows it lies.
+    with collecting(quiet=True):
+        return float(((y.to_numpy() - model.predict(X)) ** 2).mean())
 
 
 def method_title(method: str) -> str:

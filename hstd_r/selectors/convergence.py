@@ -16,10 +16,10 @@ from hstd_r.selectors.screened.support import FOLD_ARGS
 _CUT_SHORT = re.compile(r"\(error code -(\d+)\)")
 # By the code's ten thousands; the rest of it is the lambda's position, from 1.
 _CAUSES = (
-    "it did not converge (raise 'maxit' in glmnet_args)",
-    "it passed its limit on terms (raise 'pmax' in glmnet_args)",
-    "the fitted probabilities reached 0 and 1",
-    "it met a numerical error",
+    "Convergence for it was not reached after maxit={maxit:.0f}, which glmnet_args can raise",
+    "It passed pmax, the limit on terms, which glmnet_args can raise",
+    "The fitted probabilities reached 0 and 1",
+    "It met a numerical error",
 )
 _APPROACH_STEPS = 50
 # A loss that falls by less than this share in a step has levelled off.
@@ -78,6 +78,7 @@ def report(
     is_last = step == len(path.lambdas) - 1
     if codes:
         cause, position = min(codes, key=lambda code: code[1])
+        reason = _CAUSES[cause].format(maxit=np.min(options.extra.get("maxit", 1e5)))
         # A fold's own lambdas are near the whole fit's, but not the same.
         effect = (
             "The chosen model comes before that, and is not affected unless a later one is better."
@@ -85,8 +86,8 @@ def report(
             else "The chosen model lies at or past that point, so it may not be the best."
         )
         warn(
-            f"glmnet ended a path early, on all rows or in a fold, at lambda number {position}: "
-            f"{_CAUSES[cause]}. The chosen lambda is number {step + 1}. {effect}",
+            f"glmnet ended a path early, on all rows or in a fold, at lambda number {position}. "
+            f"{reason}. The chosen lambda is number {step + 1}. {effect}",
             RWarning,
         )
     elif tuning is not None and is_last and step > 0 and path.lambdas[step] > 0:

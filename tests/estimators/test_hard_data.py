@@ -146,7 +146,7 @@ def test_names_are_never_parsed(kind, tmp_path, monkeypatch):
 def test_predict_matches_columns_by_name(kind):
     X, y = example()
     X["site"] = ["north", "south", "east"] * 40
-    model = fit(kind, X, y)
+    model = fit(kind, X, y + 8 * (X["site"] == "south"))
     shuffled = X.iloc[:, ::-1].assign(note="anything")
     np.testing.assert_array_equal(model.predict(shuffled), model.predict(X))
     with pytest.raises(ValueError, match="lacks the column.*'b'.*Did you mean 'B'"):

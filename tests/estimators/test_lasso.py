@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.model_selection import KFold
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, RWarning
 from hstd_r.bridge.calls import call
@@ -47,7 +47,7 @@ def test_keep_takes_factors_pairs_and_squares():
     X, y = example()
     X["site"] = ["n", "s", "e"] * 40
     model = HierarchicalLasso(lambdas=1e6, keep=["site", "d:a", ("b", "site[n]"), "c^2"]).fit(X, y)
-    selected = model.summary().query("entered == 'selected'").index.tolist()
+    selected = model.summary().query("entered == 'kept'").index.tolist()
     assert selected == ["site[n]", "site[s]", "a:d", "b:site[n]", "c^2"]
 
 
@@ -78,8 +78,8 @@ def test_no_random_state_draws_a_seed_and_records_it():
         ({"cv": 500}, "cv=500 needs at least 500 rows"),
         ({"cv": "five"}, "cv must be a number of folds"),
         ({"cv": [1, 2, 3]}, "X and cv have inconsistent numbers"),
-        ({"cv": ShuffleSplit(4, random_state=0)}, "must partition the rows"),
-        ({"cv": TimeSeriesSplit()}, "must partition the rows.*validation="),
+        ({"cv": [(range(60), range(50, 120))]}, "tests on rows that it trains on"),
+        ({"cv": [(range(60), range(60, 121))]}, "positions among the 120 rows"),
         ({"keep": ["A"]}, "keep names 'A'.*Did you mean 'a'"),
         ({"keep": ["a:b"], "interactions": False}, "keep names 'a:b', which the design does not"),
         ({"interactions": ["a", "b"]}, "not a pair of two different columns"),

@@ -70,8 +70,13 @@ def test_a_large_mean_does_not_hide_a_model_that_centres_its_columns():
 def test_a_gamma_model_is_not_refitted_as_poisson():
     X, y = example()
     y = np.exp(y / 10)
-    with pytest.raises(ValueError, match="GammaRegressor, which may not be Poisson"):
-        HierarchicalSelector(lm.GammaRegressor()).fit(X, y).refit(X, y)
+    gamma = HierarchicalSelector(lm.GammaRegressor(alpha=0)).fit(X[:60], y[:60])
+    assert str(gamma).startswith("HierarchicalSelector (Gamma)")
+    tweedie = HierarchicalSelector(lm.TweedieRegressor(power=1.2)).fit(X, y)
+    assert "(Tweedie (power 1.2))" in str(tweedie)
+    # Scaling y moves only a Gamma model's intercept, whereas Poisson's errors would shrink.
+    errors = (gamma.refit(X[60:], scale * y[60:])["std_error"] for scale in (1, 100))
+    np.testing.assert_allclose(*errors, rtol=1e-5)
     model = HierarchicalSelector(lm.PoissonRegressor()).fit(X[:60], y[:60])
     assert model.refit(X[60:], y[60:]).notna().all(axis=None)
 

@@ -94,7 +94,7 @@ def test_an_estimator_of_another_scikit_learn_opens_and_is_saved_again_whole(tmp
     model = hstd_r.load(tmp_path / "old.json")
     assert "Lasso(alpha=0.05, retired=True)" in repr(model.estimator)
     model.save(tmp_path / "new.json")
-    assert json.loads((tmp_path / "new.json").read_text())["parameters"] == document["parameters"]
+    assert_holds_all_of(tmp_path / "new.json", document)
 
 
 @pytest.mark.parametrize(
