@@ -70,9 +70,21 @@ def summary(model: FittedModel) -> pd.DataFrame:
         },
         index=term_index(model.polynomial.labels)[rows],
     )
+    if aliases := alias_labels(model):
+        table["aliases"] = [", ".join(aliases.get(label, ())) for label in table.index]
     if model.family.outputs is not None:
         table.insert(0, model.family.output, model.family.outputs[outputs])
     return table
+
+
+def alias_labels(model: FittedModel) -> dict[str, list[str]]:
+    """Name the aliases of each selected term that has any."""
+    selected = model.basis.terms[model.polynomial.coef.any(axis=1)]
+    pairs = model.aliases[np.isin(model.aliases[:, 0], selected)]
+    found: dict[str, list[str]] = {}
+    for term, alias in zip(*(term_labels(s, model.encoding.labels) for s in pairs.T), strict=True):
+        found.setdefault(term, []).append(alias)
+    return found
 
 
 def coef_path(model: FittedModel) -> pd.DataFrame:

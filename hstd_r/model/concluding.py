@@ -14,6 +14,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.inputs.problem import Problem
+from hstd_r.model.aliases import Aliases, find_aliases
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors.selection import Selection
@@ -38,8 +39,10 @@ def conclude(
         )
     design, family, outcome = problem.design, problem.family, problem.outcome
     selected = selection.terms[selection.coef.any(axis=1)]
+    aliases, reported = find_aliases(design, np.union1d(selected, search.other_terms)), tm.NONE
     if not settings.get("guard"):
-        _check_support(design, selected, _check_empty_cells(design, selected))
+        reported = _check_support(design, selected, _check_empty_cells(design, selected))
+    _check_aliases(design, aliases[np.isin(aliases[:, 0], np.setdiff1d(selected, reported))])
     polynomial = Polynomial.of(design, selection.terms, selection.coef, selection.intercept)
     explained, baseline = selection.explained, None
     if explained is None or not family.has_intercept:
@@ -60,6 +63,7 @@ def conclude(
         outcome.offset is not None,
         explained=explained,
         baseline=baseline,
+        aliases=aliases,
     )
 
 
@@ -71,13 +75,27 @@ def baseline_of(problem: Problem, predictors: Floats, method: str) -> Any:
     return problem.family.baseline(problem.outcome, predictor, efron=method == "lasso")
 
 
-def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> None:
-    """Warn of terms whose columns are off their usual value together in only a few rows."""
+def _check_aliases(design: Design, aliases: Aliases) -> None:
+    """Warn of selected terms whose effect may as well be another term's."""
+    if aliases.size:
+        term, alias = design.labels(aliases[0])
+        warn(
+            f"These rows cannot tell {listed(design.labels(np.unique(aliases[:, 0])))} from other "
+            f"terms: the effect of {term!r} may as well be that of {alias!r}. summary() lists the "
+            "aliases. Add runs that separate them, or leave out the terms that you can rule out."
+        )
+
+
+def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> tm.Terms:
+    """Warn of terms whose columns are off their usual value together in only a few rows.
+
+    Return those, with the ones that were reported before.
+    """
     values = design.values if design.counted is None else design.values[design.counted]
     terms = np.setdiff1d(selected, reported)
     few = min(_HANDFUL, len(values) // _ROWS_PER_FEW)
     if not few or not terms.size:
-        return
+        return reported
     columns = tm.columns_in(terms)
     # A value that most rows have is the median.
     unusual = {j: values[:, j] != np.median(values[:, j]) for j in columns.tolist()}
@@ -87,6 +105,7 @@ def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> No
             f"{listed(design.labels(thin))} rest(s) on {few} rows or fewer, and may fit only "
             "those. Merge rare levels, or fit with guard=True."
         )
+    return np.union1d(reported, thin)
 
 
 def _check_empty_cells(design: Design, selected: tm.Terms) -> tm.Terms:

@@ -16,6 +16,7 @@ from hstd_r.design.polynomial import Polynomial
 from hstd_r.families.base import Family
 from hstd_r.inputs.predictors import aligned
 from hstd_r.inputs.rows import read_offset, read_outcome
+from hstd_r.model.aliases import NO_ALIASES, Aliases
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,8 @@ class FittedModel:
         The share of the training rows' deviance that it explains; None in a file of format 1.
     baseline
         What `Family.baseline` gave.
+    aliases
+        Rows of a term that the search chose, and a candidate that it cannot be told from.
     """
 
     estimator: str
@@ -65,6 +68,7 @@ class FittedModel:
     reading: Mapping[str, Any] = field(default_factory=dict)
     explained: float | None = None
     baseline: Any = None
+    aliases: Aliases = field(default_factory=NO_ALIASES.copy)
 
     @property
     def encoding(self) -> Encoding:

@@ -79,6 +79,10 @@ class LassoPath(Penalised):
             found["second_order_penalty_"] = self.second_order_penalty
         return found | ({"gamma_": self.gamma} if self.relaxed else {})
 
+    @property
+    def other_terms(self) -> tm.Terms:
+        return tm.from_lists(self.path_fits["terms"])
+
     def basis(self, of_model: Basis) -> Basis:
         """Return the basis of the terms that ever enter."""
         fits = self.path_fits

@@ -5,6 +5,8 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from hstd_r.design import terms as tm
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -15,6 +17,11 @@ class Search:
     def attributes(self) -> dict[str, Any]:
         """Return the fitted attributes that an estimator shows of it."""
         return {}
+
+    @property
+    def other_terms(self) -> tm.Terms:
+        """The terms of the other models that it can give without the training rows."""
+        return tm.NONE
 
 
 @dataclass(frozen=True, eq=False)

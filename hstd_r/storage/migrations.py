@@ -27,6 +27,7 @@ def _from_format_1(document: dict[str, Any]) -> None:
         family = wrapped_log_link(document["provenance"]["engine"], getattr(given, "power", None))
         model["family"], model["family_args"] = family.name, family.args
     model["explained"] = model["baseline"] = None
+    model["aliases"] = []
     document["reading"] = {}
 
 

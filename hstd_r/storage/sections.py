@@ -3,8 +3,10 @@
 from dataclasses import fields
 from typing import Any
 
+from hstd_r.design import terms as tm
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.families.known import stored_family
+from hstd_r.model.aliases import Aliases
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.model.lasso_path import LassoPath
 from hstd_r.model.searches import Moves, Search, ShimGrid
@@ -47,6 +49,7 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
             "ranges": polynomial.ranges.tolist(),
             "explained": encode(model.explained),
             "baseline": encode(model.baseline),
+            "aliases": tm.to_lists(model.aliases.ravel()),
         },
         "provenance": dict(model.provenance),
         "details": {
@@ -90,7 +93,15 @@ def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
         dict(sections["reading"]),
         decode(fit["explained"]),
         decode(fit["baseline"]),
+        _read_aliases(fit["aliases"], len(encoding.sources)),
     )
+
+
+def _read_aliases(terms: list[list[int]], columns: int) -> Aliases:
+    """Read a list of terms in which each odd one is followed by an alias."""
+    if not all(0 <= column < columns for term in terms for column in term):
+        raise ValueError("an alias names a column that it does not have")
+    return tm.from_lists(terms).reshape(-1, 2)
 
 
 def _decoded(section: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,122 @@
+"""Terms that the training rows cannot tell apart, as in a fractional factorial.
+
+Two terms are aliases if one's column is the other's in other units. A product depends on where its
+factors are measured from, so this is tried from each column's midpoint, as designed experiments are
+coded; from zero, as a product made by hand is; and from the mean, as the selectors see it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hstd_r.design import terms as tm
+from hstd_r.design.basis import term_columns
+from hstd_r.design.degenerate import is_constant
+from hstd_r.design.design import Design
+from hstd_r.design.frames import Floats
+from hstd_r.design.memory import blocks
+
+# Each row holds a term and one of its aliases.
+Aliases = NDArray[np.int64]
+NO_ALIASES: Aliases = np.empty((0, 2), dtype=np.int64)
+
+_SAME_COLUMN = 1e-10
+_SAME_KEY = 1e-7
+_FIRST_ROWS = 1000
+# Past this, only the midpoint is tried, and only columns of two or three even steps are paired.
+_MOST_FOR_ALL = 10**6
+_BLOCK_CELLS = 2**20
+_KEY_BITS = 22
+
+
+def find_aliases(design: Design, terms: tm.Terms) -> Aliases:
+    """Pair each of these terms with every candidate that it cannot be told from."""
+    if not terms.size:
+        return NO_ALIASES
+    values = design.values if design.counted is None else design.values[design.counted]
+    low, high = values.min(axis=0), values.max(axis=0)
+    origins, half = [(low + high) / 2], (high - low) / 2
+    if design.candidates.count <= _MOST_FOR_ALL:
+        origins += [np.zeros_like(low), values.mean(axis=0)]
+    sample, found = values[:: 1 + len(values) // _FIRST_ROWS], [NO_ALIASES]
+    for origin in origins:
+        z = (sample - origin) / half
+        pairs = _aliases_in(z, design, terms)
+        if len(sample) < len(values):
+            # What differs on some rows differs on all, so few terms are left for the rest.
+            columns = term_columns(z, terms)
+            flat = is_constant(columns.min(axis=0), columns.max(axis=0))
+            if (unsure := np.union1d(pairs[:, 0], terms[flat])).size:
+                pairs = _aliases_in((values - origin) / half, design, unsure)
+        found.append(pairs)
+    return np.unique(np.concatenate(found), axis=0)
+
+
+def _aliases_in(z: Floats, design: Design, terms: tm.Terms) -> Aliases:
+    """Give each column a key that no change of units alters, and compare those of equal keys."""
+    directions = np.random.default_rng(0).standard_normal((2, len(z)))
+    directions -= directions.mean(axis=1, keepdims=True)
+    candidates = design.candidates
+    with np.errstate(divide="ignore", invalid="ignore"):
+        keys = _keys(z, directions, terms)
+        listed = [tm.mains(np.arange(z.shape[1])), candidates.squares, terms]
+        listed += [candidates.pairs] if candidates.pairs is not None else []
+        if candidates.pairs is None:
+            is_coded = (np.abs(z - z.round()) <= _SAME_COLUMN).all(axis=0)
+            paired = np.flatnonzero(is_coded | (candidates.count <= _MOST_FOR_ALL))
+            listed += _pairs_near(keys, z, directions, paired)
+        others = np.unique(np.concatenate(listed))
+        others = others[candidates.contain(others)]
+        pairs = _equal_keys(terms, keys, others, _keys(z, directions, others))
+        pairs = pairs[~_are_kin(*pairs.T) & ~_are_kin(*pairs.T[::-1])]
+        same = [_are_same(z, pairs[part]) for part in blocks(len(pairs), len(z), _BLOCK_CELLS)]
+    return pairs[np.concatenate(same)] if same else NO_ALIASES
+
+
+def _keys(z: Floats, directions: Floats, terms: tm.Terms) -> Floats:
+    parts = blocks(len(terms), len(z), _BLOCK_CELLS)
+    return np.concatenate([np.divide(*(directions @ term_columns(z, terms[p]))) for p in parts])
+
+
+def _pairs_near(
+    keys: Floats, z: Floats, directions: Floats, columns: NDArray[np.intp]
+) -> Iterator[tm.Terms]:
+    """Yield the pairs of these columns that may have one of the keys, building none of them."""
+
+    def slots(values: Floats) -> NDArray[np.int64]:
+        return (values.view(np.int64) >> (52 - _KEY_BITS)) % 2**_KEY_BITS
+
+    wanted = np.zeros(2**_KEY_BITS, dtype=bool)
+    wanted[(slots(keys[np.isfinite(keys)])[:, None] + [-1, 0, 1]) % len(wanted)] = True
+    z = z[:, columns]
+    for part in blocks(len(columns), len(columns), _BLOCK_CELLS):
+        above, below = ((z[:, part].T * row) @ z[:, part.start :] for row in directions)
+        left, right = np.nonzero(wanted[slots(above / below)])
+        yield tm.products(columns[part.start + left], columns[part.start + right])
+
+
+def _equal_keys(terms: tm.Terms, keys: Floats, others: tm.Terms, other_keys: Floats) -> Aliases:
+    order, is_known = np.argsort(other_keys), np.isfinite(keys)
+    terms, keys = terms[is_known], keys[is_known]
+    margin = _SAME_KEY * np.abs(keys)
+    starts, stops = np.searchsorted(other_keys[order], [keys - margin, keys + margin])
+    matches = [others[order[start:stop]] for start, stop in zip(starts, stops, strict=True)]
+    return np.column_stack([terms.repeat(stops - starts), np.concatenate([tm.NONE, *matches])])
+
+
+def _are_kin(terms: tm.Terms, others: tm.Terms) -> NDArray[np.bool_]:
+    """Tell where the other is the term itself, or a parent, which heredity brings in anyway."""
+    parents = tm.mains([tm.first(terms), tm.second(terms)])
+    return (others == terms) | (others == parents).any(axis=0)
+
+
+def _are_same(z: Floats, pairs: Aliases) -> NDArray[np.bool_]:
+    units = []
+    for terms in pairs.T:
+        columns = term_columns(z, terms)
+        columns[:, is_constant(columns.min(axis=0), columns.max(axis=0))] = np.nan
+        columns -= columns.mean(axis=0)
+        units.append(columns / np.linalg.norm(columns, axis=0))
+    signs = np.sign((units[0] * units[1]).sum(axis=0))
+    return np.linalg.norm(units[0] - signs * units[1], axis=0) <= _SAME_COLUMN
