@@ -88,7 +88,8 @@ def _pairs_near(
         return (values.view(np.int64) >> (52 - _KEY_BITS)) % 2**_KEY_BITS
 
     wanted = np.zeros(2**_KEY_BITS, dtype=bool)
-    wanted[(slots(keys[np.isfinite(keys)])[:, None] + [-1, 0, 1]) % len(wanted)] = True
+    near = slots(keys[np.isfinite(keys)])[:, None] + np.arange(-1, 2)
+    wanted.put(near, True, mode="wrap")
     z = z[:, columns]
     for part in blocks(len(columns), len(columns), _BLOCK_CELLS):
         above, below = ((z[:, part].T * row) @ z[:, part.start :] for row in directions)
