@@ -1,7 +1,7 @@
 """Which terms may enter a model, held as a rule and not as a list."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -42,7 +42,7 @@ class Candidates:
         cls, encoding: Encoding, two_valued: NDArray[np.bool_], interactions: Any, squares: Any
     ) -> "Candidates":
         """Read the ``interactions`` and ``squares`` arguments."""
-        squared = np.flatnonzero(~two_valued)
+        squared = np.flatnonzero(~two_valued & ~encoding.hinges)
         if not _is_flag(squares):
             parser = encoding.parser("squares")
             named = [j for name in _entries(squares, "squares") for j in parser.columns(name)]
@@ -71,6 +71,11 @@ class Candidates:
         if pairs is None:
             pairs = tm.products(*np.nonzero(self.groups[:, None] < self.groups))
         return np.concatenate([tm.mains(np.arange(len(self.groups))), pairs, self.squares])
+
+    def with_products(self, terms: tm.Terms) -> "Candidates":
+        """Return the candidates that have just the pairs and squares among these terms."""
+        pairs, squares = (np.sort(terms[tm.kind(terms) == k]) for k in (tm.INTERACTION, tm.SQUARE))
+        return replace(self, pairs=pairs, squares=squares)
 
     def contain(self, terms: tm.Terms) -> NDArray[np.bool_]:
         """Tell which of these terms are candidates."""

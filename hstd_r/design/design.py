@@ -1,6 +1,6 @@
 """The design of one training set: what a selector is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +15,14 @@ from hstd_r.design.basis import Basis, term_columns
 from hstd_r.design.candidates import Candidates
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats
+from hstd_r.design.guard import LOG, PLAIN
+from hstd_r.design.guarding import guarded_variables
 from hstd_r.design.memory import blocks, require_memory
 from hstd_r.design.names import listed, term_labels
 from hstd_r.design.nominal import Nominal
 from hstd_r.design.scaling import centre_and_scale, shifted
+from hstd_r.design.support import Support
+from hstd_r.design.variables import Variable
 
 _BLOCK_CELLS = 2**18
 
@@ -59,6 +63,11 @@ class Design:
         z = self.values - self.centre
         z /= self.scale
         return z
+
+    def take(self, rows: NDArray[np.intp]) -> "Design":
+        """Return the design of some of the rows, with the centres and scales of all."""
+        counted = None if self.counted is None else self.counted[rows]
+        return replace(self, values=self.values.T.take(rows, axis=1).T, counted=counted)
 
     def labels(self, terms: tm.Terms) -> list[str]:
         """Name terms."""
@@ -111,25 +120,39 @@ def build_design(
     squares: Any,
     weights: Floats | None = None,
     guard: bool = False,
+    screened: bool = False,
+    settled: tuple[Variable, ...] = (),
 ) -> Design:
-    """Encode and scale a training frame. Weights only tell which rows can make a column vary."""
+    """Encode and scale a training frame. Weights only tell which rows can make a column vary.
+
+    A selector that says it has `screened` products gets the guard's hinges, and has to apply
+    `Support` itself, as there may be too many pairs to list. The `settled` variables keep their
+    guards, whatever these rows hold.
+    """
     if len(frame) < 2:
         raise ValueError("X has 1 sample, which cannot be scaled. Pass more rows.")
     counted = None if weights is None or weights.all() else weights > 0
-    encoding = Encoding.learn(frame, named)
+    rows = slice(None) if counted is None else counted
+    if guard:
+        encoding = Encoding.of(guarded_variables(frame, screened, settled), named, len(frame))
+    else:
+        encoding = Encoding.learn(frame, named)
     values = encoding.encode(frame)
     low, high = values.min(axis=0), values.max(axis=0)
     degenerate.refuse_extreme(low, high, encoding.labels)
     rounding = 1e-14 * np.maximum(np.abs(low), np.abs(high))
     two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
     nominal = Nominal(encoding.sources[~two_valued], interactions, squares)
-    kept = _informative(values if counted is None else values[counted], encoding.labels)
+    kept = _informative(values[rows], encoding)
     if not kept.all():
         encoding, values = encoding.subset(kept), np.asfortranarray(values[:, kept])
         low, high, two_valued = low[kept], high[kept], two_valued[kept]
     candidates = Candidates.choose(encoding, two_valued, interactions, squares)
+    if guard and not screened:
+        candidates = Support.of(values[rows], two_valued).narrowed(candidates)
 
     centre, scale, no_range = centre_and_scale(values, scaling)
+    no_range &= encoding.forms == PLAIN
     if no_range.any():
         names = listed(encoding.labels[j] for j in np.flatnonzero(no_range))
         warn(f"The IQR of {names} is 0, so the SD is used as the scale instead.")
@@ -153,17 +176,24 @@ def build_design(
     )
 
 
-def _informative(values: Floats, labels: list[str]) -> NDArray[np.bool_]:
-    kept = ~degenerate.is_constant(values.min(axis=0), values.max(axis=0))
-    if not kept.any():
+def _informative(values: Floats, encoding: Encoding) -> NDArray[np.bool_]:
+    constant = degenerate.is_constant(values.min(axis=0), values.max(axis=0))
+    if constant.all():
         raise ValueError("Every column of X is constant. Pass at least one that varies.")
-    if not kept.all():
-        warn(f"Left out as constant: {listed(labels[j] for j in np.flatnonzero(~kept))}.")
-    varying = np.flatnonzero(kept)
-    copies = degenerate.duplicates(values if kept.all() else values[:, varying])
-    if copies:
-        later, earlier = varying[list(copies)], varying[list(copies.values())]
-        kept[later] = False
+    varying = np.flatnonzero(~constant)
+    copies = degenerate.duplicates(values[:, varying] if constant.any() else values)
+    later, earlier = varying[list(copies)], varying[list(copies.values())]
+    kept = ~constant
+    kept[later] = False
+    if encoding.guarded:
+        kept &= kept[encoding.stems] | (encoding.forms < LOG)
+        # The guard's own columns often repeat each other. Only a whole variable's loss is news.
+        lost = ~np.isin(encoding.sources, encoding.sources[kept]) & (encoding.forms == PLAIN)
+        constant, later, earlier = constant & lost, later[lost[later]], earlier[lost[later]]
+    labels = encoding.labels
+    if constant.any():
+        warn(f"Left out as constant: {listed(labels[j] for j in np.flatnonzero(constant))}.")
+    if later.size:
         warn(
             f"Left out as duplicates of earlier columns: {listed(labels[j] for j in later)} "
             f"(the same, up to units, as {listed(labels[j] for j in earlier)})."

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hstd_r.design.frames import Floats, column_names, finite_numbers, is_plain_number
+from hstd_r.design.frames import Floats, column_names, finite_numbers, is_plain_number, raw_numbers
+from hstd_r.design.guard import HINGE, LOG, PLAIN
 from hstd_r.design.memory import require_memory
 from hstd_r.design.names import TermParser, column_label, listed, suggestion
-from hstd_r.design.variables import Variable, describe
+from hstd_r.design.variables import OR_GUARD, Variable, describe
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,8 @@ class Encoding:
     sources
         For each encoded column, the position of its variable.
     levels
-        For each encoded column, the position of the level it indicates; 0 for numbers.
+        For each encoded column, the position of the level it indicates; for a number, its form,
+        which is 0 but under the guard.
     named
         Whether X named its columns; if not, later input is matched by position.
     """
@@ -41,23 +43,19 @@ class Encoding:
             Variable(name) if is_plain_number(dtype) else describe(frame.iloc[:, j], name)
             for j, (name, dtype) in enumerate(zip(column_names(frame), frame.dtypes, strict=True))
         )
-        encoding = cls.of(variables, named)
-        require_memory(
-            3 * 8 * len(frame) * len(encoding.sources),
-            f"Encoding {len(frame):,} rows as {len(encoding.sources):,} columns",
-            "Merge the rare levels of large factors, or drop those columns.",
-        )
-        return encoding
+        return cls.of(variables, named, len(frame))
 
     @classmethod
-    def of(cls, variables: tuple[Variable, ...], named: bool) -> "Encoding":
-        """Give each number a column, and each level but a factor's first."""
-        # A factor with one level gets a constant column, to be reported like any other.
-        columns = [
-            (j, level)
-            for j, variable in enumerate(variables)
-            for level in range(1, len(variable.levels or ())) or [0]
-        ]
+    def of(cls, variables: tuple[Variable, ...], named: bool, rows: int = 0) -> "Encoding":
+        """Give each variable its columns, unless this many rows of them would not fit in memory."""
+        columns = [(j, level) for j, variable in enumerate(variables) for level in variable.encoded]
+        if not columns:
+            raise ValueError("No column of X is a predictor. Pass numbers or recurring categories.")
+        require_memory(
+            3 * 8 * rows * len(columns),
+            f"Encoding {rows:,} rows as {len(columns):,} columns",
+            "Merge the rare levels of large factors, or drop those columns.",
+        )
         sources, levels = np.array(columns, dtype=np.intp).T
         return cls(variables, sources, levels, named)
 
@@ -86,21 +84,40 @@ class Encoding:
     @cached_property
     def labels(self) -> list[str]:
         """The name of each encoded column."""
-        variables = (self.variables[source] for source in self.sources.tolist())
-        return [
-            column_label(variable.name, variable.levels[level] if variable.levels else None)
-            for variable, level in zip(variables, self.levels.tolist(), strict=True)
-        ]
+        columns = zip(self.sources.tolist(), self.levels.tolist(), strict=True)
+        return [self.variables[source].label(level) for source, level in columns]
+
+    @property
+    def guarded(self) -> bool:
+        """Whether the guard made these columns."""
+        return any(variable.guard for variable in self.variables[:1])
+
+    @cached_property
+    def forms(self) -> NDArray[np.intp]:
+        """The form of each encoded column; a level counts as plain."""
+        is_factor = np.array([variable.levels is not None for variable in self.variables], bool)
+        return np.where(is_factor[self.sources], PLAIN, self.levels)
+
+    @property
+    def hinges(self) -> NDArray[np.bool_]:
+        """Which encoded columns are hinges."""
+        return self.forms >= HINGE
+
+    @property
+    def stems(self) -> NDArray[np.intp]:
+        """For a logarithm or a hinge, the first column of its number; for any other, itself."""
+        first = np.searchsorted(self.sources, self.sources)
+        return np.where(self.forms >= LOG, first, np.arange(len(first)))
 
     def parser(self, argument: str) -> TermParser:
         """Return a reader for the names in an argument. A column's own name wins over a label."""
         by_variable: list[list[int]] = [[] for _ in self.variables]
-        for position, source in enumerate(self.sources.tolist()):
-            by_variable[source].append(position)
+        for position in np.flatnonzero(self.forms == PLAIN).tolist():
+            by_variable[self.sources[position]].append(position)
         columns: dict[str, list[int]] = {}
         for variable, positions in zip(self.variables, by_variable, strict=True):
             columns[column_label(variable.name)] = positions
-            for level in (variable.levels or ())[1:]:
+            for level in (variable.levels or ())[variable.reference is not None :]:
                 columns[column_label(variable.name, level)] = []
         columns |= {label: [position] for position, label in enumerate(self.labels)}
         columns |= {v.name: found for v, found in zip(self.variables, by_variable, strict=True)}
@@ -111,6 +128,10 @@ class Encoding:
         wanted = [variable.name for variable in self.variables]
         present = {name: j for j, name in enumerate(column_names(frame))}
         missing = [name for name in wanted if name not in present]
+        unread = {v.name for v in self.variables if v.guard and v.guard.left_out}
+        if named and self.named and missing and unread.issuperset(missing):
+            return frame.set_axis(list(present), axis=1).reindex(columns=wanted)
+        missing = [name for name in missing if name not in unread or not self.named]
         if named and not missing:
             order = [present[name] for name in wanted]
             return frame if order == list(range(frame.shape[1])) else frame.iloc[:, order]
@@ -128,6 +149,8 @@ class Encoding:
 
     def encode(self, frame: pd.DataFrame) -> Floats:
         """Return the encoded columns of an aligned frame, checking every cell."""
+        if self.guarded:
+            return self._encode_guarded(frame)
         is_factor = np.array([variable.levels is not None for variable in self.variables], bool)
         plain = np.array([is_plain_number(dtype) for dtype in frame.dtypes], bool) & ~is_factor
         cells = np.empty(frame.shape, order="F")
@@ -140,10 +163,23 @@ class Encoding:
             if is_factor[j]:
                 cells[:, j] = variable.codes(column)
             else:
-                cells[:, j] = finite_numbers(column, f"Column {variable.name!r}")
+                cells[:, j] = finite_numbers(column, f"Column {variable.name!r}", OR_GUARD)
         if not is_factor.any() and len(self.sources) == len(self.variables):
             return cells
         values = np.asfortranarray(cells[:, self.sources])
         indicators = is_factor[self.sources]
         values[:, indicators] = values[:, indicators] == self.levels[indicators]
+        return values
+
+    def _encode_guarded(self, frame: pd.DataFrame) -> Floats:
+        values = np.empty((len(frame), len(self.sources)), order="F")
+        for source in np.unique(self.sources):
+            variable, column = self.variables[source], frame.iloc[:, source]
+            own = np.flatnonzero(self.sources == source)
+            if variable.guard and variable.levels is None:
+                raw = raw_numbers(column, f"Column {variable.name!r}")
+                for j in own:
+                    values[:, j] = variable.guard.column(raw, self.levels[j])
+            else:
+                values[:, own] = variable.codes(column)[:, None] == self.levels[own]
         return values

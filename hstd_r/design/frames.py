@@ -98,21 +98,32 @@ def row_name(index: pd.Index, position: int) -> str:
     return f"row {index[position : position + 1].tolist()[0]!r}"
 
 
-def refuse_missing(missing: NDArray[np.bool_], index: pd.Index, what: str) -> None:
+def refuse_missing(missing: NDArray[np.bool_], index: pd.Index, what: str, hint: str = "") -> None:
     """Raise if any row is marked, naming the first."""
     if missing.any():
         raise ValueError(
             f"{what} has {missing.sum()} missing or infinite value(s) (NaN, NA or inf), the first "
-            f"in {row_name(index, int(missing.argmax()))}. Drop those rows or fill them in."
+            f"in {row_name(index, int(missing.argmax()))}. Drop those rows or fill them in.{hint}"
         )
 
 
-def finite_numbers(column: pd.Series, what: str) -> Floats:
+def finite_numbers(column: pd.Series, what: str, hint: str = "") -> Floats:
     """Return a column as float64, or raise at the first cell that is not a finite number."""
+    if not is_plain_number(column.dtype):
+        refuse_missing(column.isna().to_numpy(), column.index, what, hint)
+    values = raw_numbers(column, what)
+    refuse_missing(~np.isfinite(values), column.index, what, hint)
+    return values
+
+
+def raw_numbers(column: pd.Series, what: str) -> Floats:
+    """Return a column as float64 with NaN for what is missing, or raise at any other non-number."""
     if column.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {what} is complex. Pass real numbers.")
-    if not is_plain_number(column.dtype):
-        refuse_missing(column.isna().to_numpy(), column.index, what)
+    if is_plain_number(column.dtype):
+        return column.to_numpy(dtype=np.float64)
+    present = ~column.isna().to_numpy()
+    column = column[present]
     if column.dtype.kind not in "fiub":
         column = column.astype(object)
         for position, value in enumerate(column):
@@ -121,6 +132,6 @@ def finite_numbers(column: pd.Series, what: str) -> Floats:
                     f"{what} must hold numbers, but {row_name(column.index, position)} is "
                     f"{value!r}. Correct it, or convert the column with pandas.to_numeric."
                 )
-    values = column.to_numpy(dtype=np.float64)
-    refuse_missing(~np.isfinite(values), column.index, what)
+    values = np.full(len(present), np.nan)
+    values[present] = column.to_numpy(dtype=np.float64)
     return values

@@ -21,6 +21,11 @@ class Nominal:
 
     def positions(self, encoding: Encoding, terms: tm.Terms) -> tuple[NDArray[np.intp], int]:
         """Return each term's position in the whole design, and that design's width."""
+        if encoding.guarded:
+            raise ValueError(
+                "The guard makes its own columns, so glmnet_args cannot address terms by position. "
+                "Use penalty_factor, which goes by name, and one number for a limit."
+            )
         variables = tuple(replace(v, levels=v.declared or v.levels) for v in encoding.variables)
         whole = Encoding.of(variables, encoding.named)
         two_valued = ~np.isin(whole.sources, self.many_valued)

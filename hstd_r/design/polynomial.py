@@ -99,7 +99,8 @@ class Polynomial:
         width = frame.shape[1] + len(self.encoding.sources)
         for rows in blocks(len(frame), width, _BLOCK_CELLS):
             values = self.encoding.encode(frame.iloc[rows])
-            self._check_reach(values, frame.index[rows])
+            if not self.encoding.guarded:
+                self._check_reach(values, frame.index[rows])
             result[rows] = self.basis.predict(values, self.coef, self.intercept)
         return result
 

@@ -53,6 +53,9 @@ class Designed(BaseEstimator):
     interactions: Any = True
     squares: Any = True
     guard: bool = False
+    # No parameters: whether the selector screens the guard's pairs, and guards settled beforehand.
+    _screens: bool = False
+    _settled: tuple = ()
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's ``locals()``; scikit-learn needs each in the signature."""

@@ -30,6 +30,8 @@ class GlmnetModel(HierarchicalModel):
     # Groups that scikit-learn routes to an outer splitter have to hold in the inner folds too.
     __metadata_request__fit: ClassVar = {"groups": True}
 
+    _screens = True
+
     cv: Any
     random_state: Any
     rule: str

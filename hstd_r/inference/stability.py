@@ -16,6 +16,7 @@ from hstd_r.cautions import collecting, warn
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
+from hstd_r.design.guarding import guarded_variables
 from hstd_r.design.variables import Variable
 from hstd_r.estimators.base import fitted_model
 from hstd_r.estimators.supervised import HierarchicalModel
@@ -78,7 +79,12 @@ def stability(
         fitted.require_offset(offset)
         check_weights_given(fitted, sample_weight)
         known = fitted.encoding.variables
-    frame = _with_fixed_levels(as_frame(X), has_names(X), known)
+    frame = as_frame(X)
+    if model.guard:
+        # Bounds and knots are settled on all the rows, so that a term means the same in every fit.
+        known = guarded_variables(frame, model._screens, known)
+    else:
+        frame = _with_fixed_levels(frame, has_names(X), known)
     if offset is not None and not has_fit_parameter(model, "offset"):
         raise ValueError(f"{type(model).__name__} takes no offset. Leave it out.")
     if np.isscalar(offset):
@@ -102,7 +108,7 @@ def stability(
     subsamples = _subsamples(strata, count, fraction, parameters.seed(random_state))
 
     template = clone(model)
-    jobs = (delayed(_entries)(template, frame, data, rows) for rows in subsamples)
+    jobs = (delayed(_entries)(template, known, frame, data, rows) for rows in subsamples)
     entries: Counter[tuple[str, str, str]] = Counter()
     warned: Counter[str] = Counter()
     hidden = None if progress is None else not progress
@@ -153,10 +159,15 @@ def _subsamples(strata: NDArray, count: int, fraction: float, seed: int) -> list
 
 
 def _entries(
-    template: Any, frame: pd.DataFrame, data: dict[str, Any], rows: NDArray
+    template: Any,
+    known: tuple[Variable, ...],
+    frame: pd.DataFrame,
+    data: dict[str, Any],
+    rows: NDArray,
 ) -> tuple[list[tuple[str, str, str]], list[str]]:
     """Fit one subsample; return each term's name, kind and entry, and the warnings."""
     X, model = frame.iloc[rows], clone(template)
+    model._settled = known
     taken = {name: table.iloc[rows].set_axis(X.index) for name, table in data.items()}
     if "cv" in taken:
         model.set_params(cv=taken.pop("cv").to_numpy())

@@ -33,6 +33,8 @@ def read_design(
         squares=settings["squares"],
         weights=weights,
         guard=parameters.flag("guard", settings["guard"]),
+        screened=settings["_screens"],
+        settled=settings["_settled"],
     )
 
 

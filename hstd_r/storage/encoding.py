@@ -8,6 +8,7 @@ from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats
+from hstd_r.design.guard import Guard
 from hstd_r.design.variables import Variable
 
 
@@ -17,6 +18,7 @@ def design_sections(encoding: Encoding, basis: Basis) -> dict[str, Any]:
         "variables": [
             {"name": variable.name, "levels": variable.levels and list(variable.levels)}
             | ({"declared": list(variable.declared)} if variable.declared else {})
+            | ({"guard": _guard_entry(variable.guard)} if variable.guard else {})
             for variable in encoding.variables
         ],
         "columns": {
@@ -47,6 +49,7 @@ def _encoding(sections: dict[str, Any]) -> Encoding:
             entry["name"],
             entry["levels"] and tuple(entry["levels"]),
             tuple(entry.get("declared", ())),
+            _guard(entry["guard"], entry["levels"]) if "guard" in entry else None,
         )
         for entry in sections["variables"]
     )
@@ -56,6 +59,21 @@ def _encoding(sections: dict[str, Any]) -> Encoding:
     if min(sources.min(), levels.min()) < 0 or len(set(encoding.labels)) < len(sources):
         raise ValueError("its columns do not match its variables")
     return encoding
+
+
+def _guard_entry(guard: Guard) -> dict[str, Any]:
+    return {key: list(v) if isinstance(v, tuple) else v for key, v in vars(guard).items()}
+
+
+def _guard(entry: dict[str, Any], levels: list[str] | None) -> Guard:
+    fields: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in entry.items()}
+    guard = Guard(**fields)
+    if levels is None and not guard.left_out:
+        low, high, fill = finite_array([*guard.bounds, guard.fill], 3)
+        finite_array([*guard.knots, guard.shift or 0], -1)
+        if not low <= fill <= high or (guard.shift is not None and low + guard.shift <= 0):
+            raise ValueError("the guard's bounds do not hold its median, or allow no logarithm")
+    return guard
 
 
 def _basis(sections: dict[str, Any], width: int) -> Basis:

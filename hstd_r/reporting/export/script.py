@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hstd_r.cautions import collecting
 from hstd_r.design.design import Design
 from hstd_r.design.frames import as_frame, has_names
 from hstd_r.design.scaling import AUTO_SHIFT, ZERO_CENTRE, centre_and_scale
@@ -17,6 +18,8 @@ from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.export import methods, refitting, tables
 from hstd_r.reporting.export.folder import write_folder
 from hstd_r.reporting.html import render
+from hstd_r.selectors.guarded import solve_guarded
+from hstd_r.selectors.options import LassoOptions
 
 _SCRIPT = "reproduce.R"
 _PACKAGE = "hstd_r.reporting.export"
@@ -37,8 +40,12 @@ def export(
             "keep it, or report() to show it."
         )
     problem, options = refitting.recover(model, redo, validation is not None)
-    methods.refuse_too_large(model, problem)
+    is_screened = method == "lasso" and model.encoding.guarded
+    if not is_screened:
+        methods.refuse_too_large(model, problem)
     refitting.require_same_fit(model, redo, problem, options)
+    if is_screened:
+        problem, options = _last_fit(model, problem, options)
 
     family = model.family
     # A family's argument that the fit estimated goes into the script as a number.
@@ -60,8 +67,20 @@ def export(
     files |= tables.design_files(
         design, family.labels if family.outputs is None else family.outputs
     )
+    if is_screened:
+        files |= tables.penalty_file(design, options.penalties(design.candidates.all()))
     files |= tables.coefficient_file(model)
     return write_folder(directory, files) / _SCRIPT
+
+
+def _last_fit(
+    model: FittedModel, problem: Problem, options: LassoOptions
+) -> tuple[Problem, LassoOptions]:
+    """Return what the guard handed glmnet in the end, down to the model's lambda."""
+    with collecting(quiet=True):
+        problem, fit = solve_guarded(problem, options)
+    lambdas, chosen = fit.path.lambdas, model.search.lambda_
+    return problem, replace(fit.options, lambdas=np.append(lambdas[lambdas > chosen], chosen))
 
 
 def _frame(model: FittedModel, X: Any) -> Any:
@@ -78,9 +97,10 @@ def _design_settings(model: FittedModel, design: Design) -> dict[str, Any]:
         pairs = "all" if len(set(encoding.sources.tolist())) > 1 else None
     else:
         pairs = "chosen" if len(candidates.pairs) else None
-    encoded = sum(max(len(variable.levels or ()) - 1, 1) for variable in encoding.variables)
+    encoded = sum(len(variable.encoded) for variable in encoding.variables)
     return {
         "predictors": len(encoding.variables),
+        "guarded": encoding.guarded,
         "left_out": encoded - len(encoding.sources),
         "factors": any(variable.levels for variable in encoding.variables),
         "hierarchical": design.hierarchical,

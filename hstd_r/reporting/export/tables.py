@@ -10,8 +10,10 @@ import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
-from hstd_r.design.frames import finite_numbers
+from hstd_r.design.frames import raw_numbers
+from hstd_r.design.guard import HINGE
 from hstd_r.design.names import INTERCEPT
+from hstd_r.design.variables import Variable
 from hstd_r.families.outcome import Outcome
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.text import printable
@@ -44,7 +46,8 @@ def _csv(columns: Columns) -> bytes:
 
 
 def _levels(names: Any, codes: np.ndarray) -> list[str]:
-    texts = [_level(name) for name in names]
+    # The guard gives an unseen level the code -1. No level is written with a lone backslash.
+    texts = [*(_level(name) for name in names), "\\(unseen)"]
     return [texts[code] for code in codes.astype(int).tolist()]
 
 
@@ -58,8 +61,10 @@ def data_files(
     """Write the columns of an aligned X and then the response, as CSV and as exact doubles."""
     columns: Columns = []
     for j, variable in enumerate(model.encoding.variables):
-        if variable.levels is None:
-            columns.append((variable.name, finite_numbers(frame.iloc[:, j], variable.name)))
+        if variable.guard and variable.guard.left_out:
+            columns.append((variable.name, [""] * len(frame)))
+        elif variable.levels is None:
+            columns.append((variable.name, raw_numbers(frame.iloc[:, j], variable.name)))
         else:
             codes = variable.codes(frame.iloc[:, j])
             columns.append((variable.name, _levels(variable.levels, codes)))
@@ -101,12 +106,32 @@ def design_files(design: Design, classes: np.ndarray | None) -> dict[str, bytes]
         ("level", levels),
         ("squared", squared.astype(int)),
     ]
+    if encoding.guarded:
+        rows = map(_guard_cells, variables, encoding.levels.tolist())
+        cells = map(list, zip(*rows, strict=True))
+        columns += zip(("form", "fill", "lower", "upper", "at"), cells, strict=True)
     files = {"columns.csv": _csv(columns)}
     if candidates.pairs is not None and len(candidates.pairs):
         files["pairs.csv"] = _csv(_parents(candidates.pairs))
     if classes is not None:
         files["classes.csv"] = _csv([("name", [_level(label) for label in classes])])
     return files
+
+
+def _guard_cells(variable: Variable, form: int) -> tuple[Any, ...]:
+    guard = variable.guard
+    if guard is None or variable.levels is not None:
+        return "level", 0, 0, 0, 0
+    if form < HINGE:
+        return ("plain", "missing", "log")[form], guard.fill, *guard.bounds, guard.shift or 0
+    knot, side = guard.hinge(form)
+    return "above" if side > 0 else "below", guard.fill, *guard.bounds, knot
+
+
+def penalty_file(design: Design, factors: np.ndarray) -> dict[str, bytes]:
+    """Write each candidate's penalty factor."""
+    names = [_guarded(label) for label in design.labels(design.candidates.all())]
+    return {"penalties.csv": _csv([("term", names), ("factor", factors)])}
 
 
 def _parents(terms: tm.Terms) -> Columns:

@@ -25,7 +25,7 @@ read_data <- function(path, predictors) {
   exact <- matrix(exact, ncol = ncol(table) - 1)
   rows <- match(table[[1]], seq_len(nrow(exact)))
   cells <- as.list(table)[-1]
-  for (j in which(!is.na(exact[1, ]))) {
+  for (j in which(colSums(!is.na(exact)) > 0)) {
     cells[[j]] <- as.numeric(cells[[j]])
     same <- which(abs(cells[[j]] - exact[rows, j]) <= 1e-14 * abs(cells[[j]]))
     cells[[j]][same] <- exact[rows[same], j]
