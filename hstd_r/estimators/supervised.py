@@ -3,13 +3,17 @@
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from hstd_r.cautions import collecting
+from hstd_r.design.frames import as_frame
 from hstd_r.estimators.answers import Answers
 from hstd_r.estimators.showing import Showing
 from hstd_r.families.base import Family
 from hstd_r.inputs.problem import Problem, read_problem
 from hstd_r.model import coefficients
 from hstd_r.model.concluding import conclude
+from hstd_r.model.coverage import Coverage
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors.selection import Selection
@@ -30,8 +34,11 @@ class HierarchicalModel(Answers, Showing):
 
     def _fit(self: _Self, X: Any, y: Any, **data: Any) -> _Self:
         with collecting() as cautions:
-            model = self._solve(*self._pose(X, y, **data))
-        self._adopt(replace(model, cautions=tuple(cautions)))
+            problem, options = self._pose(X, y, **data)
+            model = self._solve(problem, options)
+            terms = np.union1d(model.basis.terms, model.search.other_terms)
+            coverage = Coverage.of(as_frame(X), problem.design, terms)
+        self._adopt(replace(model, cautions=tuple(cautions), coverage=coverage))
         return self
 
     def _problem(self, family: Family, X: Any, y: Any, **data: Any) -> Problem:

@@ -71,6 +71,8 @@ class Family:
     usual_name: ClassVar[str] = "R²"
     has_classes: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True
+    # False for a mere decision function, which has no deviance and no residuals.
+    has_mean: ClassVar[bool] = True
     least_squares: ClassVar[bool] = False
     needs_positive_y: ClassVar[bool] = False
     predicts_probabilities: ClassVar[bool] = False
@@ -226,6 +228,23 @@ class Family:
         """Return y as `mean` predicts it."""
         return y
 
+    def observed_and_expected(self, outcome: Outcome, predictors: Floats) -> tuple[Floats, Floats]:
+        """Return rows × outputs of each, from predictors that have the offset.
+
+        Their difference is the residual.
+        """
+        return self.indicators(outcome.y).reshape(predictors.shape), self.mean(predictors)
+
+    def residuals(self, outcome: Outcome, predictors: Floats) -> Floats | None:
+        """Return rows × outputs deviance residuals, or None if they would say little."""
+        observed, expected = self.observed_and_expected(outcome, predictors)
+        deviances = self.deviances(outcome.y, predictors[:, None]).clip(0)
+        return np.sign(observed - expected) * np.sqrt(deviances * outcome.weights_or_ones[:, None])
+
+    def excess(self, observed: Floats, expected: Floats) -> Floats:
+        """Return how far a group's observed mean lies above the expected, on the link's scale."""
+        return self.link(observed) - self.link(expected)
+
     def explained(self, outcome: Outcome, predictors: Floats) -> float:
         """Return the share of deviance explained by rows × outputs that lack the offset."""
         null = np.broadcast_to(self.null_intercept(outcome), predictors.shape)
@@ -251,6 +270,10 @@ class Family:
     def axis_label(self, response: str | None) -> str:
         """Name what `plotted` returns, given y's name."""
         return f"Fitted {response or 'mean'}"
+
+    def observed_label(self, response: str | None) -> str:
+        """Name a mean of what `observed_and_expected` returns, given y's name."""
+        return f"mean {response or 'response'}"
 
     def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
         """Return what an effect plot shows, from rows × outputs predictors."""

@@ -48,6 +48,9 @@ class Logit(Family):
         fitted = share * surprise(self.mean(eta)) + (1 - share) * surprise(self.mean(-eta))
         return fitted - 2 * (special.entr(share) + special.entr(1 - share))
 
+    def observed_label(self, response: str | None) -> str:
+        return "share"
+
     def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
         if measure == "class":
             return np.abs((predictors[:, :, 0] > 0) - y[:, None])

@@ -111,8 +111,18 @@ class Classes(Family):
     def predicts_probabilities(self) -> bool:  # type: ignore[override]
         return self.rule is not None
 
+    @property
+    def has_mean(self) -> bool:  # type: ignore[override]
+        return self.rule is not None
+
+    def residuals(self, outcome: Outcome, predictors: Floats) -> None:
+        return None
+
     def axis_label(self, response: str | None) -> str:
         return "Probability" if self.rule else "Decision function"
+
+    def observed_label(self, response: str | None) -> str:
+        return "share" if self.width > 1 else f"share of {self.classes[1]}"
 
     def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
         return self.mean(predictors) if self.rule else predictors

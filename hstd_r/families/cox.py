@@ -117,6 +117,28 @@ class Cox(Family):
         agreeing, comparable = sum(pairs, np.zeros(2))
         return agreeing / comparable if comparable else np.nan
 
+    def observed_and_expected(self, outcome: Outcome, predictors: Floats) -> tuple[Floats, Floats]:
+        """Return the events and the hazard that each row ran up: a martingale residual's parts."""
+        expected = np.zeros(predictors.shape)
+        for stratum in strata_of(outcome):
+            eta = predictors[stratum.rows, 0]
+            times, steps = stratum.log_hazard(eta, efron=False)
+            start, stop = (
+                np.exp(eta + np.append(-np.inf, steps)[np.searchsorted(times, ends, side="right")])
+                for ends in (stratum.start, stratum.stop)
+            )
+            expected[stratum.rows, 0] = stop - start
+        return outcome.y[:, -1:], expected
+
+    def residuals(self, outcome: Outcome, predictors: Floats) -> None:
+        return None
+
+    def excess(self, observed: Floats, expected: Floats) -> Floats:
+        return np.log(observed / expected)
+
+    def observed_label(self, response: str | None) -> str:
+        return "events per row"
+
     def axis_label(self, response: str | None) -> str:
         return "Hazard ratio"
 

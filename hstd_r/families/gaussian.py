@@ -32,6 +32,11 @@ class Gaussian(Family):
     def deviances(self, y: Floats, predictors: Floats) -> Floats:
         return self.row_losses(y, predictors, "mse")
 
+    def residuals(self, outcome: Outcome, predictors: Floats) -> Floats:
+        weights = outcome.weights_or_ones[:, None]
+        errors = outcome.y.reshape(predictors.shape) - predictors
+        return errors * np.sqrt(weights / weights.mean())
+
 
 @dataclass(frozen=True, eq=False)
 class SeveralGaussian(Gaussian):

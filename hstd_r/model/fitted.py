@@ -17,6 +17,7 @@ from hstd_r.families.base import Family
 from hstd_r.inputs.predictors import aligned
 from hstd_r.inputs.rows import read_offset, read_outcome
 from hstd_r.model.aliases import NO_ALIASES, Aliases
+from hstd_r.model.coverage import Coverage
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,8 @@ class FittedModel:
         What `Family.baseline` gave.
     aliases
         Rows of a term that the search chose, and a candidate that it cannot be told from.
+    coverage
+        Where the training rows lay; None in a file of format 1.
     """
 
     estimator: str
@@ -69,6 +72,7 @@ class FittedModel:
     explained: float | None = None
     baseline: Any = None
     aliases: Aliases = field(default_factory=NO_ALIASES.copy)
+    coverage: Coverage | None = None
 
     @property
     def encoding(self) -> Encoding:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.design.frames import finite_numbers
+from hstd_r.design.frames import Floats, finite_numbers
 from hstd_r.inputs.rows import read_strata
 from hstd_r.model.fitted import FittedModel
 
@@ -14,6 +14,18 @@ def predict_survival(
     model: FittedModel, X: Any, times: Any, offset: Any = None, strata: Any = None
 ) -> pd.DataFrame:
     """Return rows × times probabilities of having had no event; by default at the event times."""
+    require_baseline(model)
+    predictor = model.linear_predictor(X, offset)
+    codes = read_strata(strata, X, len(predictor), model.family)
+    if times is None:
+        times = np.unique(np.concatenate([events for events, _ in model.baseline.values()]))
+    columns = pd.Index(np.atleast_1d(times), name="time")
+    survival = survival_of(model, predictor, codes, finite_numbers(columns.to_series(), "times"))
+    return pd.DataFrame(survival, X.index if isinstance(X, pd.DataFrame) else None, columns)
+
+
+def require_baseline(model: FittedModel) -> None:
+    """Refuse a model that has no survival curve."""
     if model.family.has_intercept:
         raise ValueError(f'A {model.family.title} model has no survival curve. Use family="cox".')
     if model.baseline is None:
@@ -21,17 +33,14 @@ def predict_survival(
             "This model has no baseline hazard: it comes from a file of format 1, or from at() "
             "with a number. Fit it again, with that number as lambdas."
         )
-    predictor = model.linear_predictor(X, offset)
-    codes = read_strata(strata, X, len(predictor), model.family)
-    if times is None:
-        times = np.unique(np.concatenate([events for events, _ in model.baseline.values()]))
-    columns = pd.Index(np.atleast_1d(times), name="time")
-    at = finite_numbers(columns.to_series(), "times")
+
+
+def survival_of(model: FittedModel, predictor: Floats, codes: Any, at: Floats) -> Floats:
+    """Return rows × times probabilities, from each row's linear predictor and stratum."""
     # A stratum with no event has no hazard.
     log_hazard = np.full((len(predictor), len(at)), -np.inf)
     for code, (events, steps) in model.baseline.items():
         rows = slice(None) if codes is None else codes == code
         log_hazard[rows] = np.append(-np.inf, steps)[np.searchsorted(events, at, side="right")]
     with np.errstate(over="ignore"):
-        survival = np.exp(-np.exp(log_hazard + predictor[:, None]))
-    return pd.DataFrame(survival, X.index if isinstance(X, pd.DataFrame) else None, columns)
+        return np.exp(-np.exp(log_hazard + predictor[:, None]))

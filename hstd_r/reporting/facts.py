@@ -66,9 +66,7 @@ def description(model: FittedModel) -> list[str]:
 
 
 def _fit(model: FittedModel) -> list[str]:
-    # A decision function, such as an SVM's, has no deviance.
-    has_deviance = model.family.predicts_probabilities or not model.family.has_classes
-    if model.explained is None or not np.isfinite(model.explained) or not has_deviance:
+    if model.explained is None or not np.isfinite(model.explained) or not model.family.has_mean:
         return []
     # Adding 0 turns a rounded -0 into 0.
     share = round(model.explained, 3) + 0.0

@@ -10,6 +10,7 @@ from hstd_r.model.aliases import Aliases
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.model.lasso_path import LassoPath
 from hstd_r.model.searches import Moves, Search, ShimGrid
+from hstd_r.storage.coverage import coverage_section, read_coverage
 from hstd_r.storage.encoding import design_sections, finite_array, read_design_sections
 from hstd_r.storage.json_values import decode, encode, is_storable
 
@@ -56,6 +57,7 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
             field.name.strip("_"): encode(getattr(model.search, field.name))
             for field in fields(model.search)
         },
+        "coverage": coverage_section(model.coverage),
         "reading": dict(model.reading),
     }
 
@@ -94,6 +96,7 @@ def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
         decode(fit["explained"]),
         decode(fit["baseline"]),
         _read_aliases(fit["aliases"], len(encoding.sources)),
+        read_coverage(sections.get("coverage"), encoding),
     )
 
 
