@@ -14,8 +14,12 @@ from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.paths import Path, Tuning
 from hstd_r.selectors.screened.support import FOLD_ARGS, obstacle
 
-PENALTIES = (np.inf, 4.0, 2.0, 1.0)
+PENALTIES = (np.inf, 3.0, 1.0)
 _STEPS_A_DECADE, _FIRST_STEPS, _MORE_STEPS, _MOST_STEPS = 10, 16, 5, 81
+# A loss that falls by less than this share in two steps has levelled off.
+_LEVEL = 0.005
+# Losses within this many standard errors are a tie.
+_TIE = 0.1
 # The trials only rank models, which takes less precision than glmnet's own 1e-7.
 _TRIAL_THRESH = 1e-5
 
@@ -73,14 +77,24 @@ def _best_trial(problem: Problem, options: LassoOptions, screen: Screen) -> Tria
     for penalty in finite if screen.has_products else finite[-1:]:
         trial, steps = _trial(problem, options, screen, penalty, steps)
         trials.append(trial)
-    # The larger penalty comes first, and so wins a tie.
-    return min(trials, key=lambda trial: np.nanmin(trial.tuning.badness) if trial.tuning else 0)
+    return _simplest(trials)
+
+
+def _simplest(trials: list[Trial]) -> Trial:
+    """Return the first trial, with the largest penalty, that is all but as good as the best."""
+    tunings = [trial.tuning for trial in trials if trial.tuning]
+    if not tunings:
+        return trials[0]
+    least = np.array([np.nanmin(tuning.badness) for tuning in tunings])
+    best = tunings[least.argmin()]
+    margin = 0.0 if best.loss_se is None else _TIE * best.loss_se[best.chosen("min")]
+    return trials[np.argmax(least <= least.min() + margin)]
 
 
 def _trial(
     problem: Problem, options: LassoOptions, screen: Screen, penalty: float, steps: int
 ) -> tuple[Trial, int]:
-    """Lengthen the path, unless the user laid it out, until the best lambda lies within it."""
+    """Lengthen the path, unless the user laid it out, until the loss stops falling."""
     is_ours = options.lambdas is None and not {"nlambda", "lambda.min.ratio"} & set(options.extra)
     while True:
         layout = {"nlambda": steps, "lambda.min.ratio": 10 ** ((1 - steps) / _STEPS_A_DECADE)}
@@ -88,10 +102,16 @@ def _trial(
         parts = range(1, len(screen.samples))
         paths = [whole, *(_path(*screen.posed(k, penalty), whole.lambdas, {}) for k in parts)]
         tuning = held_out_losses(problem, options, screen.samples, paths)
-        at_end = tuning is not None and tuning.chosen("min")[1] >= steps - 2
-        if not (is_ours and at_end and len(whole.lambdas) == steps < _MOST_STEPS):
+        if not (is_ours and len(whole.lambdas) == steps < _MOST_STEPS and _still_falls(tuning)):
             return Trial(penalty, paths, tuning), steps
         steps += _MORE_STEPS
+
+
+def _still_falls(tuning: Tuning | None) -> bool:
+    if tuning is None:
+        return False
+    losses = tuning.badness.min(axis=0)
+    return bool(losses[:-2].min() - losses[-2:].min() > _LEVEL * abs(losses[-1]))
 
 
 def _path(
