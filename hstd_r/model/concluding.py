@@ -100,12 +100,14 @@ def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> tm
     # A value that most rows have is the median.
     unusual = {j: values[:, j] != np.median(values[:, j]) for j in columns.tolist()}
     counts = np.array([(unusual[t[0]] & unusual[t[-1]]).sum() for t in tm.to_lists(terms)])
-    if (thin := terms[(counts > 0) & (counts <= few)]).size:
+    thin = (counts > 0) & (counts <= few)
+    if thin.any():
         warn(
-            f"{listed(design.labels(thin))} rest(s) on {few} rows or fewer, and may fit only "
-            "those. Merge rare levels, or fit with guard=True."
+            f"The model has terms that rest on a handful of rows ({counts[thin].max()} at most), "
+            f"and may fit only those: {listed(design.labels(terms[thin]))}. Merge rare levels, or "
+            "fit with guard=True."
         )
-    return np.union1d(reported, thin)
+    return np.union1d(reported, terms[thin])
 
 
 def _check_empty_cells(design: Design, selected: tm.Terms) -> tm.Terms:

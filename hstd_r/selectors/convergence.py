@@ -21,6 +21,13 @@ _CAUSES = (
     "The fitted probabilities reached 0 and 1",
     "It met a numerical error",
 )
+# What glmnet says for the families that it fits in R code, where it names no lambda.
+_NEWTON_TROUBLE = re.compile("algorithm did not converge|tep size truncated|stopped at boundary")
+_UNSETTLED = (
+    "glmnet's Newton steps did not settle at some lambda, on all rows or in a fold, and it went on "
+    "from its last step, as in R. That is usually at the smallest lambdas; a model chosen there "
+    "may be imprecise. Give larger lambdas, or look for extreme values."
+)
 _APPROACH_STEPS = 50
 # A loss that falls by less than this share in a step has levelled off.
 _LEVEL = 0.01
@@ -73,7 +80,7 @@ def report(
         if found := _CUT_SHORT.search(message):
             codes.append(divmod(int(found[1]), 10_000))
         else:
-            warn(message, category)
+            warn(_UNSETTLED if _NEWTON_TROUBLE.search(message) else message, category)
     gamma, step = chosen
     is_last = step == len(path.lambdas) - 1
     if codes:

@@ -15,11 +15,10 @@ import hstd_r
 from tests.support import example, response_for
 from tests.support_estimators import every_estimator, fit, linear_predictor
 
-WEIGHTS_ARE_NOT_COPIES = {
-    "check_sample_weight_equivalence_on_dense_data": (
-        "As in R, a weight is no number of copies: centres, scales, folds and AIC's n count rows."
-    )
-}
+WEIGHTS_ARE_NOT_COPIES = dict.fromkeys(
+    (f"check_sample_weight_equivalence_on_{form}_data" for form in ("dense", "sparse")),
+    "As in R, a weight is no number of copies: centres, scales, folds and AIC's n count rows.",
+)
 SHORT_PATH = {"cv": 3, "glmnet_args": {"nlambda": 10, "lambda.min.ratio": 0.02}}
 
 

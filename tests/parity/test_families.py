@@ -47,8 +47,9 @@ def table(name):
         data["x1"] = np.sin(np.arange(len(data)))
     if name == "cox-start":
         data = data.assign(start=np.floor(data["y"] * (data.index % 3) / 4), x2=data.index % 5)
-    # R sorts the levels of a text column.
-    return data.astype(dict.fromkeys(data.select_dtypes("category"), str))
+    # Levels that sort alike in every locale.
+    factors = data.select_dtypes("category")
+    return data.assign(**{name: "g" + factors[name].cat.codes.astype(str) for name in factors})
 
 
 def arguments(family, data, case):
