@@ -11,6 +11,7 @@ from hstd_r.cli.methods import add_method_arguments, build_estimator, check_comb
 from hstd_r.cli.output import print_model
 from hstd_r.cli.reading import DATA_HELP, add_reading_arguments, read_options
 from hstd_r.cli.terminal import note
+from hstd_r.tables.cells import Fix
 
 HELP = "fit a model to a table and print its terms"
 
@@ -55,12 +56,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit, write the files that were asked for, and print the model."""
     from hstd_r.cli.stops import read_or_stop
-    from hstd_r.estimators.base import fitted_model
-    from hstd_r.storage.model_file import write_model
 
     _check_flags(args)
     check_destinations(args)
     (X, y, extras, reading), keep, rows_read = read_or_stop(args, _read)
+    # Only now, so that a table is refused without the wait for scikit-learn.
+    from hstd_r.estimators.base import fitted_model
+    from hstd_r.storage.model_file import write_model
+
     model = build_estimator(args, keep)
     if refused := extras.keys() - inspect.signature(model.fit).parameters.keys():
         raise ValueError(
@@ -112,6 +115,11 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, list[str], int]:
     options = read_options(args, (args.target or [args.time])[-1:])
     table = attempt.read(args.data, options)
     data = training_data(table, args, attempt)
+    units = data.extras["groups"].nunique() if "groups" in data.extras else len(data.X)
+    folds = {"lasso": 10, "shim": 5}.get(args.method, 0)
+    if args.validation is None and args.folds is None and 3 <= units < folds:
+        problem = f"{folds} folds need as many rows or groups, and there are {units}. Lower --folds."
+        raise table.source.error(problem, None, Fix("--folds", str(units)))
     if args.validation is not None:
         with attempt.going_on():
             held = validation_data(attempt.read(args.validation, options), data, args, attempt)

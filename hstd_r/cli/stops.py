@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-from hstd_r.cli.terminal import note
+from hstd_r.cli.terminal import note, printable
 from hstd_r.tables.cells import Fix, Source, Stop
 from hstd_r.tables.numbers import MISSING_LABELS
 from hstd_r.tables.options import ReadOptions
@@ -78,7 +78,7 @@ def read_or_stop(
         if not attempt.faults:
             if not faults:
                 return result
-            raise ValueError(f"{_listed(faults)}\n{_offer(words)}")
+            raise ValueError(_listed(faults) + _offer(words))
         faults |= dict.fromkeys(map(str, attempt.faults))
         fixes = [fix for fault in attempt.faults for fix in fault.fixes]
         corrected = _corrected(words, [*fixes, *_kept_missing(fixes, attempt)])
@@ -143,4 +143,5 @@ def _listed(faults: dict[str, None]) -> str:
 def _offer(words: list[str]) -> str:
     beside = shutil.which("hstd-r", path=str(Path(sys.executable).parent))
     program = "hstd-r" if shutil.which("hstd-r") else beside or "hstd-r"
-    return f"If you agree with its choices, run:\n  {shlex.join([program, *words])}"
+    command = shlex.join([program, *words])
+    return f"\nIf you agree with its choices, run:\n  {command}" * (printable(command) == command)

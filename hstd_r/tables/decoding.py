@@ -41,7 +41,7 @@ def decode(data: bytes, encoding: str | None, source: Source) -> str:
     if not text.isascii() or "\x1b" in text:
         text = _INVISIBLE.sub("", text)
     # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
-    return text.replace("\x00", " ").rstrip("\x1a")
+    return text.replace("\x00", " ").replace("\x1a", "")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -67,7 +67,7 @@ def is_data(rows: list[Row], index: int) -> bool:
 def further_headers(rows: list[Row], *, by_labels: bool) -> list[Row]:
     """Return the rows below the first that hold units, questions or codes, as surveys export.
 
-    In such a row no cell is like those below it, and two are unlike: a word over numbers, the
+    In such a row no cell is like those below it, and there are two signs: a word over numbers, the
     name again, JSON or, with `by_labels`, a text of its own in a column whose labels repeat.
     """
     wordy = list(itertools.takewhile(lambda row: not any(map(is_number, row.cells)), rows[1:5]))
@@ -77,12 +77,9 @@ def further_headers(rows: list[Row], *, by_labels: bool) -> list[Row]:
             for j, cell in ((j, cell) for j, cell in enumerate(row.cells) if is_word(cell)):
                 seen = Counter(cells_at(below, j))
                 repeats = by_labels and 0 < len(seen) <= seen.total() / 3
-                if (
-                    holds_numbers(below, j)
-                    or cell[:2] == '{"'
-                    or [cell] == rows[0].cells[j : j + 1]
-                ):
-                    votes[row.line] += 1
+                is_name = cell.startswith('{"') or [cell] == rows[0].cells[j : j + 1]
+                if signs := holds_numbers(below, j) + is_name:
+                    votes[row.line] += signs
                 elif cell in seen and len(seen) > 1:  # a box to tick has its one label up here too
                     votes[row.line] -= len(row.cells)
                 elif repeats and cell not in seen:
