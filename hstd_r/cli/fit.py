@@ -97,7 +97,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    args.guard = getattr(args, "guard", False)
     check_combination(args)
     for flag, family in (("entry", "cox"), ("strata", "cox"), ("trials", "binomial")):
         if getattr(args, flag) is not None and args.family != family:
@@ -116,9 +115,11 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, list[str], int]:
     table = attempt.read(args.data, options)
     data = training_data(table, args, attempt)
     units = data.extras["groups"].nunique() if "groups" in data.extras else len(data.X)
-    folds = {"lasso": 10, "shim": 5}.get(args.method, 0)
-    if args.validation is None and args.folds is None and 3 <= units < folds:
-        problem = f"{folds} folds need as many rows or groups, and there are {units}. Lower --folds."
+    folds = {"lasso": 5 if args.guard else 10, "shim": 5}.get(args.method, 0)
+    if not (args.validation or args.folds or getattr(args, "lambda")) and 3 <= units < folds:
+        problem = (
+            f"{folds} folds need as many rows or groups, and there are {units}. Lower --folds."
+        )
         raise table.source.error(problem, None, Fix("--folds", str(units)))
     if args.validation is not None:
         with attempt.going_on():

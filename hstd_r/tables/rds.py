@@ -1,5 +1,6 @@
 """Reading a data frame that R saved. rdata parses it in Python, so nothing in the file can run."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from hstd_r.tables.cells import Column, Source, quote
 from hstd_r.tables.typed import by_code, stored_column
+
+_TELLING = ("class", "names", "row.names", "dim", "levels", "labels", "na_values", "na_range")
 
 
 def read_rds(data: bytes, encoding: str | None, source: Source) -> list[Column]:
@@ -18,12 +21,14 @@ def read_rds(data: bytes, encoding: str | None, source: Source) -> list[Column]:
     encoding = encoding or parsed.extra.encoding or "utf-8"
     convert = rdata.conversion.SimpleConverter({}, default_encoding=encoding).convert
 
-    def about(item: Any) -> Any:
-        return rdata.conversion.convert_attrs(item, convert)
+    def about(item: Any) -> dict[str, Any]:
+        attributes = {convert(node.tag): node.value[0] for node in _pairs(item.attributes)}
+        read = {name: convert(value) for name, value in attributes.items() if name in _TELLING}
+        if "labels" in read:
+            read["label names"] = about(attributes["labels"]).get("names", ())
+        return read
 
-    items, node = [parsed.object], parsed.object
-    while node.info.type.name == "LIST":  # the objects of an .RData file
-        items, node = [*items, node.value[0]], node.value[1]
+    items = [node.value[0] for node in _pairs(parsed.object)] or [parsed.object]
     frames = [item for item in items if "data.frame" in about(item).get("class", ())]
     if len(frames) != 1:
         raise source.error(f"the file has {len(frames)} data frames. Save one with saveRDS().")
@@ -40,6 +45,13 @@ def read_rds(data: bytes, encoding: str | None, source: Source) -> list[Column]:
     return columns
 
 
+def _pairs(node: Any) -> Iterator[Any]:
+    """Walk a pairlist, as attributes and the objects of an .RData file are kept."""
+    while node is not None and node.info.type.name == "LIST":
+        yield node
+        node = node.value[1]
+
+
 def _column(name: str, values: pd.Series, about: Any) -> Column:
     classes = set(about.get("class", ()))
     if "factor" in classes:
@@ -53,7 +65,7 @@ def _column(name: str, values: pd.Series, about: Any) -> Column:
     elif "haven_labelled" in classes:
         values = values.mask(values.isin(about.get("na_values", ())))
         values = values.mask(values.between(*about["na_range"])) if "na_range" in about else values
-        if (labels := about.get("labels")) is not None:
-            pairs = zip(labels.values.tolist(), labels["dim_0"].values.tolist(), strict=True)
-            return stored_column(name, values, by_code(pairs))
+        codes = np.asarray(about.get("labels", ())).tolist()
+        pairs = zip(codes, map(str, about.get("label names", ())), strict=True)
+        return stored_column(name, values, by_code(pairs))
     return stored_column(name, values)

@@ -104,7 +104,8 @@ def read_labelled(data: bytes, kind: str, encoding: str | None, source: Source) 
         labels = {name: formats.get(key, {}) for name, key in about.variable_to_label.items()}
         source.note(f"took the value labels from {catalog}")
     return [
-        stored_column(str(name), frame[name], by_code(labels.get(name, {}).items())) for name in frame
+        stored_column(str(name), frame[name], by_code(labels.get(name, {}).items()))
+        for name in frame
     ]
 
 

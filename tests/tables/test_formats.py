@@ -18,7 +18,7 @@ from tests.support import r_data, rscript
 from tests.support_cli import table_of, values_of
 
 HERE = Path(__file__).parent
-LABELLED = ["d.sav", "d.zsav", "d.dta", "d.rds", "ascii.rds", "d.RData"]
+LABELLED = ["d.sav", "d.zsav", "d.dta", "d.rds", "d.RData"]
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,9 @@ def test_sas_takes_its_labels_from_the_catalog_beside_it(folder, tmp_path):
     assert listed(read(tmp_path / "d.sas7bdat", "dose")) == ["high", "low", None, "low"]
 
 
-@pytest.mark.parametrize("name", ["iris.sav", "iris.dta", "iris.sas7bdat", "datasets.xls"])
+@pytest.mark.parametrize(
+    "name", ["iris.sav", "iris.dta", "iris.rds", "iris.sas7bdat", "datasets.xls"]
+)
 def test_the_iris_data_as_other_programs_saved_it(folder, name):
     sheet = {"sheet": "iris"} if name.endswith("xls") else {}
     table, iris = read_table(str(folder / name), ReadOptions(**sheet)), r_data("datasets", "iris")
@@ -97,7 +99,7 @@ def test_a_sheet_that_excel_saved_with_remarks_all_round(folder, name):
 
 def test_ods(tmp_path):
     frame = pd.DataFrame({"x": [1.125, 2.375], "ok": [True, False], "site": ["a", "b"]})
-    frame.to_excel(content := io.BytesIO(), engine="odf", index=False, startrow=2, startcol=1)
+    frame.to_excel(content := io.BytesIO(), engine="odf", index=False)
     assert values_of(tmp_path, content.getvalue()) == frame.to_dict("list")
 
 

@@ -19,7 +19,7 @@ d$dose <- haven::labelled_spss(c(2, 1, 9, 1), c(high = 2, low = 1, refused = 9),
 haven::write_sav(d, "d.sav")
 haven::write_sav(d, "d.zsav", compress = "zsav")
 saveRDS(d, "d.rds")
-saveRDS(d, "ascii.rds", ascii = TRUE)
+saveRDS(iris, "iris.rds", ascii = TRUE)
 save(d, refused, file = "d.RData")
 saveRDS(function() stop("never run"), "function.rds")
 
