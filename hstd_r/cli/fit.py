@@ -115,7 +115,7 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, list[str], int]:
     table = attempt.read(args.data, options)
     data = training_data(table, args, attempt)
     units = data.extras["groups"].nunique() if "groups" in data.extras else len(data.X)
-    folds = {"lasso": 5 if args.guard else 10, "shim": 5}.get(args.method, 0)
+    folds = {"lasso": 10, "shim": 5}.get(args.method, 0)
     if not (args.validation or args.folds or getattr(args, "lambda")) and 3 <= units < folds:
         problem = (
             f"{folds} folds need as many rows or groups, and there are {units}. Lower --folds."

@@ -47,8 +47,8 @@ def test_the_logarithm_of_the_exposure_is_the_offset_and_is_remembered():
 def test_cox_takes_entry_times_and_strata_and_predicts_survival():
     time, event = response_for("cox", Y).T
     y = pd.DataFrame({"start": time / 3, "stop": time, "event": event})
-    model = hstd_r.HierarchicalLasso("cox", cv=3, squares=False).fit(X, y, strata=SITE)
-    flags = "--entry start --time stop --event event --strata site --no-squares"
+    model = hstd_r.HierarchicalLasso("cox", cv=3, lambdas=[0.1, 0.05]).fit(X, y, strata=SITE)
+    flags = "--entry start --time stop --event event --strata site --lambda 0.1,0.05"
     assert_fits(model, X.join(y).assign(site=SITE), flags)
     printed = run(*PREDICT, "--times", "0.5,2").table()
     assert list(printed) == ["prediction", "survival[0.5]", "survival[2]"]
@@ -130,3 +130,17 @@ def test_predict_asks_only_for_the_columns_in_use_and_answers_every_row():
     assert predicted("id,x,c,d\n#1,1,ok,yes\n#2,2,,\nTotal,3,,\n") == expected
     assert predicted("x,z\n1,new\n2,\n3,p\n") == expected
     assert "--times is for Cox" in refusal(*PREDICT, "--times=1")
+
+
+def test_the_guard_takes_gaps_ids_and_dates_and_then_answers_every_row():
+    raw = X.assign(a=X["a"].mask(X.index % 7 == 0), site=SITE.mask(X.index % 8 == 0))
+    y = Y + 9 * (SITE == "east")
+    model = hstd_r.HierarchicalLasso(cv=3, guard=True).fit(raw, y)
+    others = {"patient_id": X.index * 7, "name": X.index.map("p{}".format), "day": "2024-01-02"}
+    done = assert_fits(model, raw.assign(y=y, empty=np.nan, **others), "--target y --guard")
+    assert "'empty', 'patient_id', 'name', 'day'" in done.err and "13 in 'a'" in done.err
+    new = raw.assign(site=raw["site"].mask(X.index == 1, "west"))
+    new.to_csv("data.csv")
+    assert list(run(*PREDICT).table()["prediction"]) == list(model.predict(new))
+    raw.assign(y=y.mask(X.index == 0)).to_csv("data.csv")
+    assert refusal(*FIT, "--target=y", "--guard").endswith("--guard --drop-missing\n")

@@ -105,7 +105,7 @@ def test_csv_keeps_text_from_becoming_a_formula_and_numbers_whole(capsys, value,
         (["--columns", "a", "b"], "with commas"),
         (["--alpha", "0.5"], "Did you mean --l1-ratio?"),
         (["--wieghts=w"], "Did you mean --weights?"),
-        (["--lambda", "1"], "--help lists the flags"),
+        (["--verbose", "1"], "--help lists the flags"),
     ],
 )
 def test_an_unknown_argument_gets_advice(flags, advice):

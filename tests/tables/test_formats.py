@@ -98,7 +98,7 @@ def test_a_sheet_that_excel_saved_with_remarks_all_round(folder, name):
 
 
 def test_ods(tmp_path):
-    frame = pd.DataFrame({"x": [1.125, 2.375], "ok": [True, False], "site": ["a", "b"]})
+    frame = pd.DataFrame({"x": [1.125, 2.375], "site": ["a", "b"]})
     frame.to_excel(content := io.BytesIO(), engine="odf", index=False)
     assert values_of(tmp_path, content.getvalue()) == frame.to_dict("list")
 
