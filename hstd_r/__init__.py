@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hstd_r.estimators.loading import load
     from hstd_r.estimators.selector import HierarchicalSelector
     from hstd_r.estimators.shim import Shim
-    from hstd_r.estimators.stepwise import HierarchicalStepwise
+    from hstd_r.estimators.stepwise import HierarchicalStepwise, HierarchicalStepwiseClassifier
     from hstd_r.inference.stability import stability
 
 _HOMES = {
@@ -25,6 +25,7 @@ _HOMES = {
     "HierarchicalLassoClassifier": "estimators.lasso",
     "HierarchicalSelector": "estimators.selector",
     "HierarchicalStepwise": "estimators.stepwise",
+    "HierarchicalStepwiseClassifier": "estimators.stepwise",
     "Shim": "estimators.shim",
     "load": "estimators.loading",
     "stability": "inference.stability",
@@ -36,6 +37,7 @@ __all__ = [
     "HierarchicalLassoClassifier",
     "HierarchicalSelector",
     "HierarchicalStepwise",
+    "HierarchicalStepwiseClassifier",
     "RError",
     "RSetupError",
     "RWarning",

@@ -1,84 +1,69 @@
-# stats::step on a ready design, each column a free term.
+# stats::step from a fitted lm, glm or coxph, with nothing left to rounding.
 
-# The first `forced` columns of x stay in. The search stops early at `exact_rss` or `least_df`.
-fit_stepwise <- function(x, y, weights, forced, from_full, direction, penalty, max_steps,
-                         exact_rss, least_df, aliased, tied) {
-  labels <- paste0("V", seq_len(ncol(x)))
-  frame <- stats::setNames(as.data.frame(x), labels)
-  frame$y <- y
-  frame$w <- weights
-  here <- environment()
-  formula_of <- function(terms) stats::reformulate(c("1", labels[terms]), "y", env = here)
-  refit <- function(terms) {
-    if (is.null(weights)) return(stats::lm(formula_of(terms), frame))
-    stats::lm(formula_of(terms), frame, weights = w)
+# Return the last `fit`, and a row of `visited` for each model on the way. The search ends early at
+# `exact_deviance` or `least_df`.
+stepwise_walk <- function(fit, scope, direction, criterion, max_steps, exact_deviance, least_df,
+                          tied) {
+  n <- stats::nobs(fit)
+  k <- if (criterion == "bic") log(n) else 2
+  # The parameters beyond the coefficients: a variance or a dispersion.
+  extra <- attr(stats::logLik(fit), "df") - stats::extractAIC(fit)[1]
+  correction <- function(edf) {
+    if (criterion != "aicc") return(0)
+    size <- edf + extra
+    ifelse(n > size + 1, 2 * size * (size + 1) / (n - size - 1), Inf)
   }
-  scope <- list(lower = formula_of(seq_len(forced)), upper = formula_of(seq_along(labels)))
+  step <- stepwise_judged_by(correction, tied)
 
-  terms <- seq_len(if (from_full) ncol(x) else forced)
-  fit <- refit(terms)
-  visited <- list()
+  visited <- NULL
+  terms_of <- function(model) attr(stats::terms(model), "term.labels")
   # Note a model, and tell whether the search has to end there.
-  visit <- function(move, new_terms, new_fit) {
-    terms <<- new_terms
-    fit <<- new_fit
-    rss <- stats::deviance(fit)
-    criterion <- stats::extractAIC(fit, k = penalty)[2]
-    visited[[length(visited) + 1]] <<- c(move, rss, fit$df.residual, criterion)
-    rss <= exact_rss || fit$df.residual <= least_df
-  }
-  # step shows every model that it accepts to this function.
-  watch <- function(new_fit, ...) {
-    new_terms <- match(attr(stats::terms(new_fit), "term.labels"), labels)
-    move <- c(setdiff(new_terms, terms), -setdiff(terms, new_terms))
-    if (length(move) == 0) return(0)
-    first <- if (move > 0) stepwise_first_tied(fit, x, move, aliased, tied) else move
-    if (first != move) invokeRestart("leave", visit(first, c(terms, first), refit(c(terms, first))))
-    if (visit(move, new_terms, new_fit)) invokeRestart("leave", TRUE)
-    0
-  }
-
-  done <- visit(0, terms, fit)
-  while (!done) {
-    steps <- max_steps + 1 - length(visited)
-    done <- withRestarts(
-      {
-        stepwise_run(fit, scope, direction, watch, steps, penalty, frame)
-        TRUE
-      },
-      leave = identity
+  visit <- function(model) {
+    added <- setdiff(terms_of(model), terms_of(fit))
+    dropped <- setdiff(terms_of(fit), terms_of(model))
+    if (length(c(added, dropped)) == 0 && !is.null(visited)) return(FALSE)
+    fit <<- model
+    aic <- stats::extractAIC(fit, k = k)
+    row <- list(
+      term = c(added, dropped, "")[1], sign = length(added) - length(dropped),
+      deviance = c(stats::deviance(fit), aic[2] - k * aic[1])[1], residual_df = n - aic[1],
+      criterion = aic[2] + correction(aic[1])
     )
+    visited <<- if (is.null(visited)) row else Map(c, visited, row)
+    row$deviance <= exact_deviance || row$residual_df <= least_df || !is.finite(row$criterion)
   }
+  # step shows this function every model that lowers the criterion.
+  watch <- function(model, ...) if (visit(model)) invokeRestart("leave") else 0
 
-  visited <- do.call(rbind, visited)
-  estimates <- stats::coef(fit)
-  estimates[is.na(estimates)] <- 0
-  list(
-    moves = visited[, 1], rss = visited[, 2], residual_df = visited[, 3], criterion = visited[, 4],
-    coef = replace(numeric(ncol(x)), terms, estimates[-1]), intercept = estimates[1]
-  )
+  if (!visit(fit)) {
+    settings <- list(direction = direction, trace = 0, keep = watch, steps = max_steps, k = k)
+    # step refits in its caller's frame. It may return a last model that it has not shown.
+    home <- environment(stats::formula(fit))
+    withRestarts(visit(do.call(step, c(list(fit, scope), settings), envir = home)), leave = list)
+  }
+  list(fit = fit, visited = visited)
 }
 
-# step refits in its caller's frame, which is why `frame` is an argument here.
-stepwise_run <- function(fit, scope, direction, watch, steps, penalty, frame) {
-  withCallingHandlers(
-    stats::step(
-      fit, scope, direction = direction, trace = 0, keep = watch, steps = steps, k = penalty
-    ),
-    # The caller warns of a perfect fit once, with the remedy.
-    warning = function(condition) {
-      if (grepl("perfect fit", conditionMessage(condition))) invokeRestart("muffleWarning")
+# Return stats::step, with `correction(edf)` added to each AIC that it sees, and with moves that
+# only rounding tells apart made equal, so that it takes the first.
+stepwise_judged_by <- function(correction, tied) {
+  judged <- function(moves, sign) {
+    function(fit, ...) {
+      table <- moves(fit, ...)
+      df <- c(0, table$Df[-1])
+      table$AIC <- table$AIC + correction(stats::extractAIC(fit)[1] + sign * df)
+      loss <- table[[intersect(c("RSS", "Deviance", "AIC"), names(table))[1]]]
+      best <- which.min(replace(table$AIC, df == 0, NA))
+      table$AIC[which(df == df[best] & abs(loss - loss[best]) <= tied * loss[1])] <- table$AIC[best]
+      table
     }
-  )
-}
-
-# Where aliased columns would lower the RSS equally, step lets rounding choose. Return the first.
-stepwise_first_tied <- function(fit, x, added, aliased, tied) {
-  root <- if (is.null(fit$weights)) 1 else sqrt(fit$weights)
-  columns <- x[, seq_len(added), drop = FALSE] * root
-  left <- qr.resid(fit$qr, columns)
-  squares <- colSums(left^2)
-  gains <- drop(crossprod(left, fit$residuals * root))^2 / squares
-  free <- squares >= aliased^2 * colSums(columns^2)
-  min(which(free & gains >= gains[added] - tied * stats::deviance(fit)), added)
+  }
+  corrected <- function(...) {
+    aic <- stats::extractAIC(...)
+    aic + c(0, correction(aic[1]))
+  }
+  ours <- list(add1 = judged(stats::add1, 1), drop1 = judged(stats::drop1, -1))
+  step <- stats::step
+  environment(step) <- list2env(c(ours, extractAIC = corrected), parent = environment(step))
+  step
 }

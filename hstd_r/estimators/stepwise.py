@@ -1,58 +1,69 @@
-"""Stepwise selection by AIC or BIC."""
+"""Stepwise selection by AIC, AICc or BIC."""
 
 from typing import Any
 
-import numpy as np
-import pandas as pd
+from sklearn.utils import Tags
 
 from hstd_r.estimators.base import with_design_parameters
-from hstd_r.estimators.predictions import Regressor
-from hstd_r.families.gaussian import Gaussian
-from hstd_r.inputs import parameters
-from hstd_r.inputs.problem import Problem
-from hstd_r.model.fitted import FittedModel
-from hstd_r.model.searches import Moves
-from hstd_r.selectors.stepwise.selection import DEFAULT_MAX_STEPS, StepwiseOptions, fit_stepwise
-
-_ACTIONS = np.array(["start", "add", "drop"], dtype=object)
+from hstd_r.estimators.predictions import Classifier, Regressor
+from hstd_r.estimators.stepwise_model import StepwiseModel
+from hstd_r.families.base import Family
+from hstd_r.families.classes import Classes
+from hstd_r.families.known import OF_NUMBERS
+from hstd_r.inputs.family import read_family
+from hstd_r.selectors.stepwise.search import DEFAULT_MAX_STEPS
 
 
 @with_design_parameters
-class HierarchicalStepwise(Regressor):
-    """Stepwise least squares with interactions and squares under strong heredity.
+class HierarchicalStepwise(Regressor, StepwiseModel):
+    """Stepwise regression with interactions and squares under strong heredity, as R's ``step``.
 
     Parameters
     ----------
-    start : {"null", "full"}, default="null"
-        The first model: the intercept and ``keep``, or every term.
+    family : str, default="gaussian"
+        "gaussian", "poisson" or "cox"; "gamma" or "negative_binomial", with log links; "binomial",
+        for shares with the trials as ``sample_weight``. Cox uses Breslow's rule for ties.
+    family_args : dict, optional
+        The negative binomial needs its theta, such as ``{"theta": 2}``.
+    start : {"auto", "null", "full"}, default="auto"
+        The first model: the intercept and ``keep``, or every term. "auto" is "full" for a backward
+        search, and otherwise "null".
     direction : {"both", "forward", "backward"}, default="both"
-        The moves allowed. As in R, backward from null and forward from full make none.
-    criterion : {"aic", "bic"}, default="aic"
-        ``step``'s ``k = 2`` or ``k = log(n)``.
+        The moves allowed.
+    criterion : {"aic", "aicc", "bic"}, default="aic"
+        ``step``'s ``k = 2``, that with the correction for small samples, or ``k = log(n)``. For
+        Cox, n counts the events.
+    factors : {"levels", "whole"}, default="levels"
+        With "whole", a factor's levels enter and leave together, and so do all the columns of its
+        product with another variable.
     max_steps : int, default=1000
         The most moves to make.
     keep : list of str, default=()
         Terms that are always in the model.
     engine : {"auto", "step", "fast"}, default="auto"
-        "step" calls R's ``stats::step``. "fast" makes the same moves without R, and reaches far
-        larger designs. "auto" takes "step" while that should need only a few seconds.
+        "step" calls R's ``stats::step``. For least squares by levels, "fast" makes the same moves
+        without R and reaches far larger designs; "auto" takes it where "step" would need more
+        than a few seconds.
     {design_parameters}
 
     Attributes
     ----------
-    coef_, standardized_coef_, intercept_, provenance_
+    coef_, standardized_coef_, intercept_, feature_importances_, cautions_, provenance_
         As for `HierarchicalLasso`.
     moves_ : pandas.DataFrame
         The start and each move: ``action`` (start, add, drop), ``term``, ``residual_df``, ``rss``
-        and ``aic``, which as in R holds the BIC if that is the criterion.
+        (in other families, ``deviance``) and ``aic``, which as in R holds whichever criterion.
     """
 
     def __init__(
         self,
+        family: str = "gaussian",
         *,
-        start: str = "null",
+        family_args: dict[str, float] | None = None,
+        start: str = "auto",
         direction: str = "both",
         criterion: str = "aic",
+        factors: str = "levels",
         max_steps: int = DEFAULT_MAX_STEPS,
         keep: Any = (),
         engine: str = "auto",
@@ -65,49 +76,61 @@ class HierarchicalStepwise(Regressor):
     ) -> None:
         self._set_parameters(locals())
 
-    def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
-    ) -> "HierarchicalStepwise":
-        """Search for the model with the least criterion.
+    def _family(self) -> Family:
+        return read_family(self.family, self.family_args)
 
-        Parameters
-        ----------
-        X : DataFrame or array of shape (rows, columns)
-            Numbers, text, categories and booleans, with nothing missing.
-        y : Series or array of shape (rows,)
-        sample_weight : array of shape (rows,), optional
-            ``lm``'s weights. Rows of weight 0 do not count in n.
-        offset : array of shape (rows,), optional
-            Added to the linear predictor.
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = OF_NUMBERS.get(str(self.family), Family).needs_positive_y
+        return tags
 
-        Returns
-        -------
-        self
-        """
-        return self._fit(X, y, sample_weight=sample_weight, offset=offset)
 
-    def _pose(self, X: Any, y: Any, **data: Any) -> tuple[Problem, StepwiseOptions]:
-        engine = parameters.one_of("engine", self.engine, ("auto", "step", "fast"))
-        problem = self._problem(Gaussian(), X, y, **data)
-        design = problem.design
-        return problem, StepwiseOptions(
-            parameters.one_of("start", self.start, ("null", "full")),
-            parameters.one_of("direction", self.direction, ("both", "forward", "backward")),
-            parameters.one_of("criterion", self.criterion, ("aic", "bic")),
-            parameters.whole_number("max_steps", self.max_steps, 0),
-            design.candidates.kept(design.encoding, self.keep),
-            engine,
-        )
+@with_design_parameters
+class HierarchicalStepwiseClassifier(Classifier, StepwiseModel):
+    """Stepwise logistic regression of two classes under strong heredity, by R's ``step``.
 
-    def _solve(self, problem: Problem, options: StepwiseOptions) -> FittedModel:
-        selection, walk = fit_stepwise(problem, options)
-        moves = pd.DataFrame(
-            {
-                "action": _ACTIONS[np.sign(walk.moves)],
-                "term": ["", *problem.design.labels(selection.terms[np.abs(walk.moves[1:]) - 1])],
-                "residual_df": walk.residual_df,
-                "rss": walk.rss,
-                "aic": walk.criterion,
-            }
-        )
-        return self._conclude(problem, selection, Moves(moves))
+    Parameters
+    ----------
+    start, direction, criterion, factors, max_steps, keep
+        As for `HierarchicalStepwise`.
+    engine : {"auto", "step"}, default="auto"
+        Both call R's ``stats::step``.
+    class_weight : dict or "balanced", optional
+        Multiplies each row's weight by that of its class, as in scikit-learn.
+    {design_parameters}
+
+    Attributes
+    ----------
+    classes_ : numpy.ndarray
+        The two labels, sorted. The coefficients are log-odds of the second.
+    coef_, standardized_coef_, intercept_, moves_, provenance_
+        As for `HierarchicalStepwise`.
+    """
+
+    def __init__(
+        self,
+        *,
+        start: str = "auto",
+        direction: str = "both",
+        criterion: str = "aic",
+        factors: str = "levels",
+        max_steps: int = DEFAULT_MAX_STEPS,
+        keep: Any = (),
+        engine: str = "auto",
+        class_weight: Any = None,
+        standardization: str = "hierarchical",
+        scaling: str = "mean_sd",
+        shift: float | str = "auto",
+        interactions: Any = True,
+        squares: Any = True,
+        guard: bool = False,
+    ) -> None:
+        self._set_parameters(locals())
+
+    def _family(self) -> Family:
+        return Classes()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags

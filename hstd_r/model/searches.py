@@ -26,11 +26,16 @@ class Search:
 
 @dataclass(frozen=True, eq=False)
 class Moves(Search):
-    """A stepwise search, with a row for the start and for each move."""
+    """A stepwise search, with a row for the start and for each move.
+
+    ``start`` is the one that was used, "null" or "full"; ``criterion`` is "aic", "aicc" or "bic".
+    """
 
     method = "stepwise"
 
     moves: pd.DataFrame
+    start: str
+    criterion: str
 
     def attributes(self) -> dict[str, Any]:
         return {"moves_": self.moves.copy()}

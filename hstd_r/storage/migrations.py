@@ -28,6 +28,8 @@ def _from_format_1(document: dict[str, Any]) -> None:
         model["family"], model["family_args"] = family.name, family.args
     model["explained"] = model["baseline"] = None
     model["aliases"] = []
+    if model["method"] == "stepwise":
+        document["details"] |= {key: document["parameters"][key] for key in ("start", "criterion")}
     document["reading"] = {}
 
 

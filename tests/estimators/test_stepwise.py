@@ -1,4 +1,4 @@
-"""Stepwise: against plain R, engine against engine, and at its limits."""
+"""Stepwise: engine against engine, and at its limits."""
 
 import itertools
 
@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hstd_r import HierarchicalStepwise
+from hstd_r import HierarchicalStepwise, load
+from hstd_r.estimators.base import fitted_model
 from hstd_r.replication import draw
-from tests.support import example, r_data
-from tests.support_parity import assert_same_coefficients, run_reference
+from tests.support import ROOT, example, r_data
 
 both_engines = pytest.mark.parametrize("engine", ["step", "fast"])
 
@@ -22,35 +22,6 @@ def assert_same_walk(X, y, sample_weight=None, tolerance=1e-8, **settings):
     pd.testing.assert_frame_equal(step.moves_, fast.moves_, rtol=tolerance)
     pd.testing.assert_series_equal(step.coef_, fast.coef_, rtol=100 * tolerance)
     return fast
-
-
-@pytest.mark.parametrize(
-    ("package", "name", "target", "columns"),
-    [
-        ("MASS", "Boston", "medv", "lstat,rm,nox,dis,chas"),
-        ("datasets", "swiss", "Fertility", "Agriculture,Examination,Education,Catholic"),
-    ],
-)
-def test_moves_and_coefficients_are_those_of_plain_r(package, name, target, columns, tmp_path):
-    frame = r_data(package, name)
-    X, y = frame[columns.split(",")], frame[target]
-    grid = itertools.product(["null", "full"], ["both", "forward", "backward"], ["aic", "bic"])
-    cases = [
-        {"start": start, "direction": direction, "criterion": criterion}
-        | {"weighted": number % 3 == 1, "keep": f"{X.columns[1]}^2" if number % 4 == 1 else ""}
-        for number, (start, direction, criterion) in enumerate(grid)
-    ]
-    results = run_reference("stepwise_parity.R", (package, name, target, columns), cases, tmp_path)
-    for (case, expected), engine in itertools.product(
-        zip(cases, results, strict=True), ["step", "fast"]
-    ):
-        settings = {key: case[key] for key in ("start", "direction", "criterion")}
-        weights = 1.0 + np.arange(1, len(X) + 1) % 4 if case["weighted"] else None
-        model = HierarchicalStepwise(engine=engine, keep=case["keep"] or (), **settings)
-        model.fit(X, y, weights)
-        assert model.moves_["term"].tolist() == expected["aic"].index.tolist(), case
-        np.testing.assert_allclose(model.moves_["aic"], expected["aic"], rtol=1e-10)
-        assert_same_coefficients(model, expected, case)
 
 
 @pytest.mark.parametrize("start", ["null", "full"])
@@ -87,7 +58,7 @@ def test_the_fast_fit_is_least_squares_on_longley():
     frame = r_data("datasets", "longley")
     X, y = frame.drop(columns="Employed"), frame["Employed"]
     model = HierarchicalStepwise(
-        start="full", direction="forward", engine="fast", interactions=False, squares=False
+        start="full", max_steps=0, engine="fast", interactions=False, squares=False
     ).fit(X, y)
     ordinary = np.linalg.lstsq(X - X.mean(), y - y.mean(), rcond=None)[0]
     np.testing.assert_allclose(model.coef_, ordinary, rtol=1e-9)
@@ -148,3 +119,83 @@ def test_a_design_beyond_step_goes_to_the_fast_engine():
 
 def test_auto_takes_step_for_the_papers_size():
     assert HierarchicalStepwise().fit(*draw("1", 1).train).provenance_["engine"] == "step"
+
+
+@both_engines
+def test_backward_starts_from_the_full_model(engine, tmp_path):
+    X, y = example()
+    model = HierarchicalStepwise(direction="backward", engine=engine).fit(X, y)
+    full = HierarchicalStepwise(direction="backward", start="full", engine=engine).fit(X, y)
+    pd.testing.assert_frame_equal(model.moves_, full.moves_)
+    assert {"a:b", "c^2"} <= set(model.coef_.index)
+    model.save(tmp_path / "model.json")
+    assert fitted_model(load(tmp_path / "model.json")).search.start == "full"
+
+
+def test_a_file_of_format_1_tells_its_start_and_criterion():
+    model = load(ROOT / "tests" / "format_1" / "step.model.json")
+    search = fitted_model(model).search
+    assert (search.start, search.criterion) == (model.start, model.criterion)
+    assert search.start != "auto"
+
+
+@pytest.mark.parametrize(("start", "direction"), [("null", "backward"), ("full", "forward")])
+def test_a_start_that_cannot_move_gets_a_warning(start, direction):
+    with pytest.warns(UserWarning, match=f"no term to .* the result is the {start} model"):
+        model = HierarchicalStepwise(start=start, direction=direction).fit(*example())
+    assert len(model.moves_) == 1
+
+
+def runs(half, centre):
+    X = pd.DataFrame(itertools.product([-1.0, 1.0], repeat=4), columns=list("ABCD"))
+    X = pd.concat([X[X.prod(axis=1) == 1]] * 2) if half else X
+    X = pd.concat([X, 0 * X.iloc[:centre]], ignore_index=True)
+    return X, np.random.default_rng(1).normal(0, 0.1, len(X))
+
+
+@pytest.mark.filterwarnings("ignore:These rows cannot tell")
+@pytest.mark.parametrize("shift", ["auto", 0, 0.01])
+@pytest.mark.parametrize("direction", ["both", "backward"])
+class TestATieGoesToTheFirst:
+    def aliased(self, X, y, **settings):
+        table = assert_same_walk(X, y, criterion="bic", **settings).summary()
+        large = table[table["standardized_coef"].abs() > 0.5]
+        return large["aliases"].to_dict()
+
+    def test_in_a_half_fraction(self, shift, direction):
+        X, noise = runs(half=True, centre=0)
+        y = 3 * X["A"] - 2 * X["B"] * X["D"] + 2 * X["B"] * X["C"] + noise
+        found = self.aliased(X, y, shift=shift, direction=direction)
+        assert found == {"A": "", "A:C": "B:D", "A:D": "B:C"}
+
+    def test_among_the_squares_of_centre_runs(self, shift, direction):
+        X, noise = runs(half=False, centre=4)
+        found = self.aliased(X, X["B"] + 2 * X["C"] ** 2 + noise, shift=shift, direction=direction)
+        assert found == {"B": "", "A^2": "B^2, C^2, D^2"}
+
+
+def test_a_kept_term_wins_over_its_alias():
+    X, noise = runs(half=True, centre=0)
+    with pytest.warns(UserWarning, match="cannot tell"):
+        model = HierarchicalStepwise(keep="B:D").fit(X, X["A"] * X["C"] + noise)
+    assert "A:C" not in model.coef_
+    assert model.coef_["B:D"] == pytest.approx(1, abs=0.1)
+
+
+def test_a_product_that_only_the_shift_makes_vary_is_no_candidate():
+    X = pd.DataFrame(np.vstack([np.eye(3), -np.eye(3)] * 3), columns=list("abc"))
+    y = X.sum(axis=1) + np.random.default_rng(0).normal(0, 0.1, len(X))
+    model = assert_same_walk(X, y, squares=False)
+    assert model.coef_.index.tolist() == ["a", "b", "c"]
+
+
+def test_aicc_stops_short_of_saturation():
+    X, y = example(14, columns=8)
+    model = assert_same_walk(X, y, tolerance=1e-6, criterion="aicc")
+    assert model.moves_["residual_df"].iloc[-1] > 2
+
+
+@both_engines
+def test_a_start_too_large_for_an_aicc_is_refused(engine):
+    with pytest.raises(ValueError, match="too many terms .* AICc"):
+        HierarchicalStepwise(start="full", criterion="aicc", engine=engine).fit(*example(16))

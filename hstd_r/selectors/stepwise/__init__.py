@@ -1,1 +1,1 @@
-"""Stepwise selection by AIC or BIC: R's ``step``, and an engine that makes the same moves."""
+"""Stepwise selection: R's ``step``, and for least squares an engine that makes the same moves."""
