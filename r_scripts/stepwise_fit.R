@@ -32,7 +32,7 @@ fit_stepwise <- function(x, blocks, y, family, weights, offset, strata, forced, 
       abs(by_column(stepwise_next(fit, data) - estimates)) * apply(x, 2, function(v) diff(range(v)))
     },
     converged = !isFALSE(fit$converged),
-    weights_rounded = identical(family$constructor, "binomial") && any(weights != round(weights))
+    weights_rounded = identical(family$constructor, "binomial") && any(weights %% 1 != 0)
   ))
 }
 

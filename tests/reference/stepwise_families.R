@@ -41,9 +41,8 @@ search_by_aicc <- function(fit, labels, kept, direction) {
   fit
 }
 
-cases <- read.csv(args[1], colClasses = c(keep = "character"))
-results <- NULL
-for (case in split(cases, cases$case)) {
+# Return the case's data, and the name of each unit's column in them.
+set_up <- function(case) {
   units <- colnames(design)
   if (case$factors == "whole") units <- gsub("\\[\\w+\\]", "", units)
   safe <- setNames(paste0("t", seq_along(unique(units))), unique(units))
@@ -52,20 +51,25 @@ for (case in split(cases, cases$case)) {
   data$w <- (if (case$family == "binomial") 6 else 1) * (1 + case$weighted * row %% 3)
   if (case$balanced) data$w <- data$w * sum(data$w) / 2 / ave(data$w, data$y, FUN = sum)
   for (unit in names(safe)) data[[safe[unit]]] <- design[, units == unit]
+  list(data = data, safe = safe)
+}
 
+cases <- read.csv(args[1], colClasses = c(keep = "character"))
+results <- NULL
+for (case in split(cases, cases$case)) {
+  list2env(set_up(case), globalenv())
   fixed <- c("offset(o)", if (case$strata) "strata(trt)")
   kept <- safe[names(safe) == case$keep]
   lower <- reformulate(c(fixed, kept), "y")
   upper <- reformulate(c(fixed, safe), "y")
-  first <- if (case$direction == "backward" || case$start == "full") upper else lower
+  first <- if (case$direction == "backward" | case$start == "full") upper else lower
   family <- families[[case$family]]
-  fit <- if (case$family == "gaussian") {
-    lm(first, data, weights = w)
-  } else if (is.null(family)) {
-    coxph(first, data, weights = w, ties = "breslow", robust = FALSE)
-  } else {
+  fit <- switch(case$family,
+    gaussian = lm(first, data, weights = w),
+    cox = ,
+    late = coxph(first, data, weights = w, ties = "breslow", robust = FALSE),
     glm(first, family, data, weights = w)
-  }
+  )
   fit <- if (case$criterion == "aicc") {
     search_by_aicc(fit, safe, kept, case$direction)
   } else {
@@ -84,9 +88,7 @@ for (case in split(cases, cases$case)) {
   results <- rbind(
     results,
     as_rows(case$case, "aic", setNames(steps$AIC, moved)),
-    as_rows(case$case, "predictor", setNames(
-      if (case$family == "gaussian") fitted(fit) else fit$linear.predictors, row
-    ))
+    as_rows(case$case, "predictor", setNames(c(fit$linear.predictors, fit$fitted)[row], row))
   )
   if (inherits(fit, "coxph")) {
     curve <- summary(survfit(fit, newdata = data[5, ]), times = c(20, 100, 300))
