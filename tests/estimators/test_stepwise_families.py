@@ -52,6 +52,25 @@ def test_a_fit_is_refitted_reported_saved_and_exported(model, y, extras, tmp_pat
     assert f"step made {len(model.moves_) - 1} moves" in printed
 
 
+@pytest.mark.filterwarnings("ignore:X holds the rows")
+@pytest.mark.parametrize(
+    ("model", "y"),
+    [
+        (HierarchicalStepwise(direction="backward"), Y),
+        (HierarchicalStepwise("cox", factors="whole", max_steps=3), SURVIVAL),
+        (HierarchicalStepwiseClassifier(factors="whole", keep="site"), response_for("binomial", Y)),
+    ],
+    ids=["least squares", "cox", "logistic"],
+)
+def test_the_guard_takes_a_raw_table(model, y, tmp_path):
+    raw = X[["a", "site"]].assign(a=np.exp(X["a"] / 2).mask(ROW % 11 == 0))
+    model.set_params(guard=True, criterion="bic").fit(raw, y)
+    assert model.coef_.filter(like="site").any()
+    assert np.isfinite(linear_predictor(model, raw.assign(site="unseen"))).all()
+    assert model.refit(raw, y)["p_value"].min() < 0.01
+    assert f"step made {len(model.moves_) - 1} moves" in rscript(model.export_r(raw, y, tmp_path))
+
+
 def test_a_whole_factor_moves_and_is_kept_as_one():
     model = HierarchicalStepwise(factors="whole", keep="b:site[west]").fit(X, Y)
     assert "site" in model.moves_["term"].tolist()

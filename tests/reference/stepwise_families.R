@@ -62,7 +62,8 @@ for (case in split(cases, cases$case)) {
   kept <- safe[names(safe) == case$keep]
   lower <- reformulate(c(fixed, kept), "y")
   upper <- reformulate(c(fixed, safe), "y")
-  first <- if (case$direction == "backward" | case$start == "full") upper else lower
+  from_full <- case$direction == "backward" | case$start == "full"
+  first <- if (from_full) upper else lower
   family <- families[[case$family]]
   fit <- switch(case$family,
     gaussian = lm(first, data, weights = w),

@@ -54,13 +54,20 @@ def block_labels(design: Design, search: Search, numbers: NDArray[np.int64]) -> 
     terms = search.terms[np.searchsorted(search.blocks, numbers)]
     if not search.options.whole_factors:
         return design.labels(terms)
-    names = [column_label(variable.name) for variable in design.encoding.variables]
+    variables = (design.encoding.variables[source] for source in design.encoding.sources)
+    names = [
+        label if variable.levels is None else column_label(variable.name)
+        for variable, label in zip(variables, design.encoding.labels, strict=True)
+    ]
     return term_labels(_whole(design, terms), names)
 
 
 def _whole(design: Design, terms: tm.Terms) -> tm.Terms:
-    """Return each term as a term of the variables behind its columns."""
-    left, right = (design.encoding.sources[side(terms)] for side in (tm.first, tm.second))
+    """Return each term with a factor's first column in place of any of its others."""
+    sources = design.encoding.sources
+    is_factor = np.array([variable.levels is not None for variable in design.encoding.variables])
+    heads = np.where(is_factor[sources], np.searchsorted(sources, sources), np.arange(len(sources)))
+    left, right = heads[tm.first(terms)], heads[tm.second(terms)]
     return np.where(tm.kind(terms) == tm.MAIN, tm.mains(left), tm.products(left, right))
 
 
