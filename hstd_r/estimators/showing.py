@@ -6,9 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from sklearn import get_config
 
 from hstd_r.estimators.base import Designed, fitted_model
+from hstd_r.reporting.rows import Rows
 from hstd_r.reporting.table import as_text, tabulate
 
 if TYPE_CHECKING:
@@ -86,8 +88,20 @@ class Showing(Designed):
 
         return plot_interactions(fitted_model(self), ax)
 
-    def plot_effect(self, name: Any, other: Any = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the fitted response over the training range of one predictor, or of two.
+    def plot_effect(
+        self,
+        name: Any,
+        other: Any = None,
+        ax: "Axes | None" = None,
+        *,
+        X: Any = None,
+        y: Any = None,
+        sample_weight: Any = None,
+        offset: Any = None,
+        strata: Any = None,
+        output: Any = None,
+    ) -> "Axes":
+        """Draw the fitted response over one predictor, or two, where the training rows lay.
 
         The other predictors stay at their training means, a factor at the shares of its levels,
         and any offset at 0.
@@ -98,6 +112,10 @@ class Showing(Designed):
             Columns of X: numbers or factors.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default on a new pyplot figure.
+        X, y, sample_weight, offset, strata : optional
+            Rows, as for ``fit``. X adds a rug, and y partial residuals.
+        output : optional
+            The one class or response to draw, of a model that has several.
 
         Returns
         -------
@@ -105,19 +123,62 @@ class Showing(Designed):
         """
         from hstd_r.reporting.plots.effect import plot_effect
 
-        return plot_effect(fitted_model(self), name, other, ax)
+        model = fitted_model(self)
+        rows = Rows.read(model, X, y, sample_weight=sample_weight, offset=offset, strata=strata)
+        return plot_effect(model, name, other, ax, rows, output)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page with the table, the plots and the settings.
+    def plot_survival(
+        self, X: Any = None, ax: "Axes | None" = None, *, offset: Any = None, strata: Any = None
+    ) -> "Axes":
+        """Draw a Cox model's survival curves.
+
+        Parameters
+        ----------
+        X, offset, strata : optional
+            Up to eight rows get a curve each. More get the curves of their 10th, 50th and 90th
+            percentile of risk, or of each stratum's median. By default, a row of training means.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.survival import plot_survival
+
+        return plot_survival(fitted_model(self), X, ax, offset, strata)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        X: Any = None,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        offset: Any = None,
+        strata: Any = None,
+        assessment: pd.DataFrame | None = None,
+        significance: pd.DataFrame | None = None,
+        effects: pd.DataFrame | None = None,
+    ) -> None:
+        """Write one self-contained HTML page: the findings in words, the tables and the plots.
 
         Parameters
         ----------
         path : str or path
             Replaced in one step, so a failure leaves an older file whole.
+        X, y, sample_weight, offset, strata : optional
+            Rows, as for ``fit``. X adds average effects and rugs; y adds partial residuals, and
+            residual or calibration plots. The page then shows values of single rows.
+        assessment, significance, effects : DataFrame, optional
+            What ``assess``, ``significance`` and `effects` returned, to be told and tabulated.
         """
         from hstd_r.reporting.page import write_report
 
-        write_report(fitted_model(self), path)
+        model = fitted_model(self)
+        rows = Rows.read(model, X, y, sample_weight=sample_weight, offset=offset, strata=strata)
+        frames = {"effects": effects, "assessment": assessment, "significance": significance}
+        write_report(model, path, rows, **frames)
 
     def export_r(
         self,

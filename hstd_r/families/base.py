@@ -271,6 +271,10 @@ class Family:
         """Name what `plotted` returns, given y's name."""
         return f"Fitted {response or 'mean'}"
 
+    def output_label(self, output: Any) -> str:
+        """Name what `plotted` returns for one of several outputs."""
+        return self.axis_label(str(output))
+
     def observed_label(self, response: str | None) -> str:
         """Name a mean of what `observed_and_expected` returns, given y's name."""
         return f"mean {response or 'response'}"

@@ -121,6 +121,9 @@ class Classes(Family):
     def axis_label(self, response: str | None) -> str:
         return "Probability" if self.rule else "Decision function"
 
+    def output_label(self, output: Any) -> str:
+        return f"{Classes.axis_label(self, None)} of {output}"
+
     def observed_label(self, response: str | None) -> str:
         return "share" if self.width > 1 else f"share of {self.classes[1]}"
 

@@ -9,6 +9,7 @@ from hstd_r.reporting.text import counted, printable
 
 INHERITED = "†"
 INHERITED_NOTE = "inherited: there only as a parent, which is no evidence of an effect of its own"
+KEPT_NOTE = "kept: in the model because it was asked for, which is no evidence of an effect"
 
 _MOST_REFERENCES = 12
 
@@ -34,8 +35,10 @@ def scale_notes(model: FittedModel) -> list[str]:
         notes.append(f"Coefficients are on the scale of {model.family.scale}.")
     encoding, terms = polynomial.encoding, polynomial.basis.terms
     used = np.unique(encoding.sources[tm.columns_in(terms)])
-    factors = [encoding.variables[source] for source in used if encoding.variables[source].levels]
-    if references := [printable(column_label(v.name, v.levels[0])) for v in factors]:
+    factors = [
+        v for v in (encoding.variables[source] for source in used) if v.reference is not None
+    ]
+    if references := [printable(column_label(v.name, v.reference)) for v in factors]:
         more = ", …" * (len(references) > _MOST_REFERENCES)
         notes.append(f"Reference levels: {', '.join(references[:_MOST_REFERENCES])}{more}.")
     if not polynomial.basis.hierarchical and (tm.kind(terms) != tm.MAIN).any():
@@ -68,10 +71,27 @@ def description(model: FittedModel) -> list[str]:
 def _fit(model: FittedModel) -> list[str]:
     if model.explained is None or not np.isfinite(model.explained) or not model.family.has_mean:
         return []
-    # Adding 0 turns a rounded -0 into 0.
-    share = round(model.explained, 3) + 0.0
-    what = "variance" if model.family.least_squares else "deviance"
-    return [f"Explains {share:.1%} of the {what} in the training rows."]
+    return [f"Explains {percent(model.explained)} of the {variation(model)} in the training rows."]
+
+
+def variation(model: FittedModel) -> str:
+    """Name what a model explains a share of."""
+    return "variance" if model.family.least_squares else "deviance"
+
+
+def percent(share: float) -> str:
+    """Write a share, and never as -0.0%."""
+    return f"{round(share, 3) + 0.0:.1%}"
+
+
+def further_choices(model: FittedModel) -> list[str]:
+    """Say what a lasso chose beside lambda."""
+    search, settings = model.search, model.settings
+    choices = [f"gamma = {search.gamma:g}"] if search.relaxed else []
+    if np.size(settings["second_order_penalty"]) > 1 or settings["guard"]:
+        none = " (main effects only)" if np.isinf(search.second_order_penalty) else ""
+        choices.append(f"second-order penalty = {search.second_order_penalty:g}{none}")
+    return choices
 
 
 def _choice(model: FittedModel) -> str:
@@ -86,9 +106,7 @@ def _choice(model: FittedModel) -> str:
     if method == "shim":
         penalty += f" and ratio = {model.search.ratio:.4g}"
     if method == "lasso":
-        penalty += f", gamma = {model.search.gamma:g}" * bool(model.search.relaxed)
-        if np.size(settings["second_order_penalty"]) > 1 or settings["guard"]:
-            penalty += f", second-order penalty = {model.search.second_order_penalty:g}"
+        penalty = ", ".join([penalty, *further_choices(model)])
     if not model.search.is_tuned:
         return f"{penalty}, not tuned"
     if method == "lasso" and not model.search.is_chosen_by(settings["rule"]):

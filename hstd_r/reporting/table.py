@@ -10,8 +10,9 @@ from hstd_r.design.names import INTERCEPT
 from hstd_r.model import coefficients
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting import facts
+from hstd_r.reporting.aliases import alias_notes
 from hstd_r.reporting.guards import guard_notes
-from hstd_r.reporting.text import printable, width
+from hstd_r.reporting.text import number, padded, printable, width
 
 _MOST_ROWS = 150
 _LARGEST_SHOWN = 25
@@ -40,6 +41,7 @@ class Table:
     notes: list[str]
     by: str | None
     omitted: int
+    cautions: list[str]
 
 
 def tabulate(model: FittedModel, whole: bool = False) -> Table:
@@ -57,13 +59,19 @@ def tabulate(model: FittedModel, whole: bool = False) -> Table:
     notes = []
     if (shown["entered"] == "inherited").any():
         notes.append(f"{facts.INHERITED} {facts.INHERITED_NOTE}.")
+    if (shown["entered"] == "kept").any():
+        notes.append(f"{facts.KEPT_NOTE}.")
+    notes += alias_notes(model)
     notes += facts.scale_notes(model) if rows else []
     notes += guard_notes(model)
     if omitted := len(summary) - len(shown):
         notes.append(
             f"Only the largest terms and their parents are shown; {omitted:,} rows are not."
         )
-    return Table(facts.headline(model), facts.description(model), rows, notes, by, omitted)
+    cautions = [printable(" ".join(caution.split())) for caution in model.cautions]
+    return Table(
+        facts.headline(model), facts.description(model), rows, notes, by, omitted, cautions
+    )
 
 
 def _largest(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
@@ -79,18 +87,12 @@ def _largest(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
 
 
 def _rows(summary: pd.DataFrame, intercept: float | None, label: str) -> list[Row]:
-    rows = [] if intercept is None else [Row(label, INTERCEPT, _number(intercept))]
+    rows = [] if intercept is None else [Row(label, INTERCEPT, number(intercept))]
     columns = (summary[name] for name in ("coef", "standardized_coef", "entered"))
     for term, coef, standardized, entered in zip(summary.index, *columns, strict=True):
         marked = f"{entered} {facts.INHERITED}" if entered == "inherited" else entered
-        rows.append(Row(label, printable(term), _number(coef), _number(standardized), marked))
+        rows.append(Row(label, printable(term), number(coef), number(standardized), marked))
     return rows
-
-
-def _number(value: float) -> str:
-    if value == 0:
-        return "0"
-    return f"{value:.0f}" if 999.95 <= abs(value) < 1e7 else f"{value:#.4g}"
 
 
 def as_text(table: Table) -> str:
@@ -100,19 +102,16 @@ def as_text(table: Table) -> str:
     names = [row.term for row in rows]
     if table.by:
         widest = max(width(row.label) for row in rows)
-        names = [f"{_padded(row.label, widest)}  {row.term}" for row in rows]
+        names = [f"{padded(row.label, widest)}  {row.term}" for row in rows]
     room = max((width(name) for name in names if width(name) <= _WIDEST_NAME), default=0)
     coefs = max((len(row.coef) for row in rows), default=0)
     lines = []
     for name, row in zip(names, rows, strict=True):
-        start = _padded(name, room) if width(name) <= room else f"{name}\n{' ' * room}"
+        start = padded(name, room) if width(name) <= room else f"{name}\n{' ' * room}"
         lines.append(
             f"{start}  {row.coef:>{coefs}}  {row.standardized:>12}  {row.entered}".rstrip()
         )
     notes = table.notes + ["summary() has them all."] * bool(table.omitted)
-    parts = ([table.headline, *table.description], lines, notes)
+    cautions = [f"Warning: {caution}" for caution in table.cautions]
+    parts = ([table.headline, *table.description], lines, notes, cautions)
     return "\n\n".join("\n".join(part) for part in parts if part)
-
-
-def _padded(text: str, cells: int) -> str:
-    return text + " " * (cells - width(text))

@@ -59,3 +59,22 @@ def shortened_apart(names: Any, cells: int) -> list[str]:
 def counted(count: int, noun: str) -> str:
     """Write "1 term" or "1,200 terms"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def joined(names: list[str], most: int = 5) -> str:
+    """Write "a, b and c", or "a, b and 7 more"."""
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def number(value: float) -> str:
+    """Write a number for a table, to four digits."""
+    if value == 0:
+        return "0"
+    return f"{value:.0f}" if 999.95 <= abs(value) < 1e7 else f"{value:#.4g}"
+
+
+def padded(text: str, cells: int) -> str:
+    """Fill a text up to a width in a terminal."""
+    return text + " " * (cells - width(text))

@@ -5,19 +5,36 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colorbar import Colorbar
 
 from hstd_r.design.frames import Floats
 from hstd_r.reporting.plots.fonts import literal
-from hstd_r.reporting.text import width
+from hstd_r.reporting.text import width, wrapped
 
 # After Okabe and Ito, whose colours stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b4fa3", "#7f6a3c")
 MUTED = "#5b6675"
 FAINT = "#c5cbd3"
 SLANTED = {"rotation": 45, "ha": "right", "va": "center", "rotation_mode": "anchor"}
+
+
+class WholeTicks(ticker.ScalarFormatter):
+    """Ticks that each carry their power of ten, which would otherwise overprint a title."""
+
+    def __init__(self) -> None:
+        # Years should read 2020, not 20 + 2e3.
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-5, 6))
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        digits, power = super().__call__(x, pos), super().get_offset().removeprefix("1")
+        return digits if not power else digits + power if digits.strip("0.") else "0"
+
+    def get_offset(self) -> str:
+        return ""
 
 
 def prepared(ax: Axes | None, size: tuple[float, float] = (7.2, 4.4)) -> Axes:
@@ -29,7 +46,29 @@ def prepared(ax: Axes | None, size: tuple[float, float] = (7.2, 4.4)) -> Axes:
     elif not isinstance(ax, Axes):
         raise ValueError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "linear":
+            axis.set_major_formatter(WholeTicks())
     return ax
+
+
+def colours(count: int) -> list[Any]:
+    """Return this many colours that can be told apart."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return list(colormaps["turbo"](np.linspace(0.05, 0.95, count)))
+
+
+def dots(ax: Axes, x: Floats, y: Floats, colour: Any, crowd: int, label: str = "") -> None:
+    """Draw a dot for each row, the fainter the more there are in the plot."""
+    alpha = float(np.clip(6 / np.sqrt(crowd), 0.2, 0.6))
+    ax.scatter(x, y, 10, color=colour, alpha=alpha, linewidths=0, zorder=1.5, label=label)
+
+
+def bars(ax: Axes, x: Floats, low: Floats, high: Floats, colour: Any) -> None:
+    """Draw intervals, which may run off the plot and do not widen it."""
+    spans = [[(at, start), (at, end)] for at, start, end in zip(x, low, high, strict=True)]
+    ax.add_collection(LineCollection(spans, color=colour, linewidth=0.8, alpha=0.6), autolim=False)
 
 
 def say(ax: Axes, message: str) -> Axes:
@@ -74,13 +113,25 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], title: str = 
     )
     for text, name in zip([box.get_title(), *box.get_texts()], [title, *names], strict=True):
         text.set(text=name, **literal(name))
+    _make_room(ax)
+
+
+def _make_room(ax: Axes) -> None:
+    """Narrow the axes for what stands on their right, unless the figure lays itself out."""
+    if ax.figure.figure.get_layout_engine() is None:
+        box, outline = ax.get_position(), ax.get_tightbbox()
+        assert outline is not None
+        beyond = (outline.x1 - ax.bbox.x1) / ax.bbox.width
+        ax.set_position((box.x0, box.y0, box.width * max(1 - beyond, 0.5), box.height))
 
 
 def colour_bar(ax: Axes, coloured: Any, label: str) -> Colorbar:
     """Put a colour bar beside the axes, as a part of them."""
-    bar = ax.figure.colorbar(coloured, cax=ax.inset_axes((1.04, 0, 0.035, 1)))
+    bar = ax.figure.colorbar(coloured, cax=ax.inset_axes((1.04, 0, 0.035, 1)), format=WholeTicks())
+    label = label if "\n" in label else wrapped(label, 26)
     bar.set_label(label, **literal(label))
     bar.ax.spines[:].set_visible(False)
+    _make_room(ax)
     return bar
 
 

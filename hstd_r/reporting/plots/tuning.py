@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from hstd_r.design.frames import Floats
 from hstd_r.model.fitted import FittedModel
+from hstd_r.reporting.facts import further_choices
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.text import shortened_apart
 
@@ -42,10 +43,11 @@ def _finite(path: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
 def _finish(model: FittedModel, ax: Axes, path: pd.DataFrame) -> None:
     """Mark the choice on the curve that holds it, with that curve's band, and set the axes."""
     lambdas, loss, error = _finite(path)
-    chosen = np.argmin(np.abs(lambdas - model.search.lambda_))
+    # A lambda that was asked for may lie between the path's, or beyond them.
+    order, chosen = np.argsort(lambdas), np.clip(model.search.lambda_, min(lambdas), max(lambdas))
     ax.plot(
-        model.search.lambda_,
-        loss[chosen],
+        chosen,
+        np.interp(chosen, lambdas[order], loss[order]),
         "o",
         color=canvas.COLOURS[1],
         markersize=7,
@@ -62,7 +64,7 @@ def _finish(model: FittedModel, ax: Axes, path: pd.DataFrame) -> None:
     # An overfitted tail can be thousands of times the least loss, and would flatten the rest.
     lambdas, loss, error = _finite(model.search.path)
     low, high = np.nanmin(loss - error), np.nanmax(loss + error)
-    reach = max(np.nanmax((loss + error)[lambdas >= model.search.lambda_]) - low, 0.2 * abs(low))
+    reach = max(np.nanmax((loss + error)[lambdas >= chosen]) - low, 0.2 * abs(low))
     if high > low + 4 * reach > low:
         high = low + 2.5 * reach
         ax.set_ylim(low - 0.1 * reach, high)
@@ -99,7 +101,13 @@ def _losses(model: FittedModel, ax: Axes) -> Axes:
     }
     for step in np.unique(np.linspace(0, len(lambdas) - 1, 9).round().astype(int)).tolist():
         ax.text(lambdas[step], 1.02, f"{path['n_selected'].iloc[step]:,}", ha="center", **above)
-    ax.set_title("Terms selected", fontsize="small", color=canvas.MUTED, pad=18)
+    choices = ", ".join(further_choices(model))
+    ax.set_title(
+        "Terms selected" + f", at {choices}" * bool(choices),
+        fontsize="small",
+        color=canvas.MUTED,
+        pad=18,
+    )
     return ax
 
 

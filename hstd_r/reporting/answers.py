@@ -1,0 +1,110 @@
+"""The frames of ``assess``, ``significance`` and ``effects`` as tables for people to read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hstd_r.reporting.text import counted, number, padded, printable, width
+
+# Each kind of frame, by the argument of `report` that takes it: its own column, and its maker.
+_KINDS = {
+    "assessment": ("loss_se", "assess"),
+    "significance": ("p_value", "significance"),
+    "effects": ("effect", "model.effects"),
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A frame as text. ``numeric`` tells which columns stand to the right."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    notes: list[str]
+
+
+def checked(frame: Any, kind: str) -> pd.DataFrame | None:
+    """Refuse an argument of ``report`` that is not the frame of its kind."""
+    column, maker = _KINDS[kind]
+    if frame is not None and not (isinstance(frame, pd.DataFrame) and column in frame):
+        raise ValueError(f"{kind} must be the frame that {maker}() returns. Pass that, or None.")
+    return frame
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    """Write any of the three frames for a terminal, with its title and its notes."""
+    answer = tabulate(frame)
+    lines = [answer.headings, *answer.rows] if answer.rows else []
+    widths = [max(map(width, column)) for column in zip(*lines, strict=True)]
+    table = [
+        "  ".join(
+            cell.rjust(room) if numeric else padded(cell, room)
+            for cell, room, numeric in zip(line, widths, answer.numeric, strict=True)
+        ).rstrip()
+        for line in lines
+    ]
+    return "\n\n".join("\n".join(part) for part in ([answer.title], table, answer.notes) if part)
+
+
+def tabulate(frame: pd.DataFrame) -> Answer:
+    """Lay out any of the three frames."""
+    if "effect" in frame:
+        return _effects(frame)
+    return _significance(frame) if "p_value" in frame else _assessment(frame)
+
+
+def p_value(p: float) -> str:
+    """Write a p-value to two digits."""
+    return "<0.0001" if p < 1e-4 else f"{p:.2g}"
+
+
+def _assessment(frame: pd.DataFrame) -> Answer:
+    folds = f", in {frame.attrs['folds']} folds" if "folds" in frame.attrs else ""
+    notes = [
+        f"loss: the {frame.attrs.get('loss', 'deviance').lower()} of held-out rows. Each fold "
+        "selects and tunes anew.",
+        "difference: in loss from the row above, with the standard error of the paired folds.",
+    ]
+    return _answer(f"Prediction of held-out rows{folds}", frame, notes)
+
+
+def _significance(frame: pd.DataFrame) -> Answer:
+    notes = [
+        "p_value allows for the selection and for the number of tests.",
+        "A main effect is tested at the centre of its partners.",
+    ]
+    return _answer("Significance after selection", frame, notes)
+
+
+def _effects(frame: pd.DataFrame) -> Answer:
+    acts = (frame["effect"] != 0).groupby(level=0, sort=False).transform("any").to_numpy()
+    notes = [
+        "effect: the mean slope of a number, or the mean contrast of a level with the reference."
+    ]
+    if "hazard_ratio" in frame:
+        notes.append("It is on the scale of the log hazard.")
+    if idle := frame.index[~acts].get_level_values(0).nunique():
+        notes.append(f"Not shown: {counted(idle, 'row')} with an effect of 0.")
+    by = f", by {printable(frame.index.names[1])}" if frame.index.nlevels > 1 else ""
+    return _answer(f"Average effects{by}", frame[acts], notes)
+
+
+def _answer(title: str, frame: pd.DataFrame, notes: list[str]) -> Answer:
+    levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
+    columns = [*levels, *(column for _, column in frame.items())]
+    numeric = [False] * len(levels) + [dtype.kind in "fiu" for dtype in frame.dtypes]
+    cells = [[_cell(value, column.name) for value in column] for column in columns]
+    headings = [printable(column.name or "") for column in columns]
+    return Answer(title, headings, [list(row) for row in zip(*cells, strict=True)], numeric, notes)
+
+
+def _cell(value: Any, column: Any) -> str:
+    if not isinstance(value, float):
+        return printable(value)
+    if np.isnan(value):
+        return ""
+    return p_value(value) if str(column).endswith("p_value") else number(value)

@@ -1,0 +1,116 @@
+"""Marks of the data in an effect plot: where the rows lie, and their partial residuals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from hstd_r.design.frames import Floats
+from hstd_r.reporting.plots import canvas
+from hstd_r.reporting.plots.response import Response
+from hstd_r.reporting.plots.sweeps import Sweep
+from hstd_r.reporting.rows import Rows
+
+_ROWS_A_BAND = 20
+_MOST_BANDS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """Rows, and their positions along each predictor of a plot: NaN if they are not in it."""
+
+    rows: Rows
+    sweeps: list[Sweep]
+    positions: Floats
+
+    @classmethod
+    def of(cls, rows: Rows, sweeps: list[Sweep]) -> "Located":
+        """Find the rows in a plot."""
+        positions = np.empty((len(sweeps), len(rows.frame)))
+        for j, sweep in enumerate(sweeps):
+            if (column := rows.column(sweep.source)) is None:
+                raise ValueError(f"X lacks the column {sweep.name!r}. Add it, or leave X out.")
+            positions[j] = sweep.locate(column)
+        positions[:, np.isnan(positions).any(axis=0)] = np.nan
+        return cls(rows, sweeps, positions)
+
+    def drawn(self, along: Floats | None = None) -> np.ndarray:
+        """Return the rows that get a mark of their own, of those that have a position."""
+        along = self.positions[0] if along is None else along
+        return self.rows.drawn[np.isfinite(along[self.rows.drawn])]
+
+
+def rug(ax: Axes, located: Located, colours: list[Any] | None) -> None:
+    """Draw a tick for each row along the foot, in its level's colour if colours are given."""
+    along, *others = located.positions[:, located.drawn()]
+    colour: Any = canvas.MUTED
+    if colours:
+        colour = [colours[j] for j in np.searchsorted(located.sweeps[1].positions, others[0])]
+    ticks = [[(x, 0), (x, 0.03)] for x in along]
+    style: dict[str, Any] = {"color": colour, "linewidth": 0.6, "alpha": 0.5, "label": "_rug"}
+    ax.add_collection(LineCollection(ticks, transform=ax.get_xaxis_transform(), **style), False)
+
+
+def quantile_strip(ax: Axes, sweep: Sweep, axis: str, colour: str = canvas.MUTED) -> None:
+    """Draw the middle 90% of a number as a line along an edge, and its middle half as a bar."""
+    if sweep.quantiles is None:
+        return
+    spans = [[(sweep.quantiles[end], 0.02) for end in ends] for ends in ((1, -2), (2, -3))]
+    strip = LineCollection(
+        list(np.array(spans)[..., :: 1 if axis == "x" else -1]),
+        transform=ax.get_xaxis_transform() if axis == "x" else ax.get_yaxis_transform(),
+        color=colour,
+        linewidths=(1, 4.5),
+        label="_quantiles",
+    )
+    ax.add_collection(strip, autolim=False)
+
+
+def partial_residuals(
+    ax: Axes,
+    response: Response,
+    located: Located,
+    curve: tuple[int, int],
+    colour: Any,
+    x: Floats,
+    gap: float,
+) -> None:
+    """Draw where the data put one curve, which is a level and an output, and lies along ``x``.
+
+    Each ring is the curve, moved on the link's scale by how far a band of rows lies above its
+    fitted values. Under least squares each row has a dot of its own as well.
+    """
+    rows, family, (level, output) = located.rows, response.model.family, curve
+    sweep, along = response.sweeps[0], located.positions[0]
+    fixed = [other.positions[level] for other in response.sweeps[1:]]
+    if fixed:
+        along = np.where(located.positions[1] == fixed[0], along, np.nan)
+    if not (count := int(np.isfinite(along).sum())):
+        return
+
+    def placed(positions: Floats, observed: Floats, expected: Floats) -> tuple[Floats, Floats]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shift = family.excess(observed, expected)
+            points = [positions, *(np.full(len(positions), value) for value in fixed)]
+            heights = response.at(points, shift)[:, output]
+        # A band with no event has no place on a logarithmic axis.
+        heights[response.is_ratio & ~np.isfinite(shift[:, 0])] = np.nan
+        return np.interp(positions, sweep.positions, x), heights
+
+    if family.least_squares and (drawn := located.drawn(along)).size:
+        across, up = placed(along[drawn], *(part[drawn] for part in rows.observed_and_expected))
+        across += gap * np.random.default_rng(0).uniform(-0.45, 0.45, len(drawn))
+        canvas.dots(ax, across, up, colour, len(rows.drawn), label="_partial residuals")
+        if fixed or sweep.raw_levels is not None:
+            return
+    bands = int(np.clip(count // _ROWS_A_BAND, 1, _MOST_BANDS // (1 + len(fixed))))
+    groups = rows.grouped(along, bands if sweep.raw_levels is None else None)
+    middles = groups.position if sweep.raw_levels is None else groups.position.round()
+    across, up = placed(middles, groups.observed, groups.expected)
+    size = 22 if sweep.raw_levels is None else 80
+    ax.scatter(across, up, size, "white", edgecolors=colour, zorder=2.5, label="_bands")
+    if family.width == 1:
+        low, high = (placed(middles, end, groups.expected)[1] for end in groups.interval)
+        canvas.bars(ax, across, low, high, colour)
