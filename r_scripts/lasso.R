@@ -1,10 +1,8 @@
-# glmnet and cv.glmnet on a ready design.
+# glmnet on a ready design.
 
-# Fit a path, and cross-validate it if there are folds. With `gammas` it is relaxed.
-# See family.R for `family` and `y`.
+# Fit a path. See family.R for `family` and `y`.
 fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL, alpha = 1,
-                      lambda = NULL, penalty = rep(1, ncol(x)), gammas = NULL, folds = NULL,
-                      extra = list()) {
+                      lambda = NULL, penalty = rep(1, ncol(x)), relax = FALSE, extra = list()) {
   require_package("glmnet")
   # The user's own code may have changed these in this session.
   settings <- glmnet::glmnet.control()
@@ -15,15 +13,10 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL
   args <- c(
     alist(x = x, y = y, weights = weights, offset = offset, penalty.factor = penalty),
     list(family = glmnet_family(family), alpha = alpha, lambda = lambda),
-    lasso_extra_args(extra, family, cross_validated = !is.null(folds))
+    lasso_extra_args(extra, family)
   )
   fit <- withCallingHandlers(
-    if (is.null(folds)) {
-      lasso_glmnet(args, relax = !is.null(gammas))
-    } else {
-      relaxing <- if (!is.null(gammas)) list(relax = TRUE, gamma = gammas)
-      do.call(glmnet::cv.glmnet, c(args, relaxing, alist(foldid = folds)))
-    },
+    lasso_glmnet(args, relax),
     warning = function(condition) {
       if (grepl("empty model", conditionMessage(condition))) lasso_refuse_unconverged()
     },
@@ -31,15 +24,7 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL
       if (!inherits(condition, "hstd_refusal")) lasso_explain(conditionMessage(condition), extra)
     }
   )
-  if (is.null(folds)) return(lasso_path(fit, lambda))
-  by_gamma <- if (is.null(gammas)) list(fit) else fit$relaxed$statlist
-  # cv.glmnet drops the lambdas whose loss is not known.
-  table_of <- function(name) {
-    rows <- lapply(by_gamma, function(one) one[[name]][match(fit$glmnet.fit$lambda, one$lambda)])
-    do.call(rbind, rows)
-  }
-  tuning <- list(loss = table_of("cvm"), loss_se = table_of("cvsd"), measure = unname(fit$name))
-  c(lasso_path(fit$glmnet.fit, lambda), tuning)
+  lasso_path(fit, lambda)
 }
 
 # relax.glmnet refits by the stored call, and so needs the arguments again, as cv.glmnet gives them.
@@ -61,7 +46,7 @@ fit_lasso_quietly <- function(...) {
 
 # Check the user's arguments against this glmnet: 4.x ignores those that it does not know, and 5
 # wants some of them inside `control`.
-lasso_extra_args <- function(extra, family, cross_validated) {
+lasso_extra_args <- function(extra, family) {
   known <- names(formals(glmnet::glmnet))
   movable <- c("thresh", "maxit", "dfmax", "pmax")
   of_cv <- setdiff(names(formals(glmnet::cv.glmnet)), known)
@@ -73,7 +58,7 @@ lasso_extra_args <- function(extra, family, cross_validated) {
     )
   }
   idle <- intersect(names(extra), of_cv)
-  if (!cross_validated && length(idle) > 0) {
+  if (length(idle) > 0) {
     refuse(
       "glmnet_args has ", toString(sQuote(idle, FALSE)), ", which only cross-validation uses. ",
       "Remove it, or tune by cross-validation."

@@ -7,11 +7,44 @@
 # validation  list(x, y, weights), with x standardized as the training rows were.
 # folds       Each row's fold, from 1. A grid of one point needs neither this nor `validation`.
 # scale       The SD by which each column was divided; "lqa" finds its zeros on the original scale.
+# scores      In place of `folds`, a list of what shim_score() gave for each split.
 #
 # Returns `coef` and `intercept` for the columns of x, whether that fit `converged`, the tuning
 # table `path`, and the row of it that was `chosen`.
 shim_fit <- function(x, y, first, second, solver = "exact", weights = NULL, validation = NULL,
-                     folds = NULL, lambdas = NULL, ratios = NULL, scale = 1) {
+                     folds = NULL, lambdas = NULL, ratios = NULL, scale = 1, scores = NULL) {
+  model <- shim_problem(x, y, first, second, solver, weights, lambdas, ratios, scale)
+  grid <- model$grid
+  if (is.null(validation) && nrow(grid) > 1) {
+    if (is.null(scores)) {
+      if (is.null(folds)) stop("Give validation or folds, or a grid of one point.")
+      scores <- lapply(sort(unique(folds)), function(k) model$score(folds != k, folds == k))
+    }
+    path <- shim_cross_validate(scores)
+    chosen <- shim_choose(path, model$exact, model$rows)
+    # "exact" reaches a point by warm starts from the smaller lambdas of its ratio.
+    approach <- which(grid$ratio == grid$ratio[chosen] & grid$lambda <= grid$lambda[chosen])
+    fit <- model$fit_on(TRUE, if (model$exact) approach else chosen)
+    column <- 1
+  } else {
+    fit <- model$fit_on(TRUE)
+    loss <- if (is.null(validation)) NaN else do.call(shim_loss, c(list(fit), validation))
+    path <- list(
+      n_selected = colSums(fit$coef != 0), loss = loss, loss_se = loss * NaN,
+      converged = fit$converged
+    )
+    column <- chosen <- shim_choose(path, model$exact, model$rows)
+  }
+  list(
+    coef = fit$coef[, column], intercept = fit$intercept[column], converged = fit$converged[column],
+    path = c(as.list(grid), path), chosen = chosen
+  )
+}
+
+# Fit the grid on the `training` rows and judge it on the `test` rows. The rest is as in shim_fit().
+shim_score <- function(training, test, ...) shim_problem(...)$score(training, test)
+
+shim_problem <- function(x, y, first, second, solver, weights, lambdas, ratios, scale) {
   if (is.null(weights)) weights <- rep(1, length(y))
   terms <- shim_terms(ncol(x), first, second)
   exact <- match.arg(solver, c("exact", "lqa")) == "exact"
@@ -30,27 +63,15 @@ shim_fit <- function(x, y, first, second, solver = "exact", weights = NULL, vali
       converged = path$converged
     )
   }
-
-  if (is.null(validation) && nrow(grid) > 1) {
-    path <- shim_cross_validate(fit_on, x, y, weights, folds)
-    chosen <- shim_choose(path, exact, sum(weights > 0))
-    # "exact" reaches a point by warm starts from the smaller lambdas of its ratio.
-    approach <- which(grid$ratio == grid$ratio[chosen] & grid$lambda <= grid$lambda[chosen])
-    fit <- fit_on(TRUE, if (exact) approach else chosen)
-    column <- 1
-  } else {
-    fit <- fit_on(TRUE)
-    loss <- if (is.null(validation)) NaN else do.call(shim_loss, c(list(fit), validation))
-    path <- list(
-      n_selected = colSums(fit$coef != 0), loss = loss, loss_se = loss * NaN,
-      converged = fit$converged
+  score <- function(training, test) {
+    if (all(weights[test] == 0)) return(NULL)
+    fit <- fit_on(training)
+    list(
+      loss = shim_loss(fit, x[test, , drop = FALSE], y[test], weights[test]),
+      size = colSums(fit$coef != 0), weight = sum(weights[test]), converged = fit$converged
     )
-    column <- chosen <- shim_choose(path, exact, sum(weights > 0))
   }
-  list(
-    coef = fit$coef[, column], intercept = fit$intercept[column], converged = fit$converged[column],
-    path = c(as.list(grid), path), chosen = chosen
-  )
+  list(grid = grid, exact = exact, rows = sum(weights > 0), fit_on = fit_on, score = score)
 }
 
 # The mean squared error at each grid point; Inf where the solver ran away.
@@ -63,22 +84,16 @@ shim_loss <- function(fit, x, y, weights = NULL) {
   replace(loss / sum(weights), is.na(loss), Inf)
 }
 
-shim_cross_validate <- function(fit_on, x, y, weights, folds) {
-  if (is.null(folds)) stop("Give validation or folds, or a grid of one point.")
-  losses <- sizes <- shares <- NULL
-  converged <- TRUE
-  for (fold in sort(unique(folds[weights > 0]))) {
-    held <- folds == fold
-    fit <- fit_on(!held)
-    losses <- cbind(losses, shim_loss(fit, x[held, , drop = FALSE], y[held], weights[held]))
-    sizes <- cbind(sizes, colSums(fit$coef != 0))
-    shares <- c(shares, sum(weights[held]) / sum(weights))
-    converged <- converged & fit$converged
-  }
+# One split has no standard error.
+shim_cross_validate <- function(scores) {
+  by_split <- function(name) do.call(cbind, lapply(unname(scores), `[[`, name))
+  losses <- by_split("loss")
+  shares <- drop(by_split("weight") / sum(by_split("weight")))
   loss <- drop(losses %*% shares)
+  spread <- if (length(shares) > 1) drop((losses - loss)^2 %*% shares) else loss * NaN
   list(
-    n_selected = round(rowMeans(sizes)), loss = loss,
-    loss_se = sqrt(drop((losses - loss)^2 %*% shares) / (length(shares) - 1)), converged = converged
+    n_selected = round(rowMeans(by_split("size"))), loss = loss,
+    loss_se = sqrt(spread / (length(shares) - 1)), converged = rowSums(!by_split("converged")) == 0
   )
 }
 

@@ -34,16 +34,17 @@ def wide(family="gaussian", rows=70, columns=24, seed=0):
 
 def lasso(family, engine, glmnet_args=None, **parameters):
     parameters |= {"engine": engine, "glmnet_args": TIGHT | (glmnet_args or {})}
-    if family == "binomial":
+    if family in ("binomial", "multinomial"):
         return HierarchicalLassoClassifier(**parameters)
     return HierarchicalLasso(family, **parameters)
 
 
 def standardized_path(model):
-    """Return lambdas × terms, as glmnet gave them."""
+    """Return lambdas (and outputs) × terms, as glmnet gave them."""
     fits = fitted_model(model).search.path_fits
     labels = term_labels(tm.from_lists(fits["terms"]), fitted_model(model).encoding.labels)
-    return pd.DataFrame(fits["coef"][:, :, 0].T, columns=labels)
+    coef = np.moveaxis(fits["coef"], 0, 2)
+    return pd.DataFrame(coef.reshape(coef.shape[0] * coef.shape[1], len(labels)), columns=labels)
 
 
 def assert_same_coefficients(ours, theirs):

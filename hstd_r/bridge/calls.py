@@ -72,6 +72,11 @@ def versions() -> dict[str, str | None]:
     }
 
 
+def is_hosted() -> bool:
+    """Tell whether R hosts Python, as under reticulate. It must then be called from its thread."""
+    return f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "")
+
+
 class _Call:
     """One call, run beside the main thread so that Python keeps handling signals.
 
@@ -88,9 +93,7 @@ class _Call:
         self._outcome: Any = None
 
     def run(self) -> dict[str, Any]:
-        # An R that hosts Python, as under reticulate, must be called from its own thread.
-        hosted = f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "")
-        if hosted or threading.current_thread() is not threading.main_thread():
+        if is_hosted() or threading.current_thread() is not threading.main_thread():
             self._work()
         else:
             self._work_beside()

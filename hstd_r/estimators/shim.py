@@ -1,7 +1,7 @@
 """SHIM, the strong heredity interaction model."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class Shim(Regressor):
         How heavily second-order terms are penalised beside main effects, by default the solver's
         own. Each is tried with each lambda; one lambda with one ratio is fitted untuned.
     cv : int, splitter or array of shape (rows,), default=5
-        A number of folds, a splitter whose test sets partition the rows, or each row's fold.
+        A number of folds, any splitter, or each row's fold.
     random_state : int or None, default=0
         Seeds the folds, which are those of `HierarchicalLasso`.
     interactions : bool or list of pairs of names, default=True
@@ -48,6 +48,8 @@ class Shim(Regressor):
         All squares, none, or those of the listed columns. A two-valued column has none.
     guard : bool, default=False
         As for `HierarchicalLasso`.
+    n_jobs : int, optional
+        How many folds to fit at once, as for `HierarchicalLasso`. The result is the same.
 
     Attributes
     ----------
@@ -62,6 +64,8 @@ class Shim(Regressor):
     """
 
     standardization = "regular"
+    # Groups that scikit-learn routes to an outer splitter have to hold in the inner folds too.
+    __metadata_request__fit: ClassVar = {"groups": True}
 
     def __init__(
         self,
@@ -74,6 +78,7 @@ class Shim(Regressor):
         interactions: Any = True,
         squares: Any = True,
         guard: bool = False,
+        n_jobs: int | None = None,
     ) -> None:
         self._set_parameters(locals())
 
@@ -85,6 +90,7 @@ class Shim(Regressor):
         *,
         offset: Any = None,
         validation: Any = None,
+        groups: Any = None,
     ) -> "Shim":
         """Fit the grid, and keep the point that predicts held-out rows best.
 
@@ -100,6 +106,8 @@ class Shim(Regressor):
         validation : tuple, optional
             ``(X, y)``, ``(X, y, weights)`` or ``(X, y, weights, offset)``: rows to tune on, in
             place of cross-validation.
+        groups : array of shape (rows,), optional
+            Rows with the same label stay in one fold. A splitter is handed them.
 
         Returns
         -------
@@ -110,17 +118,21 @@ class Shim(Regressor):
         sklearn.exceptions.ConvergenceWarning
             If the fit that is kept did not converge.
         """
-        return self._fit(X, y, sample_weight=sample_weight, offset=offset, validation=validation)
+        data = {"offset": offset, "validation": validation, "groups": groups}
+        return self._fit(X, y, sample_weight=sample_weight, **data)
 
     def _pose(self, X: Any, y: Any, **data: Any) -> tuple[Problem, ShimOptions]:
         options = ShimOptions(
             parameters.one_of("solver", self.solver, ("exact", "lqa")),
             _grid_axis("lambdas", self.lambdas),
             _grid_axis("ratios", self.ratios),
+            parameters.jobs(self.n_jobs),
         )
-        seed = parameters.seed(self.random_state)
+        seed, groups = parameters.seed(self.random_state), data.pop("groups", None)
         problem = replace(self._problem(Gaussian(), X, y, **data), seed=seed)
-        return problem if options.is_one_point else with_folds(problem, X, self.cv), options
+        if not options.is_one_point:
+            problem = with_folds(problem, X, self.cv, groups)
+        return problem, options
 
     def _solve(self, problem: Problem, options: ShimOptions) -> FittedModel:
         selection, tuning = fit_shim(problem, options)

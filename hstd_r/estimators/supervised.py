@@ -16,6 +16,7 @@ from hstd_r.model.concluding import conclude
 from hstd_r.model.coverage import Coverage
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.model.searches import Search
+from hstd_r.selectors import progress
 from hstd_r.selectors.selection import Selection
 
 _Self = TypeVar("_Self", bound="HierarchicalModel")
@@ -33,7 +34,7 @@ class HierarchicalModel(Answers, Showing):
         raise NotImplementedError
 
     def _fit(self: _Self, X: Any, y: Any, **data: Any) -> _Self:
-        with collecting() as cautions:
+        with collecting() as cautions, progress.showing():
             problem, options = self._pose(X, y, **data)
             model = self._solve(problem, options)
             terms = np.union1d(model.basis.terms, model.search.other_terms)

@@ -188,6 +188,10 @@ class Family:
         """Return rows × models deviances, from rows × models × outputs predictors."""
         raise NotImplementedError
 
+    def slopes(self, outcome: Outcome, predictors: Floats) -> Floats:
+        """Return the log-likelihood's slope for each weight, in predictors that have the offset."""
+        return self.indicators(outcome.y).reshape(len(predictors), 1, -1) - self.mean(predictors)
+
     def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
         """Return rows × models losses by one of `measures`, as cv.glmnet has them."""
         if measure == "deviance":

@@ -105,6 +105,15 @@ class Cox(Family):
     def loss_name(self) -> str:
         return "Partial Likelihood Deviance"
 
+    def slopes(self, outcome: Outcome, predictors: Floats) -> Floats:
+        return (outcome.y[:, -1:] - self._expected(outcome, predictors[:, :, 0]))[:, :, None]
+
+    def _expected(self, outcome: Outcome, eta: Floats) -> Floats:
+        expected = np.zeros(eta.shape)
+        for stratum in strata_of(outcome):
+            expected[stratum.rows] = stratum.expected(eta[stratum.rows])
+        return expected
+
     def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
         """Return the partial likelihood deviance per event."""
         deviances = (s.deviance(predictors[s.rows, :, 0]) for s in strata_of(outcome))
@@ -119,16 +128,7 @@ class Cox(Family):
 
     def observed_and_expected(self, outcome: Outcome, predictors: Floats) -> tuple[Floats, Floats]:
         """Return the events and the hazard that each row ran up: a martingale residual's parts."""
-        expected = np.zeros(predictors.shape)
-        for stratum in strata_of(outcome):
-            eta = predictors[stratum.rows, 0]
-            times, steps = stratum.log_hazard(eta, efron=False)
-            start, stop = (
-                np.exp(eta + np.append(-np.inf, steps)[np.searchsorted(times, ends, side="right")])
-                for ends in (stratum.start, stratum.stop)
-            )
-            expected[stratum.rows, 0] = stop - start
-        return outcome.y[:, -1:], expected
+        return outcome.y[:, -1:], self._expected(outcome, predictors)
 
     def residuals(self, outcome: Outcome, predictors: Floats) -> None:
         return None

@@ -63,6 +63,10 @@ class NegativeBinomial(Poisson):
             return NegativeBinomial(_LEAST_THETA)
         return NegativeBinomial(float(np.exp(optimize.brentq(slope, low, high))))
 
+    def slopes(self, outcome: Outcome, predictors: Floats) -> Floats:
+        assert self.theta is not None
+        return super().slopes(outcome, predictors) / (1 + self.mean(predictors) / self.theta)
+
     def deviances(self, y: Floats, predictors: Floats) -> Floats:
         assert self.theta is not None
         eta, column = predictors[:, :, 0], y[:, None]

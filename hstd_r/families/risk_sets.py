@@ -48,6 +48,14 @@ class Stratum:
         fitted = self.weights[self.failed] @ eta[self.failed] - tied @ self.log_risk(times, eta)
         return 2 * (special.entr(tied).sum() - fitted)
 
+    def expected(self, eta: Floats) -> Floats:
+        """Return the rows × models hazards that were run up, with Breslow's rule for ties."""
+        times, _, tied = self.events()
+        steps = np.log(tied)[:, None] - self.log_risk(times, eta)
+        hazard = np.logaddexp.accumulate(np.vstack([np.full(eta.shape[1], -np.inf), steps]))
+        start, stop = (np.searchsorted(times, ends, "right") for ends in (self.start, self.stop))
+        return np.exp(eta + hazard[stop]) - np.exp(eta + hazard[start])
+
     def log_hazard(self, eta: Floats, efron: bool) -> tuple[Floats, Floats]:
         """Return the event times, and the log of the cumulative hazard of a predictor of 0."""
         times, position, tied = self.events()

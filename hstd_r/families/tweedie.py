@@ -12,7 +12,7 @@ from scipy import special
 from hstd_r.design.frames import Floats
 from hstd_r.families.base import GLM_MEASURES, RCall
 from hstd_r.families.log_link import LogLink
-from hstd_r.families.outcome import refuse_rows
+from hstd_r.families.outcome import Outcome, refuse_rows
 
 
 class _PowerVariance(LogLink):
@@ -30,6 +30,9 @@ class _PowerVariance(LogLink):
         elif self.power:
             refuse_rows(values < 0, columns[0], "A Tweedie y cannot be negative")
         return values
+
+    def slopes(self, outcome: Outcome, predictors: Floats) -> Floats:
+        return super().slopes(outcome, predictors) * np.exp((1 - self.power) * predictors)
 
     def deviances(self, y: Floats, predictors: Floats) -> Floats:
         eta, column, p = predictors[:, :, 0], y[:, None], self.power

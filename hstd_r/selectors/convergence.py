@@ -11,7 +11,7 @@ from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.engines import fit_path
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.paths import Path, Tuning
-from hstd_r.selectors.screened.support import FOLD_ARGS
+from hstd_r.selectors.scoring import FOLD_ARGS
 
 _CUT_SHORT = re.compile(r"\(error code -(\d+)\)")
 # By the code's ten thousands; the rest of it is the lambda's position, from 1.

@@ -1,25 +1,32 @@
 """One path of the lasso and its held-out losses, by the engine that suits the problem."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hstd_r.design.memory import fits_in_memory
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.condensed import condensing_pays, fit_condensed
+from hstd_r.selectors.condensed import condensed_copies, condensing_pays, fit_condensed
 from hstd_r.selectors.glmnet import GLMNET_COPIES, fit_glmnet
 from hstd_r.selectors.options import LassoOptions
+from hstd_r.selectors.parallel import run_parts
 from hstd_r.selectors.paths import Path, Tuning
-from hstd_r.selectors.screened.engine import fit_screened
+from hstd_r.selectors.scoring import Scoring, score, split_count, training_rows, without_fold_args
+from hstd_r.selectors.screened.path import screened_path
+from hstd_r.selectors.screened.spreads import stored_bytes
 from hstd_r.selectors.screened.support import SHORTER_PATH, obstacle
 
 # Screening pays when few of many terms can enter: a lasso selects no more than there are rows.
 _ALWAYS_DENSE_TERMS, _DENSE_TERMS_PER_ROW, _LEAST_L1_RATIO = 50_000, 100, 0.1
 _WORKING_TERMS_PER_ROW = 3
+# About the least that a dense path takes for each cell of its design.
+_SECONDS_A_CELL = 6e-8
 
 
 def fit_path(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
-    """Return the path, its tuning (None for one fixed lambda) and the engine that ran."""
+    """Return the path, its tuning (None with no way to tune) and the engine that ran."""
     shift = problem.offset_shift()
     if shift is None or problem.outcome.offset is None:
         path, tuning, engine = _by_engine(problem, options)
@@ -33,44 +40,58 @@ def fit_path(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | No
 
 
 def _by_engine(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
-    engine, cannot = options.engine, obstacle(problem, options)
-    if problem.cross_validated and options.lambdas is not None and len(options.lambdas) == 1:
-        raise ValueError("Cross-validation needs more than one lambda.")
-    if problem.splits is not None:
-        raise ValueError("The test sets of cv must partition the rows, each training on the rest.")
+    scoring = None
+    if problem.cross_validated:
+        scoring, options = Scoring.of(problem, options), without_fold_args(options)
+    engine, cannot, design = options.engine, obstacle(problem, options), problem.design
     if engine == "auto":
         engine = "screened" if not cannot and _screening_pays(problem, options) else "dense"
-    if engine == "dense" and condensing_pays(problem, options):
-        # glmnet gets two rows a term, and finding them takes as much again.
-        share = 4 * problem.design.candidates.count / len(problem.outcome.y)
-        terms = problem.design.all_terms(GLMNET_COPIES * share, _remedy(problem, cannot))
-        path, tuning = fit_condensed(problem, terms, options), None
-    elif engine == "dense":
-        terms = problem.design.all_terms(GLMNET_COPIES, _remedy(problem, cannot))
-        path, tuning = fit_glmnet(problem, terms, options)
+    rows, count = len(design.values), design.candidates.count
+    if engine == "dense" and condensing_pays(problem):
+        terms = design.all_terms(condensed_copies(problem), _remedy(problem, cannot))
+        return *fit_condensed(problem, terms, options, scoring), engine
+    if engine == "dense":
+        terms = design.all_terms(GLMNET_COPIES, _remedy(problem, cannot))
+        fit, memory = partial(fit_glmnet, problem, terms, options), _bytes(rows, count)
     elif cannot:
         raise ValueError(f'engine="screened" cannot {cannot}. Change that, or use engine="dense".')
     else:
-        path, tuning = fit_screened(problem, options)
-    return path, tuning, engine
+        fit = partial(screened_path, problem, options)
+        memory = _working_bytes(problem) + stored_bytes(rows, len(design.candidates.groups))
+    path, *others = run_parts(
+        "Lasso" if engine == "dense" else "Screened lasso",
+        partial(_on_split, fit, problem),
+        range(1 + split_count(problem)),
+        options.n_jobs,
+        _SECONDS_A_CELL * rows * count,
+        memory,
+    )
+    if scoring is None:
+        return path, None, engine
+    paths = scoring.aligned(others, path.lambdas, options.gammas)
+    return path, score(problem, scoring, paths), engine
+
+
+def _on_split(fit: Callable[..., Path], problem: Problem, number: int) -> Path:
+    return fit(training_rows(problem, number))
 
 
 def _screening_pays(problem: Problem, options: LassoOptions) -> bool:
     rows, terms = len(problem.outcome.y), problem.design.candidates.count
-    if not _fits(rows, terms):
-        return _whole_path_fits(problem)
+    if not fits_in_memory(_bytes(rows, terms)) and not condensing_pays(problem):
+        return fits_in_memory(_working_bytes(problem))
     many = terms > max(_ALWAYS_DENSE_TERMS, _DENSE_TERMS_PER_ROW * rows)
     return many and options.l1_ratio >= _LEAST_L1_RATIO
 
 
-def _fits(rows: int, terms: int) -> bool:
-    return fits_in_memory(8 * GLMNET_COPIES * rows * terms)
+def _bytes(rows: int, terms: int) -> int:
+    return 8 * GLMNET_COPIES * rows * terms
 
 
-def _whole_path_fits(problem: Problem) -> bool:
-    """Tell whether the working set is likely to fit in memory down to the last lambda."""
+def _working_bytes(problem: Problem) -> int:
+    """Return the memory that the working set is likely to need, down to the last lambda."""
     rows = len(problem.outcome.y)
-    return _fits(rows, min(problem.design.candidates.count, _WORKING_TERMS_PER_ROW * rows))
+    return _bytes(rows, min(problem.design.candidates.count, _WORKING_TERMS_PER_ROW * rows))
 
 
 def _remedy(problem: Problem, cannot: str | None) -> str:
@@ -79,7 +100,7 @@ def _remedy(problem: Problem, cannot: str | None) -> str:
             f'engine="screened" needs far less, but cannot {cannot}. Change that, or use fewer '
             "columns or a list of interactions."
         )
-    if _whole_path_fits(problem):
+    if fits_in_memory(_working_bytes(problem)):
         return 'Use engine="screened".'
     return f'Use engine="screened", which holds only the terms near the model. {SHORTER_PATH}'
 

@@ -1,54 +1,63 @@
-"""One call of glmnet or cv.glmnet on a set of terms."""
+"""One call of glmnet on a set of terms."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hstd_r.bridge.calls import call
 from hstd_r.bridge.conversion import Filled
 from hstd_r.design import terms as tm
+from hstd_r.design.frames import Floats
+from hstd_r.design.memory import blocks
 from hstd_r.families.base import Family
 from hstd_r.families.outcome import Outcome
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.options import LassoOptions
-from hstd_r.selectors.paths import Path, Tuning
+from hstd_r.selectors.paths import Path
 
 # glmnet's peak memory, in copies of the matrix that it is given.
 GLMNET_COPIES = 5
+_BLOCK_CELLS = 2**16
 
 
 def fit_glmnet(
-    problem: Problem, terms: tm.Terms, options: LassoOptions
-) -> tuple[Path, Tuning | None]:
-    """Fit glmnet on these terms, through cv.glmnet if the problem has folds."""
-    design, outcome = problem.design, problem.outcome
-    # glmnet refuses one column, so a lone term gets a column of zeros with the same penalty.
-    width = max(2, len(terms))
+    problem: Problem, terms: tm.Terms, options: LassoOptions, rows: NDArray[np.intp] | None
+) -> Path:
+    """Fit glmnet on these terms, and on these rows or else all."""
+    design = problem.design
+    outcome = problem.outcome if rows is None else problem.outcome.take(rows)
+
+    def fill(out: Floats) -> None:
+        if rows is None:
+            design.matrix(terms, out[:, : len(terms)])
+            return
+        for block in blocks(len(terms), len(design.values), _BLOCK_CELLS):
+            columns = out[:, : len(terms)].T[block]
+            design.matrix(terms[block]).T.take(rows, axis=1, out=columns, mode="clip")
+
     fit = call(
         "fit_lasso",
         lambda position: design.labels(terms[position : position + 1])[0],
-        x=Filled((len(outcome.y), width), lambda out: design.matrix(terms, out[:, : len(terms)])),
-        folds=problem.folds,
+        # glmnet refuses one column, so a lone term gets a column of zeros with the same penalty.
+        x=Filled((len(outcome.y), max(2, len(terms))), fill),
         **glmnet_arguments(problem.family, outcome, terms, options),
     )
-    tuning = None
-    if problem.folds is not None:
-        tuning = Tuning(fit["measure"][0], fit["loss"], fit["loss_se"])
-    return read_path(fit, terms), tuning
+    return read_path(fit, terms)
 
 
 def glmnet_arguments(
     family: Family, outcome: Outcome, terms: tm.Terms, options: LassoOptions
 ) -> dict[str, Any]:
-    """Return the arguments of R's ``fit_lasso``, but for the design and the folds."""
+    """Return the arguments of R's ``fit_lasso``, but for the design."""
     return {
         **vars(outcome),
         "family": vars(family.r_call),
         "alpha": options.l1_ratio,
         "lambda": options.lambdas,
         "penalty": np.resize(options.penalties(terms), max(2, len(terms))),
-        "gammas": options.gammas if options.relax else None,
+        "relax": options.relax,
         "extra": options.arguments(terms),
     }
 

@@ -12,7 +12,8 @@ from hstd_r.selectors.guarded_screen import Screen
 from hstd_r.selectors.lasso import LassoFit, fit_lasso
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.paths import Path, Tuning
-from hstd_r.selectors.screened.support import FOLD_ARGS, obstacle
+from hstd_r.selectors.scoring import FOLD_ARGS
+from hstd_r.selectors.screened.support import obstacle
 
 PENALTIES = (np.inf, 3.0, 1.0)
 _STEPS_A_DECADE, _FIRST_STEPS, _MORE_STEPS, _MOST_STEPS = 10, 16, 5, 81

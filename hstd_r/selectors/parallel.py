@@ -1,9 +1,26 @@
-"""joblib, with results handed over early on the backends that can."""
+"""Running the parts of a fit side by side, by joblib's conventions."""
 
-from typing import Any
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
-from joblib import Parallel
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import get_active_backend
+from threadpoolctl import threadpool_limits
+
+from hstd_r.cautions import Cautions, collecting, warn
+from hstd_r.design.memory import fits_in_memory
+from hstd_r.selectors import progress
+from hstd_r.selectors.forks import can_fork, forked
+
+Part = TypeVar("Part")
+Result = TypeVar("Result")
+
+# The work that repays a fork, and a new process that has to import Python's packages and start R.
+_SECONDS_FOR_FORKS, _SECONDS_FOR_NEW_PROCESSES = 0.3, 15.0
 
 
 def streaming_parallel(n_jobs: int | None, return_as: str, **options: Any) -> Parallel:
@@ -12,3 +29,91 @@ def streaming_parallel(n_jobs: int | None, return_as: str, **options: Any) -> Pa
     if not get_active_backend()[0].supports_return_generator:
         return_as = "list"
     return Parallel(n_jobs, return_as=return_as, **options)
+
+
+def run_parts(
+    title: str,
+    work: Callable[[Part], Result],
+    parts: Sequence[Part],
+    n_jobs: int | None,
+    seconds: float = 0.0,
+    memory: float = 0.0,
+) -> list[Result]:
+    """Return each part's result, with the warnings and the error that a plain loop would give.
+
+    Parameters
+    ----------
+    title
+        For the progress bar.
+    seconds, memory
+        The least time that a part is likely to take, and its bytes. The parts run here until
+        those that are left would repay workers, by this time or else by their own.
+    """
+    results: list[Result] = []
+    reach = progress.stage(title, len(parts))
+
+    def keep(result: Result, cautions: Cautions) -> None:
+        reach(len(results), 1.0)
+        results.append(result)
+        for message, category in cautions.items():
+            warn(message, category)
+
+    while left := parts[(done := len(results)) :]:
+        shared = _shared_out(work, left, n_jobs, seconds, memory, partial(_after, reach, done))
+        if shared is None:
+            start = time.perf_counter()
+            with progress.listening(partial(reach, done)):
+                keep(*_quietly(work, None, left[0]))
+            seconds = time.perf_counter() - start
+        else:
+            with contextlib.closing(shared):
+                for found in shared:
+                    keep(*found)
+    return results
+
+
+def _after(reach: Callable[[int, float], None], done: int, position: int, share: float) -> None:
+    reach(done + position, share)
+
+
+def _shared_out(
+    work: Callable[[Any], Any],
+    parts: Sequence[Any],
+    n_jobs: int | None,
+    seconds: float,
+    memory: float,
+    reach: Callable[[int, float], None],
+) -> Any:
+    """Return a generator of the workers' results, or None if workers would gain nothing."""
+    backend = get_active_backend()[0]
+    # Threads would queue for the one R. They are also what joblib offers inside its own workers.
+    if getattr(backend, "uses_threads", False):
+        return None
+    workers = min(effective_n_jobs(n_jobs), len(parts))
+    # A backend that the user chose is one object; the default is made anew each time.
+    if workers > 1 and backend is get_active_backend()[0]:
+        jobs = (delayed(_quietly)(work, None, part) for part in parts)
+        return (found for found in streaming_parallel(n_jobs, "generator", batch_size=1)(jobs))
+    while workers > 1 and not fits_in_memory(workers * memory):
+        workers -= 1
+    least = _SECONDS_FOR_FORKS if can_fork() else _SECONDS_FOR_NEW_PROCESSES
+    if workers < 2 or seconds * len(parts) < least:
+        return None
+    task = partial(_quietly, work, max(1, cpu_count() // workers))
+    return forked(task, parts, workers, reach) if can_fork() else _spawned(task, parts, workers)
+
+
+def _spawned(work: Callable[[Any], Any], parts: Sequence[Any], workers: int) -> Iterator[Any]:
+    # joblib itself would keep these workers for five minutes.
+    executor = ProcessPoolExecutor(workers)
+    try:
+        for future in [executor.submit(work, part) for part in parts]:
+            yield future.result()
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _quietly(work: Callable[[Any], Any], threads: int | None, part: Any) -> tuple[Any, Cautions]:
+    limited = threadpool_limits(threads) if threads else contextlib.nullcontext()
+    with limited, collecting(quiet=True) as cautions:
+        return work(part), cautions

@@ -1,26 +1,31 @@
 """SHIM, fitted and tuned by ``r_scripts/shim.R``."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
 
-from hstd_r.bridge.calls import call
+from hstd_r.bridge.calls import call, versions
 from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
 from hstd_r.families.outcome import Outcome
-from hstd_r.inputs.problem import Problem
+from hstd_r.inputs.problem import Problem, Split
+from hstd_r.selectors.parallel import run_parts
 from hstd_r.selectors.selection import Selection
 
 # Both solvers factorise terms × terms matrices in plain R, "lqa" thousands of times.
 _MOST_TERMS = {"exact": 2_000, "lqa": 500}
 _COPIES_OF_THE_DESIGN = 7
 _FAR_IN_SDS = 100
+# About the least that a default grid takes.
+_SECONDS_A_TERM = 0.005
 _FEWER_TERMS = (
     "Name the pairs and squares to try (interactions, squares), or use HierarchicalLasso."
 )
@@ -33,6 +38,7 @@ class ShimOptions:
     solver: str
     lambdas: Floats | None
     ratios: Floats | None
+    n_jobs: int | None = None
 
     @property
     def is_one_point(self) -> bool:
@@ -59,18 +65,25 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
     validation = None
     if (held_out := problem.validation) is not None:
         validation = _rows(basis.matrix(held_out.values), held_out.outcome)
-    fit = call(
-        "shim_fit",
+    arguments = {
         **_rows(design.matrix(terms), problem.outcome),
-        first=tm.first(children) + 1,
-        second=tm.second(children) + 1,
-        solver=options.solver,
-        validation=validation,
-        folds=problem.folds,
-        lambdas=options.lambdas,
-        ratios=options.ratios,
-        scale=basis.term_scale,
-    )
+        "first": tm.first(children) + 1,
+        "second": tm.second(children) + 1,
+        "solver": options.solver,
+        "lambdas": options.lambdas,
+        "ratios": options.ratios,
+        "scale": basis.term_scale,
+    }
+    scores = None
+    if splits := list(problem.each_split()):
+        versions()  # This starts R, which forked workers then have.
+        memory = _COPIES_OF_THE_DESIGN * arguments["x"].nbytes
+        seconds = _SECONDS_A_TERM * len(terms) if options.lambdas is None else 0.0
+        found = run_parts(
+            "SHIM", partial(_score, arguments), splits, options.n_jobs, seconds, memory
+        )
+        scores = {f"split{number}": one for number, one in enumerate(found)}
+    fit = call("shim_fit", **arguments, validation=validation, scores=scores)
     if options.solver == "lqa" and not np.isfinite(fit["coef"]).all():
         raise ValueError(
             'solver="lqa" diverged, as it can on correlated columns. Use solver="exact", or '
@@ -88,6 +101,12 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
     return Selection(terms, fit["coef"][:, None], fit["intercept"], options.solver), tuning
 
 
+def _score(arguments: dict[str, Any], split: Split) -> dict[str, Any] | None:
+    # R's BLAS may round differently with more threads, and a worker has fewer of them.
+    with threadpool_limits(1, "blas"):
+        return call("shim_score", training=split[0] + 1, test=split[1] + 1, **arguments)
+
+
 def _rows(matrix: Floats, outcome: Outcome) -> dict[str, Any]:
     return {"x": matrix, "y": outcome.y_less_offset, "weights": outcome.weights}
 
@@ -100,9 +119,7 @@ def _require_size(problem: Problem, solver: str) -> None:
             f"{_MOST_TERMS[solver]:,}. {_FEWER_TERMS}"
         )
     counted = problem.outcome.weights_or_ones > 0
-    rows = counted.sum()
-    if problem.folds is not None:
-        rows -= np.bincount(problem.folds[counted]).max()
+    rows = min([counted.sum(), *(counted[training].sum() for training, _ in problem.each_split())])
     if solver == "lqa" and count >= rows:
         raise ValueError(
             f'solver="lqa" starts from least squares, so it needs more training rows than terms, '

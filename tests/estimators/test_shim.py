@@ -5,6 +5,14 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import config_context
+from sklearn.model_selection import (
+    GroupKFold,
+    LeaveOneGroupOut,
+    ShuffleSplit,
+    TimeSeriesSplit,
+    cross_val_score,
+)
 
 from hstd_r import Shim
 from hstd_r.replication import draw
@@ -121,6 +129,7 @@ def test_any_subset_of_pairs_and_squares(solver, interactions, squares, children
 
 
 @SOLVERS
+@pytest.mark.filterwarnings("ignore:.*rows or fewer")
 def test_a_column_that_is_constant_within_a_fold_and_aliased_terms(solver):
     X, y = centred()
     model = small(solver).fit(X.assign(rare=(X.index == 5).astype(float)), y + X["b"])
@@ -159,3 +168,26 @@ def test_refusals(parameters, shape, message):
     rng = np.random.default_rng(0)
     with pytest.raises(ValueError, match=message):
         Shim(**parameters).fit(rng.normal(size=shape), rng.normal(size=shape[0]))
+
+
+@pytest.mark.parametrize("cv", [TimeSeriesSplit(3), ShuffleSplit(1, random_state=0)])
+def test_any_splitter_pools_the_losses_of_its_splits(cv):
+    X, y = centred()
+    model, losses = small("exact", cv=cv).fit(X, y), []
+    for training, test in cv.split(X):
+        held_out = X.iloc[test], y.iloc[test]
+        part = small("exact").fit(X.iloc[training], y.iloc[training], validation=held_out)
+        losses.append(part.path_["loss"])
+    np.testing.assert_allclose(model.path_["loss"], np.mean(losses, axis=0), rtol=1e-6)
+    error = pd.DataFrame(losses).sem()
+    np.testing.assert_allclose(model.path_["loss_se"], error, rtol=1e-5)
+
+
+def test_groups_reach_the_splitter_also_by_routing():
+    (X, y), groups = centred(), np.arange(120) % 4
+    model = small("exact", cv=LeaveOneGroupOut())
+    by_label = small("exact", cv=groups).fit(X, y)
+    pd.testing.assert_frame_equal(model.fit(X, y, groups=groups).path_, by_label.path_)
+    with config_context(enable_metadata_routing=True):
+        scores = cross_val_score(model, X, y, cv=GroupKFold(2), params={"groups": groups})
+    assert (scores > 0.8).all()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hstd_r import HierarchicalLasso
-from hstd_r.selectors import lasso
+from hstd_r.selectors import engines
 from tests.support import example
 
 
@@ -31,9 +31,9 @@ def test_the_path_is_that_of_the_whole_design(settings, weighted, monkeypatch):
         return HierarchicalLasso(**settings).fit(X, y, weights, offset=offset, validation=held_out)
 
     with monkeypatch.context() as patch:
-        patch.delattr(lasso, "fit_glmnet")
+        patch.delattr(engines, "fit_glmnet")
         condensed = fit()
-    monkeypatch.setattr(lasso, "condensing_pays", lambda *_: False)
+    monkeypatch.setattr(engines, "condensing_pays", lambda *_: False)
     whole = fit()
     pd.testing.assert_frame_equal(condensed.path_, whole.path_, rtol=1e-9, atol=1e-12)
     pd.testing.assert_series_equal(condensed.coef_, whole.coef_, rtol=1e-8, atol=0)

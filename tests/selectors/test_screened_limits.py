@@ -1,8 +1,6 @@
 """Which engine runs, what the screened one refuses, and how it behaves while it runs."""
 
-import io
 import signal
-import sys
 import tracemalloc
 
 import numpy as np
@@ -12,7 +10,7 @@ from numpy.testing import assert_allclose
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
 from hstd_r.bridge.errors import RWarning
 from hstd_r.design import memory
-from hstd_r.selectors.screened import progress, spreads
+from hstd_r.selectors.screened import spreads
 from tests.support_screened import shrink, wide
 
 
@@ -88,20 +86,16 @@ def test_predict_builds_the_models_terms_in_blocks_of_rows():
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
-        ({"family": "cox"}, "cannot fit Cox"),
         ({"l1_ratio": 0}, "cannot fit ridge"),
         ({"lambdas": [1, 0]}, "cannot fit without a penalty"),
         ({"second_order_penalty": 0}, "second_order_penalty=0"),
         ({"glmnet_args": {"standardize": False}}, "'standardize'. unless it is True"),
         ({"glmnet_args": {"lower_limits": 0}}, "'lower.limits'. unless it is -inf"),
-        ({"glmnet_args": {"upper_limits": [1, 2]}}, "'upper.limits'. unless it is inf"),
-        ({"glmnet_args": {"exclude": 1}}, "'exclude'. .it takes dfmax, "),
+        ({"glmnet_args": {"upper_limits": np.ones(20)}}, "an entry for each term"),
         ({"glmnet_args": {"pmax": 5}}, "'pmax'"),
         ({"glmnet_args": {"tresh": 1e-9}}, "'tresh'.*thresh"),
         ({"glmnet_args": {"nlambda": "many"}}, "a number of at least 1"),
         ({"glmnet_args": {"lambda_min_ratio": 1}}, "a number below 1"),
-        ({"glmnet_args": {"alignment": "fraction"}}, "unless it is 'lambda'"),
-        ({"glmnet_args": {"type_measure": "auc"}}, "one of .'default', 'mse'"),
         ({"glmnet_args": {"grouped": False}, "lambdas": 1}, "without cross-validation"),
     ],
 )
@@ -111,32 +105,23 @@ def test_refusals(parameters, message):
         HierarchicalLasso(engine="screened", **parameters).fit(X, y)
 
 
-def test_three_classes_are_refused():
-    with pytest.raises(ValueError, match="cannot fit more than two classes"):
-        HierarchicalLassoClassifier(engine="screened").fit(*wide("multinomial", columns=5))
+def test_penalties_on_groups_of_coefficients_are_refused():
+    X, y = wide("multinomial", columns=5)
+    grouped = {"type.multinomial": "grouped"}
+    with pytest.raises(ValueError, match="unless it is 'ungrouped'"):
+        HierarchicalLassoClassifier(engine="screened", glmnet_args=grouped).fit(X, y)
+    with pytest.raises(ValueError, match="cannot fit several responses"):
+        HierarchicalLasso("mgaussian", engine="screened").fit(X.iloc[:, 2:], X.iloc[:, :2])
 
 
 def test_a_lost_tail_warns_once(monkeypatch):
     shrink(monkeypatch)
     X, y = wide()
     model = HierarchicalLasso(engine="screened", glmnet_args={"maxit": 200})
-    with pytest.warns(RWarning, match="not reached after maxit=200") as caught:
+    with pytest.warns(RWarning, match="ended a path early.*maxit") as caught:
         model.fit(X, y, validation=(X, y))
     assert len(caught) == 1
-    assert f"Convergence for {len(model.path_) + 1}th lambda" in str(caught[0].message)
-
-
-@pytest.mark.parametrize(
-    ("is_terminal", "is_long", "shown"),
-    [(True, True, True), (True, False, False), (False, True, False)],
-)
-def test_progress_shows_only_for_a_long_fit_in_a_terminal(monkeypatch, is_terminal, is_long, shown):
-    stream = io.StringIO()
-    stream.isatty = lambda: is_terminal
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0 if is_long else 1e6)
-    HierarchicalLasso(engine="screened", cv=3).fit(*wide(columns=5))
-    assert stream.getvalue().startswith("\rScreened lasso") if shown else not stream.getvalue()
+    assert f"at lambda number {len(model.path_) + 1}" in str(caught[0].message)
 
 
 def test_ctrl_c_stops_a_scan_and_the_next_fit_works(monkeypatch):

@@ -50,7 +50,7 @@ def awkward_sample(seed, hierarchical):
         weights=weights,
     )
     problem = Problem(design, Gaussian(), Outcome(rng.normal(size=ROWS), weights))
-    return Sample(problem, np.arange(ROWS) >= 2)
+    return Sample(problem, np.arange(2, ROWS))
 
 
 def plain_gradients(sample, terms, residuals):
@@ -72,7 +72,7 @@ def test_bounds_hold_and_are_tight(monkeypatch, seed, hierarchical):
     pairs = candidates.all()[tm.kind(candidates.all()) == tm.INTERACTION]
     ends = np.random.default_rng(seed).normal(size=(ROWS - 2, 2))
     share = np.linspace(0, 1, 9)
-    residuals = sample.residuals(ends @ [1 - share, share**2])
+    residuals = sample.residuals((ends @ [1 - share, share**2])[:, :, None])[:, :, 0]
     truth = plain_gradients(sample, pairs, residuals)
     assert_allclose(sample.gradients(pairs, residuals), truth, atol=1e-8)
 

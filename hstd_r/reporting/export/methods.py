@@ -13,7 +13,7 @@ from hstd_r.reporting.export.stepwise import stepwise_settings
 from hstd_r.reporting.export.values import TOLERANCE, Settings, copies, literals, positions
 from hstd_r.selectors.lasso import at_penalty
 from hstd_r.selectors.options import LassoOptions
-from hstd_r.selectors.screened.support import FOLD_ARGS
+from hstd_r.selectors.scoring import FOLD_ARGS
 from hstd_r.selectors.shim import ShimOptions
 from hstd_r.selectors.stepwise import selection
 

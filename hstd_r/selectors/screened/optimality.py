@@ -40,75 +40,90 @@ class Checker:
     """The optimality conditions along one path.
 
     Main effects, squares, chosen pairs and the pairs that a scan listed are checked in double
-    precision. All other pairs are shown to be slack by the scans' bounds.
+    precision. All other pairs are shown to be slack by the scans' bounds, output by output.
+    Residuals are rows × fits × outputs.
     """
 
-    def __init__(self, sample: Sample, options: LassoOptions, tick: Callable[[], object]) -> None:
-        self._sample, self._options, self._tick = sample, options, tick
+    def __init__(self, sample: Sample, options: LassoOptions) -> None:
+        self._sample, self._options = sample, options
         candidates = sample.problem.design.candidates
-        self._scanner, self._scans = None, list[Scan]()
+        self._scanner = None
+        self._scans: list[list[Scan]] = [[] for _ in range(sample.problem.family.width)]
         pairs = candidates.pairs
         if pairs is None:
             spreads = Spreads(sample.z, sample.weights, candidates.groups)
             self._scanner = Scanner(spreads, sample.weights)
-            pairs = self._scanner.delicate
+            # The scans' bounds hold against the usual penalty only.
+            named = options.factors.terms
+            pairs = np.union1d(self._scanner.delicate, named[tm.kind(named) == tm.INTERACTION])
         mains = tm.mains(np.arange(len(candidates.groups)))
         self._always = np.concatenate([mains, pairs, candidates.squares])
         self._listed = min(max(candidates.count // _TERMS_PER_LISTED, _FEWEST_LISTED), _MOST_LISTED)
 
     def scores(self, terms: tm.Terms, residuals: Floats) -> Floats:
-        """Return the gradients of penalised terms over their penalty factors."""
-        return self._sample.gradients(terms, residuals) / self._options.penalties(terms)[:, None]
+        """Return terms × fits greatest gradients of penalised terms over their penalty factors."""
+        gradients = self._sample.gradients(terms, residuals.reshape(len(residuals), -1))
+        greatest = gradients.reshape(len(terms), *residuals.shape[1:]).max(axis=2)
+        return greatest / self._options.penalties(terms)[:, None]
 
     def opening(self, count: int) -> tm.Terms:
         """Return the penalised terms that are likely to enter first."""
         residual = self._sample.first_residual(self._options.keep)
-        terms = self._always
         if self._scanner is not None:
-            self._scans = [self._scanner.scan(residual[:, 0], 0.0, self._listed)]
-            terms = np.concatenate([terms, self._scans[0].terms])
-        terms = terms[~np.isin(terms, self._options.keep)]
-        return terms[np.lexsort((terms, -self.scores(terms, residual)[:, 0]))[:count]]
+            self._scans = [[self._scanner.scan(one, 0.0, self._listed)] for one in residual.T]
+        terms = np.setdiff1d(self._known(), self._options.keep)
+        terms = terms[np.isfinite(self._options.penalties(terms))]
+        return terms[np.lexsort((terms, -self.scores(terms, residual[:, None])[:, 0]))[:count]]
 
     def check(self, working: tm.Terms, residuals: Floats, limits: Floats) -> Verdict:
         """Check fits of the working set, in order. No score may exceed a fit's limit."""
-        pair_limits = limits * self._options.second_order_penalty
         tally = _Tally(self.scores, working, residuals, limits)
-        tally.add(np.concatenate([self._always, *(scan.terms for scan in self._scans)]))
-        if self._scanner is None:
-            return tally.verdict()
-
-        earlier, self._scans = self._scans, []
-        proven = np.full(len(limits), np.inf)
-        for scan in earlier:
-            proven = self._remember(scan, residuals, proven)
-        # The last fit is scanned even when it is known to fail, to find the terms that come next.
-        doubtful = np.flatnonzero(proven > pair_limits)[-1:]
-        while len(doubtful):
-            position = int(doubtful[len(doubtful) // 2])
+        tally.add(self._known())
+        if self._scanner is not None:
+            pair_limits = limits * self._options.second_order_penalty
             # More than the working set, so that a scan that proves nothing brings new terms.
             most = self._listed + 2 * len(working)
-            scan = self._scanner.scan(residuals[:, position], pair_limits[position], most)
-            proven = self._remember(scan, residuals, proven)
-            tally.add(scan.terms)
-            if proven[position] > pair_limits[position]:
-                tally.passed = min(tally.passed, position)
-            doubtful = np.flatnonzero((proven > pair_limits)[: tally.passed])
-            self._tick()
-        self._forget(residuals[:, max(tally.passed - 1, 0) :])
+            for scans, own in zip(self._scans, np.moveaxis(residuals, 2, 0), strict=True):
+                _prove(self._scanner, scans, own, pair_limits, most, tally)
         return tally.verdict()
 
-    def _remember(self, scan: Scan, residuals: Floats, proven: Floats) -> Floats:
-        for scans in [[scan], *([scan, other] for other in self._scans)]:
-            proven = np.minimum(proven, bounds(scans, residuals))
-        self._scans.append(scan)
-        return proven
+    def _known(self) -> tm.Terms:
+        return np.concatenate([self._always, *(scan.terms for own in self._scans for scan in own)])
 
-    def _forget(self, residuals: Floats) -> None:
-        """Keep only the scans that say most about one of the fits still to come."""
-        if self._scans:
-            best = np.argmin([bounds([scan], residuals) for scan in self._scans], axis=0)
-            self._scans = [self._scans[k] for k in np.unique(best)]
+
+def _prove(
+    scanner: Scanner,
+    scans: list[Scan],
+    residuals: Floats,
+    limits: Floats,
+    most: int,
+    tally: "_Tally",
+) -> None:
+    """Scan until one output's fits are proven as far as they pass. `scans` is kept up to date."""
+    earlier, proven = scans.copy(), np.full(len(limits), np.inf)
+    scans.clear()
+
+    def remember(scan: Scan) -> None:
+        for together in [[scan], *([scan, other] for other in scans)]:
+            np.minimum(proven, bounds(together, residuals), out=proven)
+        scans.append(scan)
+
+    for scan in earlier:
+        remember(scan)
+    # The last fit is scanned even when it is known to fail, to find the terms that come next.
+    doubtful = np.flatnonzero(proven > limits)[-1:]
+    while len(doubtful):
+        position = int(doubtful[len(doubtful) // 2])
+        remember(scanner.scan(residuals[:, position], limits[position], most))
+        tally.add(scans[-1].terms)
+        if proven[position] > limits[position]:
+            tally.passed = min(tally.passed, position)
+        doubtful = np.flatnonzero((proven > limits)[: tally.passed])
+    if scans:
+        # Only the scans that say most about one of the fits still to come are kept.
+        to_come = residuals[:, max(tally.passed - 1, 0) :]
+        best = np.argmin([bounds([scan], to_come) for scan in scans], axis=0)
+        scans[:] = [scans[k] for k in np.unique(best)]
 
 
 class _Tally:
@@ -129,7 +144,7 @@ class _Tally:
     def add(self, terms: tm.Terms) -> None:
         terms = np.setdiff1d(terms, self._seen)
         self._seen = np.concatenate([self._seen, terms])
-        for block in blocks(len(terms), len(self._limits), _BLOCK_CELLS):
+        for block in blocks(len(terms), self._residuals[0].size, _BLOCK_CELLS):
             ratios = self._scores(terms[block], self._residuals) / self._limits
             failed = np.flatnonzero(ratios.max(axis=0) > 1 + _ROUNDING)
             self.passed = int(failed.min(initial=self.passed))

@@ -1,12 +1,17 @@
 """One path: fit the working set, keep the fits that prove optimal, add terms, and go on."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hstd_r.bridge.errors import RWarning
+from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
+from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.paths import Path
+from hstd_r.selectors.progress import report
 from hstd_r.selectors.screened.optimality import Checker
 from hstd_r.selectors.screened.sample import Sample
 from hstd_r.selectors.screened.working import fit_working_set, path_length
@@ -18,17 +23,15 @@ _FEWEST_ADDED = 400
 _NEAR = 0.9
 
 
-def screened_path(
-    sample: Sample, options: LassoOptions, report: Callable[[float], object]
-) -> tuple[Path, list[str]]:
-    """Return glmnet's path over all candidates and its warnings, reporting the share done."""
-    length, done = path_length(options), 0
-    checker = Checker(sample, options, lambda: report(done / length))
+def screened_path(problem: Problem, options: LassoOptions, rows: NDArray[np.intp] | None) -> Path:
+    """Return glmnet's path over all candidates, on these rows or else all."""
+    sample, length, done = Sample(problem, rows), path_length(options), 0
+    checker = Checker(sample, options)
     working = np.union1d(options.keep, checker.opening(_FEWEST_ADDED))
     needed, pieces = options.keep, []
     while True:
         steps = min(done + _STRIDE, length)
-        fit = fit_working_set(sample, working, options, steps)
+        fit = fit_working_set(sample, working, replace(options, relax=False), steps)
         reached = len(fit.path.lambdas)
         if reached <= done:
             break
@@ -51,7 +54,12 @@ def screened_path(
             scores = checker.scores(idle, fit.residuals[:, done - 1 :])
             working = np.setdiff1d(working, idle[(scores < _NEAR * fit.limits[done - 1 :]).all(1)])
         working = np.union1d(working, verdict.strongest(max(_FEWEST_ADDED, len(fit.path.terms))))
-    return _joined(pieces), fit.notes
+    if options.relax:
+        # The last working set holds every term of the path, and so of its relaxed fits.
+        fit = fit_working_set(sample, working, options, steps)
+    for note in fit.notes:
+        warn(note, RWarning)
+    return fit.path if options.relax else _joined(pieces)
 
 
 def _piece(path: Path, steps: slice) -> Path:
@@ -67,7 +75,7 @@ def _piece(path: Path, steps: slice) -> Path:
 
 def _joined(pieces: list[Path]) -> Path:
     terms = np.unique(np.concatenate([piece.terms for piece in pieces]))
-    coefs = [np.zeros((len(terms), len(piece.lambdas), 1)) for piece in pieces]
+    coefs = [np.zeros((len(terms), *piece.intercept.shape)) for piece in pieces]
     for coef, piece in zip(coefs, pieces, strict=True):
         coef[np.searchsorted(terms, piece.terms)] = piece.coef
     return Path(

@@ -28,7 +28,7 @@ class Sample:
     """
 
     problem: Problem
-    rows: NDArray[np.bool_] | None = None
+    rows: NDArray[np.intp] | None = None
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -56,20 +56,20 @@ class Sample:
     def matrix(self, terms: tm.Terms) -> Floats:
         """Build the terms' columns as the dense engine would."""
         matrix = self.problem.design.matrix(terms)
-        return matrix if self.rows is None else matrix.T.compress(self.rows, axis=1).T
+        return matrix if self.rows is None else matrix.T[:, self.rows].T
 
     def residuals(self, predictors: Floats) -> Floats:
-        """Return a residual for each column of linear predictors, which lack the offset."""
-        outcome, family = self.outcome, self.problem.family
+        """Return rows × fits × outputs residuals, from such predictors that lack the offset."""
+        outcome = self.outcome
         if outcome.offset is not None:
-            predictors = predictors + outcome.offset[:, None]
-        errors = outcome.y[self._counted, None] - family.mean(predictors[self._counted])
-        return self._centred(errors)
+            predictors = predictors + outcome.offset.reshape(len(predictors), 1, -1)
+        slopes = self.problem.family.slopes(outcome.counted(), predictors[self._counted])
+        return self._centred(slopes.reshape(len(slopes), -1)).reshape(slopes.shape)
 
     def first_residual(self, kept: tm.Terms) -> Floats:
-        """Return roughly the residual of the model with only these terms, as one column."""
+        """Return roughly the rows × outputs residual of the model with only these terms."""
         intercept = self.problem.family.null_intercept(self.outcome)
-        residual = self.residuals(np.full((len(self.outcome.y), 1), intercept))
+        residual = self.residuals(np.tile(intercept, (len(self.outcome.y), 1, 1)))[:, 0]
         if not len(kept):
             return residual
         columns = self._centred(self.matrix(kept)[self._counted])

@@ -110,6 +110,11 @@ class Spreads:
         )
 
 
+def stored_bytes(rows: int, columns: int) -> int:
+    """Return about the memory of a path's tiles and of its copies of the columns."""
+    return 4 * min(columns**2 // 2, _STORED_CELLS) + 8 * 8 * rows * columns
+
+
 def _pairs(left: slice, right: slice, cells: NDArray[np.intp]) -> tm.Terms:
     row, column = np.divmod(cells, right.stop - right.start)
     return tm.products(left.start + row, right.start + column)

@@ -12,7 +12,7 @@ from hstd_r.selectors.glmnet import GLMNET_COPIES, glmnet_arguments, read_path
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.paths import Path
 from hstd_r.selectors.screened.sample import Sample
-from hstd_r.selectors.screened.support import FOLD_ARGS, SHORTER_PATH
+from hstd_r.selectors.screened.support import SHORTER_PATH
 
 # glmnet's defaults, and `eps` of glmnet.control().
 _LAMBDAS, _WIDE_RATIO, _TALL_RATIO, _LEAST_RATIO = 100, 0.01, 1e-4, 1e-6
@@ -59,8 +59,8 @@ def fit_working_set(
     )
     # glmnet scales the penalty factors to a mean of 1, over the terms that it is given.
     whole_mean = _mean_penalty(sample, options)
-    stretch = options.penalties(terms).mean() / whole_mean
-    extra = {name: value for name, value in options.extra.items() if name not in FOLD_ARGS}
+    stretch = _counted(options.penalties(terms)).mean() / whole_mean
+    extra = dict(options.extra)
     if options.lambdas is None:
         lambdas, extra = None, extra | _first_steps(sample, options, steps)
     else:
@@ -77,18 +77,34 @@ def fit_working_set(
     )
     path = read_path(fit, terms)
     reached = path.lambdas / stretch if options.lambdas is None else options.lambdas
-    path = replace(path, lambdas=reached[: len(path.lambdas)])
-    predictors = matrix[:, fit["rows"] - 1] @ path.coef[:, :, 0] + path.intercept[:, 0]
+    reached = reached[: len(path.lambdas)]
+    path = replace(
+        path, lambdas=reached, relaxed=path.relaxed and replace(path.relaxed, lambdas=reached)
+    )
+    predictors = np.tensordot(matrix[:, fit["rows"] - 1], path.coef, axes=1) + path.intercept
     limits = path.lambdas * options.l1_ratio / whole_mean
     return WorkingFit(path, sample.residuals(predictors), limits, fit["notes"])
 
 
 def _mean_penalty(sample: Sample, options: LassoOptions) -> float:
     candidates = sample.problem.design.candidates
-    kept_mains = int((tm.kind(options.keep) == tm.MAIN).sum())
-    mains = len(candidates.groups) - kept_mains
-    others = candidates.count - len(options.keep) - mains
-    return (mains + others * options.second_order_penalty) / candidates.count
+    named = np.union1d(options.keep, options.factors.terms)
+    mains = len(candidates.groups) - int((tm.kind(named) == tm.MAIN).sum())
+    others = (candidates.count - len(named) - mains) * _counted(options.second_order_penalty)
+    return float(mains + others + _counted(options.penalties(named)).sum()) / candidates.count
+
+
+def _counted(penalties: Floats | float) -> Floats:
+    """Return penalty factors as glmnet counts them in their mean: an excluded term's is 1."""
+    return np.where(np.isinf(penalties), 1.0, penalties)
+
+
+def _is_compiled(sample: Sample) -> bool:
+    """Tell whether glmnet lays out the path in its compiled code, rather than in R."""
+    r_call, outcome = sample.problem.family.r_call, sample.outcome
+    if r_call.response == "survival":
+        return outcome.strata is None and outcome.y.shape[1] == 2
+    return r_call.builtin is not None
 
 
 def _first_steps(sample: Sample, options: LassoOptions, steps: int) -> dict[str, float]:
@@ -96,5 +112,6 @@ def _first_steps(sample: Sample, options: LassoOptions, steps: int) -> dict[str,
     given = options.extra.get("lambda.min.ratio", _WIDE_RATIO if wide else _TALL_RATIO)
     ratio, length = float(np.asarray(given).item()), path_length(options)
     if steps < length:
-        ratio = max(ratio, _LEAST_RATIO) ** ((steps - 1) / (length - 1))
+        least = _LEAST_RATIO if _is_compiled(sample) else 0.0
+        ratio = max(ratio, least) ** ((steps - 1) / (length - 1))
     return {"nlambda": steps, "lambda.min.ratio": ratio}
