@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hstd_r.estimators.selector import HierarchicalSelector
     from hstd_r.estimators.shim import Shim
     from hstd_r.estimators.stepwise import HierarchicalStepwise, HierarchicalStepwiseClassifier
+    from hstd_r.inference.assess import assess
     from hstd_r.inference.stability import stability
 
 _HOMES = {
@@ -27,6 +28,7 @@ _HOMES = {
     "HierarchicalStepwise": "estimators.stepwise",
     "HierarchicalStepwiseClassifier": "estimators.stepwise",
     "Shim": "estimators.shim",
+    "assess": "inference.assess",
     "load": "estimators.loading",
     "stability": "inference.stability",
 }
@@ -43,6 +45,7 @@ __all__ = [
     "RWarning",
     "Shim",
     "__version__",
+    "assess",
     "load",
     "stability",
 ]

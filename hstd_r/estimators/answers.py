@@ -6,6 +6,7 @@ import pandas as pd
 
 from hstd_r.estimators.base import Designed, fitted_model
 from hstd_r.model.coefficients import summary
+from hstd_r.model.effects import effects
 from hstd_r.model.refit import refit
 
 
@@ -35,6 +36,8 @@ class Answers(Designed):
         offset: Any = None,
         strata: Any = None,
         level: float = 0.95,
+        errors: str = "model",
+        groups: Any = None,
     ) -> pd.DataFrame:
         """Fit the model's terms without a penalty, by R's ``lm``, ``glm`` or ``coxph``.
 
@@ -48,6 +51,11 @@ class Answers(Designed):
             As for ``fit``. The model itself is not changed.
         level : float, default=0.95
             The confidence level: of t intervals for ``lm``, else of Wald intervals.
+        errors : {"model", "robust"}, default="model"
+            "robust" gives sandwich errors, which hold under uneven noise and overdispersion: HC3,
+            or for Cox those of ``coxph(robust = TRUE)``.
+        groups : array of shape (rows,), optional
+            For robust errors: rows with the same label may be correlated.
 
         Returns
         -------
@@ -55,4 +63,47 @@ class Answers(Designed):
             By term, on the user's scale, after "(Intercept)" except for Cox: ``coef``,
             ``std_error``, ``statistic``, ``p_value``, ``lower`` and ``upper``.
         """
-        return refit(fitted_model(self), X, y, sample_weight, offset, strata, level)
+        data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
+        return refit(fitted_model(self), X, y, level, errors=errors, groups=groups, **data)
+
+    def effects(
+        self,
+        X: Any,
+        by: Any = None,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        offset: Any = None,
+        strata: Any = None,
+        level: float = 0.95,
+        errors: str = "model",
+        groups: Any = None,
+    ) -> pd.DataFrame:
+        """Average each predictor's effect over the rows of X, on the response's scale.
+
+        Parameters
+        ----------
+        X, sample_weight, offset
+            The rows to average over, as for ``fit``.
+        by : str or array of shape (rows,), optional
+            A column of X, or a label for each row, to average within. A number with more than six
+            values is cut at its quartiles.
+        y : Series or array of shape (rows,), optional
+            The response of rows that played no part in the selection. The effects are then those
+            of `refit`, and have intervals.
+        strata, level, errors, groups
+            As for `refit`, if y is given.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By predictor and level, and then by subgroup. ``effect`` is the mean slope of a number,
+            or the mean contrast of a level with the reference, or of 1 with 0; for Cox, in the log
+            hazard. It is 0 for a predictor that the model lacks. Where the link gives one,
+            ``odds_ratio``, ``rate_ratio``, ``mean_ratio`` or ``hazard_ratio`` is the geometric mean
+            of the rows' ratios. Given y, ``lower`` and ``upper`` follow, as do
+            ``odds_ratio_lower`` and the like. Several outputs have a row each, as in `summary`.
+        """
+        data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
+        options = {"by": by, "level": level, "errors": errors, "groups": groups}
+        return effects(fitted_model(self), X, y, **data, **options)

@@ -69,6 +69,8 @@ class Family:
     settable: ClassVar[tuple[str, ...]] = ()
     # What `usual_measure` is called.
     usual_name: ClassVar[str] = "R²"
+    # Whether that measure compares rows with each other, and so only those of one model.
+    usual_ranks: ClassVar[bool] = False
     has_classes: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True
     # False for a mere decision function, which has no deviance and no residuals.
@@ -180,6 +182,10 @@ class Family:
         """Undo the link."""
         return predictor
 
+    def mean_slope(self, predictor: Floats) -> Floats:
+        """Return the derivative of `mean`, where there is one output."""
+        return np.ones_like(predictor)
+
     def predict(self, predictor: Floats) -> NDArray:
         """Return what an estimator's ``predict`` does."""
         return self.mean(predictor)
@@ -210,6 +216,14 @@ class Family:
         if outcome.offset is not None:
             predictors = predictors + outcome.offset.reshape(len(predictors), 1, -1)
         return self._mean_loss(outcome.counted(), predictors[outcome.weights_or_ones > 0])
+
+    def loss_weight(self, outcome: Outcome) -> float:
+        """Return what `mean_loss` divides the summed deviance by."""
+        return float(outcome.weights_or_ones.sum())
+
+    def informative_rows(self, y: Floats) -> int:
+        """Return the count that limits how many coefficients can be estimated."""
+        return len(y)
 
     def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
         weights = outcome.weights_or_ones

@@ -43,6 +43,9 @@ class Logit(Family):
     def mean(self, predictor: Floats) -> Floats:
         return special.expit(predictor)
 
+    def mean_slope(self, predictor: Floats) -> Floats:
+        return special.expit(predictor) * special.expit(-predictor)
+
     def deviances(self, y: Floats, predictors: Floats) -> Floats:
         eta, share = predictors[:, :, 0], y[:, None]
         fitted = share * surprise(self.mean(eta)) + (1 - share) * surprise(self.mean(-eta))

@@ -91,6 +91,9 @@ class Classes(Family):
     def kinds(self, y: Floats) -> Floats:
         return y
 
+    def informative_rows(self, y: Floats) -> int:
+        return int(np.bincount(y.astype(int), minlength=len(self.classes)).min())
+
     def probabilities(self, predictor: Floats) -> Floats:
         """Return rows × classes probabilities."""
         raise NotImplementedError
@@ -135,6 +138,7 @@ class TwoClasses(Classes, Logit):
     """The one output is the log-odds of the second class."""
 
     usual_name = "AUC"
+    usual_ranks = True
 
     @property
     def r_call(self) -> RCall:

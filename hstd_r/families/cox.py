@@ -34,6 +34,7 @@ class Cox(Family):
     scale = "the log hazard"
     ratio = "hazard ratio"
     usual_name = "concordance"
+    usual_ranks = True
     has_intercept = False
 
     strata: tuple[str, ...] | None = None
@@ -117,8 +118,13 @@ class Cox(Family):
     def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
         """Return the partial likelihood deviance per event."""
         deviances = (s.deviance(predictors[s.rows, :, 0]) for s in strata_of(outcome))
-        events = outcome.weights_or_ones @ outcome.y[:, -1]
-        return sum(deviances, np.zeros(predictors.shape[1])) / events
+        return sum(deviances, np.zeros(predictors.shape[1])) / self.loss_weight(outcome)
+
+    def loss_weight(self, outcome: Outcome) -> float:
+        return float(outcome.weights_or_ones @ outcome.y[:, -1])
+
+    def informative_rows(self, y: Floats) -> int:
+        return int(y[:, -1].sum())
 
     def score(self, outcome: Outcome, predictor: Floats) -> float:
         """Return Harrell's C: the share of comparable pairs in which the riskier fails first."""

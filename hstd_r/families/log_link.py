@@ -24,6 +24,9 @@ class LogLink(Family):
     def mean(self, predictor: Floats) -> Floats:
         return np.exp(predictor)
 
+    def mean_slope(self, predictor: Floats) -> Floats:
+        return np.exp(predictor)
+
     def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
         return np.exp(predictors.clip(-200, 200))
 

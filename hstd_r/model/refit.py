@@ -4,40 +4,89 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
-from hstd_r.bridge.calls import call
 from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import INTERCEPT, listed
 from hstd_r.design.polynomial import Polynomial
-from hstd_r.families.base import Family
 from hstd_r.families.outcome import Outcome
 from hstd_r.inputs import parameters
+from hstd_r.inputs.folds import label_codes
 from hstd_r.inputs.rows import read_outcome, require_signal
 from hstd_r.model.coefficients import term_index
 from hstd_r.model.fitted import FittedModel
+from hstd_r.model.unpenalised import Unpenalised, require_refit, unpenalised
+
+# Overdispersion is reported if it shrinks the errors by a tenth and is beyond chance.
+_NOTABLE_DISPERSION, _BY_CHANCE = 1.2, 1e-3
 
 
-def refit(
-    model: FittedModel, X: Any, y: Any, sample_weight: Any, offset: Any, strata: Any, level: float
-) -> pd.DataFrame:
-    """Tabulate the unpenalised fit of a model's terms to these rows."""
-    if obstacle := model.family.refit_obstacle:
-        raise ValueError(f"refit has no lm, glm or coxph for {obstacle}.")
+def refit(model: FittedModel, X: Any, y: Any, level: float, **data: Any) -> pd.DataFrame:
+    """Tabulate the unpenalised fit of a model's terms; ``data`` is as for `refitted`."""
     parameters.proper_fraction("level", level)
-    model.require_offset(offset)
     polynomial, frame = model.read(X)
-    values = polynomial.encoding.encode(frame)
-    outcome = read_outcome(model.family, X, len(values), y, sample_weight, offset, strata)
+    fit = refitted(model, polynomial, polynomial.encoding.encode(frame), X, y, **data)
+    labels, aliased = [INTERCEPT, *polynomial.labels], fit.aliased
+    _report_aliased(model, labels, aliased)
+    # Under heredity the standardized terms span the user's own, and are far better conditioned.
+    transform = _transform_matrix(polynomial.basis)
+    ties = transform @ fit.ties
+    transform -= ties @ np.linalg.solve(ties[aliased], transform[aliased])
+    coef, error = transform @ fit.coef, fit.errors(transform)
+    coef[aliased] = error[aliased] = np.nan
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistic = coef / error
+    table = {
+        "coef": coef,
+        "std_error": error,
+        "statistic": statistic,
+        "p_value": 2 * fit.above(np.abs(statistic)),
+        "lower": coef - fit.quantile(level) * error,
+        "upper": coef + fit.quantile(level) * error,
+    }
+    return pd.DataFrame(table, index=term_index(labels)).iloc[int(not model.family.has_intercept) :]
+
+
+def refitted(
+    model: FittedModel,
+    polynomial: Polynomial,
+    values: Floats,
+    X: Any,
+    y: Any,
+    *,
+    sample_weight: Any,
+    offset: Any,
+    strata: Any,
+    errors: str,
+    groups: Any,
+) -> Unpenalised:
+    """Fit the standardized terms to X, of which `FittedModel.read` gave the encoded ``values``."""
+    require_refit(model.family, "refit")
+    robust = parameters.one_of("errors", errors, ("model", "robust")) == "robust"
+    if groups is not None and not robust:
+        raise ValueError('groups are the clusters of robust errors. Set errors="robust".')
+    model.require_offset(offset)
+    rows = len(values)
+    outcome = read_outcome(model.family, X, rows, y, sample_weight, offset, strata)
     require_signal(model.family, outcome)
-    table = _table(polynomial, model.family, values, outcome, level)
+    counted = outcome.weights_or_ones > 0
+    clusters = np.arange(rows) if groups is None else label_codes(groups, X, rows, "groups")
+    clusters, outcome = clusters[counted], outcome.take(counted)
+    if np.ptp(clusters) == 0:
+        raise ValueError("groups has one label only. Clustered errors need many.")
+    matrix = polynomial.basis.matrix(values[counted])
+    fit = unpenalised(matrix, model.family, outcome, clusters if robust else None)
     check_weights_given(model, sample_weight)
-    if len(values) == model.rows and values.size:
+    if rows == model.rows and values.size:
         _check_rows_are_new(values, polynomial)
-    return table
+    if robust:
+        return fit.robust(None if groups is None else clusters)
+    _check_dispersion(fit, outcome)
+    return fit
 
 
 def check_weights_given(model: FittedModel, sample_weight: Any) -> None:
@@ -59,51 +108,20 @@ def _check_rows_are_new(values: Floats, polynomial: Polynomial) -> None:
         )
 
 
-def _table(
-    polynomial: Polynomial, family: Family, values: Floats, outcome: Outcome, level: float
-) -> pd.DataFrame:
-    """Fit the standardized terms in R, and carry estimates and covariance back.
-
-    Under heredity they span what the user's own terms span, and are far better conditioned.
-    """
-    if outcome.weights is not None:
-        values, outcome = values[outcome.weights > 0], outcome.take(outcome.weights > 0)
-    basis, labels = polynomial.basis, [INTERCEPT, *polynomial.labels]
-    if len(values) <= len(labels):
-        raise ValueError(
-            f"refit has {len(values)} rows for {len(labels)} coefficients. Pass more rows, or "
-            "select a smaller model."
+def _check_dispersion(fit: Unpenalised, outcome: Outcome) -> None:
+    # Outcomes of only 0 and 1 cannot vary more than their mean implies.
+    if fit.dispersion is None or np.isin(outcome.y, (0, 1)).all():
+        return
+    df = len(outcome.y) - np.count_nonzero(~fit.aliased)
+    # A weight on a whole count repeats its row; on a rate or a share it is the denominator.
+    repeats = 1.0 if (outcome.y % 1).any() else outcome.weights_or_ones.mean()
+    dispersion = fit.dispersion / repeats
+    if dispersion > _NOTABLE_DISPERSION and special.chdtrc(df, df * dispersion) < _BY_CHANCE:
+        warn(
+            f"y is overdispersed: the dispersion is {dispersion:.1f}, where this family "
+            "assumes 1, so the intervals are too narrow and the p-values too small. Pass "
+            'errors="robust".'
         )
-    first = 0 if family.has_intercept else 1
-    estimates, covariance, df = np.zeros(len(labels)), np.zeros((len(labels), len(labels))), np.inf
-    if len(labels) > first:
-        fit = call(
-            "refit_terms", x=basis.matrix(values), family=vars(family.r_call), **vars(outcome)
-        )
-        estimates[first:], covariance[first:, first:] = fit["coef"], fit["covariance"]
-        df = fit["df"][0]
-    aliased = np.isnan(estimates)
-    _report_aliased(basis, labels, aliased)
-
-    transform = _transform_matrix(basis)[:, ~aliased]
-    coef = transform @ estimates[~aliased]
-    error = np.sqrt(((transform @ covariance[~aliased][:, ~aliased]) * transform).sum(axis=1))
-    coef[aliased] = error[aliased] = np.nan
-    with np.errstate(divide="ignore", invalid="ignore"):
-        statistic = coef / error
-    if np.isfinite(df):
-        tail, quantile = special.stdtr(df, -np.abs(statistic)), special.stdtrit(df, (1 + level) / 2)
-    else:
-        tail, quantile = special.ndtr(-np.abs(statistic)), special.ndtri((1 + level) / 2)
-    table = {
-        "coef": coef,
-        "std_error": error,
-        "statistic": statistic,
-        "p_value": 2 * tail,
-        "lower": coef - quantile * error,
-        "upper": coef + quantile * error,
-    }
-    return pd.DataFrame(table, index=term_index(labels)).iloc[first:]
 
 
 def _transform_matrix(basis: Basis) -> Floats:
@@ -113,15 +131,21 @@ def _transform_matrix(basis: Basis) -> Floats:
     return np.vstack([intercept, coef])
 
 
-def _report_aliased(basis: Basis, labels: list[str], aliased: np.ndarray) -> None:
+def _report_aliased(model: FittedModel, labels: list[str], aliased: NDArray[np.bool_]) -> None:
     if not aliased.any():
         return
-    names = listed(labels[j] for j in np.flatnonzero(aliased))
+    basis, names = model.basis, listed(labels[j] for j in np.flatnonzero(aliased))
+    message = f"On these rows {names} cannot be told from the other terms"
+    if model.settings.get("guard"):
+        warn(
+            f"{message}: NaN, as R gives NA. Where the model has every level of a factor, the "
+            "last serves as the reference."
+        )
+        return
     needed = tm.with_parents(basis.terms[~aliased[1:]])
     if basis.hierarchical and np.isin(basis.terms[aliased[1:]], needed).any():
         raise ValueError(
-            f"On these rows {names} cannot be told from the other terms, and one is a parent. "
-            "Pass rows on which every level occurs and no predictor is a sum of others."
+            f"{message}, and one is a parent. Pass rows on which every level occurs and no "
+            "predictor is a sum of others."
         )
-    message = f"On these rows {names} cannot be told from the other terms: NaN, as R gives NA."
-    warn(message)
+    warn(f"{message}: NaN, as R gives NA.")

@@ -1,0 +1,91 @@
+"""How the terms' columns change when one predictor does. Raw values pass through the encoding."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hstd_r.design import terms as tm
+from hstd_r.design.frames import Floats
+from hstd_r.design.names import column_label
+from hstd_r.design.polynomial import Polynomial
+from hstd_r.design.variables import Variable
+
+_STEP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A move of every row from one value of a predictor to another.
+
+    Attributes
+    ----------
+    terms
+        Which terms have the predictor.
+    start, end
+        Rows × those terms: the columns at each end, less the rows' own.
+    step
+        The length of the move.
+    rows
+        Those that have a value to move.
+    """
+
+    label: str
+    terms: NDArray[np.bool_]
+    start: Floats
+    end: Floats
+    step: float
+    rows: NDArray[np.bool_]
+
+
+def effect_labels(variable: Variable) -> list[str]:
+    """Name a number, or each level but the reference."""
+    levels = variable.levels[1:] if variable.levels else (None,)
+    return [column_label(variable.name, level) for level in levels]
+
+
+def encoded(polynomial: Polynomial, source: int, raw: Any) -> Floats:
+    """Return the encoded columns of one variable at these raw values."""
+    encoding = polynomial.encoding.only(np.flatnonzero(polynomial.encoding.sources == source))
+    return encoding.encode(pd.DataFrame({encoding.variables[0].name: raw}))
+
+
+def changes(
+    polynomial: Polynomial, frame: pd.DataFrame, values: Floats, source: int
+) -> Iterator[Change]:
+    """Yield a variable's contrasts with its reference, or its slope; nothing if no term has it."""
+    basis, own = polynomial.basis, polynomial.encoding.sources == source
+    terms = own[tm.first(basis.terms)] | own[tm.second(basis.terms)]
+    if not terms.any():
+        return
+    parts = {name: getattr(basis, name)[terms] for name in ("terms", "term_centre", "term_scale")}
+    basis, variable = replace(basis, **parts), polynomial.encoding.variables[source]
+    actual, labels = basis.matrix(values), effect_labels(variable)
+
+    def moved(raw: Any) -> Floats:
+        changed = values.copy(order="F")
+        changed[:, own] = encoded(polynomial, source, raw)
+        return basis.matrix(changed) - actual
+
+    if variable.levels:
+        reference, rows = moved([variable.levels[0]]), np.ones(len(values), dtype=bool)
+        for label, level in zip(labels, variable.levels[1:], strict=True):
+            yield Change(label, terms, reference, moved([level]), 1.0, rows)
+        return
+    x = pd.to_numeric(frame.iloc[:, source], errors="coerce").to_numpy(float, na_value=np.nan)
+    rows, (low, _, high) = np.isfinite(x), polynomial.ranges[:, own][:, 0]
+    if (low, high) == (0, 1) and np.isin(x[rows], (0, 1)).all():
+        yield Change(labels[0], terms, moved([0.0]), moved([1.0]), 1.0, rows)
+        return
+    spread = high - low
+    # Short beside a small value too, of which the guard may take the logarithm.
+    h = np.maximum(_STEP * np.clip(np.abs(x), spread * 1e-3, spread), np.spacing(np.abs(x)))
+    x, h = np.where(rows, x, np.nan), np.where(rows, h, 1.0)
+    up, down = moved(x + h), moved(x - h)
+    # At the edge of a clipped range only one side moves.
+    run = ((x + h) - x) * up.any(axis=1) + (x - (x - h)) * down.any(axis=1)
+    half = (up - down) / np.where(run > 0, run, np.inf)[:, None] * (_STEP * spread / 2)
+    yield Change(labels[0], terms, -half, half, _STEP * spread, rows)
