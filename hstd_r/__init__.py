@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hstd_r.estimators.shim import Shim
     from hstd_r.estimators.stepwise import HierarchicalStepwise, HierarchicalStepwiseClassifier
     from hstd_r.inference.assess import assess
+    from hstd_r.inference.significance import significance
     from hstd_r.inference.stability import stability
 
 _HOMES = {
@@ -30,6 +31,7 @@ _HOMES = {
     "Shim": "estimators.shim",
     "assess": "inference.assess",
     "load": "estimators.loading",
+    "significance": "inference.significance",
     "stability": "inference.stability",
 }
 
@@ -47,6 +49,7 @@ __all__ = [
     "__version__",
     "assess",
     "load",
+    "significance",
     "stability",
 ]
 

@@ -40,6 +40,8 @@ class Sample:
         A code from 0 for each row.
     whole
         The fit to all rows, which settles the family and the factors.
+    settled
+        Whether the guard keeps that fit's bounds and knots, so that a term means the same in each.
     """
 
     estimator: Any
@@ -48,11 +50,14 @@ class Sample:
     groups: Rows | None
     whole: FittedModel
     outcome: Outcome
+    settled: bool = False
 
     def fit(self, rows: Rows) -> FittedModel:
         """Fit and tune a clone on these rows. Its warnings are only in its ``cautions``."""
+        model = clone(self.estimator)
+        model._settled = self.whole.encoding.variables if self.settled else ()
         with collecting(quiet=True):
-            return _fit(self.estimator, self.frame, self.per_row, self.groups, rows)
+            return _fit(model, self.frame, self.per_row, self.groups, rows)
 
     def dealt(self, parts: int, rng: np.random.Generator) -> Rows:
         """Deal the rows at random into parts from 0, with groups whole and classes spread."""
@@ -93,7 +98,7 @@ def read_sample(model: Any, X: Any, y: Any, groups: Any, **data: Any) -> Sample:
     codes = None if groups is None else label_codes(groups, X, size, "groups")
     # A fitted model has given its warnings already.
     with collecting(quiet=is_fitted):
-        whole = _fit(model, frame, per_row, codes, np.arange(size))
+        whole = _fit(clone(model), frame, per_row, codes, np.arange(size))
     given = {name: table for name, table in per_row.items() if name != "cv"}
     outcome = read_outcome(whole.family, frame, size, **given)
     frame = _with_factors(frame, whole.encoding.variables)
@@ -123,9 +128,9 @@ def _dealt(units: Rows, parts: int, rng: np.random.Generator, kinds: NDArray | N
 
 
 def _fit(
-    estimator: Any, frame: pd.DataFrame, per_row: dict[str, Any], groups: Rows | None, rows: Rows
+    model: Any, frame: pd.DataFrame, per_row: dict[str, Any], groups: Rows | None, rows: Rows
 ) -> FittedModel:
-    model, taken = clone(estimator), {name: table.iloc[rows] for name, table in per_row.items()}
+    taken = {name: table.iloc[rows] for name, table in per_row.items()}
     cv = getattr(model, "cv", None)
     if "cv" in taken:
         model.set_params(cv=taken.pop("cv").to_numpy())

@@ -1,6 +1,6 @@
 """How the terms' columns change when one predictor does. Raw values pass through the encoding."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
-from hstd_r.design.frames import Floats
+from hstd_r.design.frames import Floats, raw_numbers
+from hstd_r.design.guard import MISSING_LEVEL
 from hstd_r.design.names import column_label
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.design.variables import Variable
@@ -43,8 +44,29 @@ class Change:
 
 def effect_labels(variable: Variable) -> list[str]:
     """Name a number, or each level but the reference."""
-    levels = variable.levels[1:] if variable.levels else (None,)
-    return [column_label(variable.name, level) for level in levels]
+    return [column_label(variable.name, level) for level in _compared(variable)]
+
+
+def _compared(variable: Variable) -> Sequence[str | None]:
+    return variable.levels[variable.reference is not None :] if variable.levels else (None,)
+
+
+def usual_levels(variable: Variable) -> list[str]:
+    """Return a factor's levels, less any that the guard took as missing or too rare to estimate."""
+    levels, guard = list(variable.levels or ()), variable.guard
+    unusual = (*guard.rare, *[MISSING_LEVEL] * bool(guard.missing)) if guard else ()
+    return [level for level in levels if level not in unusual] or levels
+
+
+def training_range(polynomial: Polynomial, source: int) -> tuple[float, float]:
+    """Return the least and the greatest value of a number, as the fit saw it."""
+    guard = polynomial.encoding.variables[source].guard
+    low, high = (
+        guard.seen
+        if guard
+        else polynomial.ranges[::2, polynomial.encoding.sources == source].ravel()
+    )
+    return float(low), float(high)
 
 
 def encoded(polynomial: Polynomial, source: int, raw: Any) -> Floats:
@@ -71,16 +93,17 @@ def changes(
         return basis.matrix(changed) - actual
 
     if variable.levels:
-        reference, rows = moved([variable.levels[0]]), np.ones(len(values), dtype=bool)
-        for label, level in zip(labels, variable.levels[1:], strict=True):
+        reference = moved([variable.reference or usual_levels(variable)[0]])
+        rows = np.ones(len(values), dtype=bool)
+        for label, level in zip(labels, _compared(variable), strict=True):
             yield Change(label, terms, reference, moved([level]), 1.0, rows)
         return
-    x = pd.to_numeric(frame.iloc[:, source], errors="coerce").to_numpy(float, na_value=np.nan)
-    rows, (low, _, high) = np.isfinite(x), polynomial.ranges[:, own][:, 0]
+    x = raw_numbers(frame.iloc[:, source], f"Column {variable.name!r}")
+    rows, (low, high) = np.isfinite(x), training_range(polynomial, source)
     if (low, high) == (0, 1) and np.isin(x[rows], (0, 1)).all():
         yield Change(labels[0], terms, moved([0.0]), moved([1.0]), 1.0, rows)
         return
-    spread = high - low
+    spread = high - low or 1.0
     # Short beside a small value too, of which the guard may take the logarithm.
     h = np.maximum(_STEP * np.clip(np.abs(x), spread * 1e-3, spread), np.spacing(np.abs(x)))
     x, h = np.where(rows, x, np.nan), np.where(rows, h, 1.0)

@@ -109,8 +109,7 @@ def _check_rows_are_new(values: Floats, polynomial: Polynomial) -> None:
 
 
 def _check_dispersion(fit: Unpenalised, outcome: Outcome) -> None:
-    # Outcomes of only 0 and 1 cannot vary more than their mean implies.
-    if fit.dispersion is None or np.isin(outcome.y, (0, 1)).all():
+    if fit.dispersion is None:
         return
     df = len(outcome.y) - np.count_nonzero(~fit.aliased)
     # A weight on a whole count repeats its row; on a rate or a share it is the denominator.

@@ -86,7 +86,8 @@ def unpenalised(
         data = {"x": matrix, "family": vars(family.r_call), "clusters": clusters, **vars(outcome)}
         fit = call("refit_terms", **data)
         coef[first:], covariance[first:, first:], df = fit["coef"], fit["covariance"], fit["df"][0]
-        if fit["dispersion"] is not None and np.isinf(df):
+        # Outcomes of only 0 and 1 cannot vary more than their mean implies.
+        if np.isinf(df) and fit["dispersion"] is not None and not np.isin(outcome.y, (0, 1)).all():
             dispersion = float(fit["dispersion"][0])
         if clusters is not None:
             estimated = first + np.flatnonzero(~np.isnan(fit["coef"]))
@@ -99,7 +100,7 @@ def unpenalised(
     )
 
 
-def centred(matrix: Floats, outcome: Outcome) -> Floats:
+def _centred(matrix: Floats, outcome: Outcome) -> Floats:
     """Return the columns less what the intercept, or each stratum's baseline, accounts for."""
     strata = np.zeros(len(matrix), np.intp) if outcome.strata is None else outcome.strata
     sums = np.zeros((strata.max() + 1, matrix.shape[1]))
@@ -110,7 +111,7 @@ def centred(matrix: Floats, outcome: Outcome) -> Floats:
 def _ties(matrix: Floats, aliased: NDArray[np.bool_], outcome: Outcome) -> Floats:
     ties = np.eye(len(aliased))[:, aliased]
     if aliased.any():
-        columns, lost = centred(matrix, outcome), aliased[1:]
+        columns, lost = _centred(matrix, outcome), aliased[1:]
         ties[1:][~lost] = -np.linalg.lstsq(columns[:, ~lost], columns[:, lost], rcond=None)[0]
         ties[0] = -matrix.mean(axis=0) @ ties[1:]
     return ties

@@ -10,6 +10,7 @@ from tests.support import REFERENCE, example, read_exactly, response_for, rscrip
 from tests.support_estimators import fit, fresh
 
 
+@pytest.mark.filterwarnings("ignore:y is overdispersed")
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "binomial", "cox"])
 @pytest.mark.parametrize("standardization", ["hierarchical", "regular"])
 def test_refit_equals_r_on_the_users_own_columns(family, standardization, tmp_path):
