@@ -42,7 +42,7 @@ def conclude(
     aliases, reported = find_aliases(design, np.union1d(selected, search.other_terms)), tm.NONE
     if not settings.get("guard"):
         reported = _check_support(design, selected, _check_empty_cells(design, selected))
-    _check_aliases(design, aliases[np.isin(aliases[:, 0], np.setdiff1d(selected, reported))])
+        _check_aliases(design, aliases[np.isin(aliases[:, 0], np.setdiff1d(selected, reported))])
     polynomial = Polynomial.of(design, selection.terms, selection.coef, selection.intercept)
     explained, baseline = selection.explained, None
     if explained is None or not family.has_intercept:

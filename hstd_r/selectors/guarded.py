@@ -16,7 +16,8 @@ from hstd_r.selectors.scoring import FOLD_ARGS
 from hstd_r.selectors.screened.support import obstacle
 
 PENALTIES = (np.inf, 3.0, 1.0)
-_STEPS_A_DECADE, _FIRST_STEPS, _MORE_STEPS, _MOST_STEPS = 10, 16, 5, 81
+_STEPS_A_DECADE, _MORE_STEPS = 10, 5
+_FEWEST_STEPS, _FIRST_STEPS, _MOST_STEPS = 11, 16, 81
 # A loss that falls by less than this share in two steps has levelled off.
 _LEVEL = 0.005
 # Losses within this many standard errors are a tie.
@@ -104,8 +105,13 @@ def _trial(
         paths = [whole, *(_path(*screen.posed(k, penalty), whole.lambdas, {}) for k in parts)]
         tuning = held_out_losses(problem, options, screen.samples, paths)
         if not (is_ours and len(whole.lambdas) == steps < _MOST_STEPS and _still_falls(tuning)):
-            return Trial(penalty, paths, tuning), steps
+            break
         steps += _MORE_STEPS
+    if is_ours and tuning:
+        # The slow end of a path, far past its best lambda, is fitted neither again nor next time.
+        steps = min(steps, max(tuning.chosen("min")[1] + 1 + _MORE_STEPS, _FEWEST_STEPS))
+        paths[0], tuning = whole.at(whole.lambdas[:steps]), _first_of(tuning, steps)
+    return Trial(penalty, paths, tuning), steps
 
 
 def _still_falls(tuning: Tuning | None) -> bool:

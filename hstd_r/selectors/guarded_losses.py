@@ -9,7 +9,6 @@ from sklearn.metrics import roc_auc_score
 from hstd_r.design.frames import Floats
 from hstd_r.families.base import Family
 from hstd_r.families.outcome import Outcome
-from hstd_r.families.risk_sets import strata_of
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.paths import Path, Tuning
@@ -102,17 +101,6 @@ def residuals(family: Family, outcome: Outcome, predictor: Floats) -> Floats:
         slopes = family.deviances(outcome.y, predictor[:, None] - nudges)
         slopes -= family.deviances(outcome.y, predictor[:, None] + nudges)
     else:
-        slopes = _martingale_residuals(outcome, predictor[:, 0])[:, None]
+        slopes = np.subtract(*family.observed_and_expected(outcome, predictor))
     weights = outcome.weights_or_ones
     return weights[:, None] * (slopes - weights @ slopes / weights.sum())
-
-
-def _martingale_residuals(outcome: Outcome, predictor: Floats) -> Floats:
-    result = np.zeros(len(predictor))
-    for stratum in strata_of(outcome):
-        eta = predictor[stratum.rows] - predictor[stratum.rows].mean()
-        times, log_hazard = stratum.log_hazard(eta, efron=False)
-        hazard = np.append(0.0, np.exp(log_hazard))
-        start, stop = (np.searchsorted(times, t, "right") for t in (stratum.start, stratum.stop))
-        result[stratum.rows] = stratum.failed - np.exp(eta) * (hazard[stop] - hazard[start])
-    return result
