@@ -15,8 +15,9 @@ from hstd_r.design.basis import Basis, term_columns
 from hstd_r.design.candidates import Candidates
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats
-from hstd_r.design.guard import LOG, PLAIN
+from hstd_r.design.guard import PLAIN
 from hstd_r.design.guarding import guarded_variables
+from hstd_r.design.informative import informative
 from hstd_r.design.memory import blocks, require_memory
 from hstd_r.design.names import listed, term_labels
 from hstd_r.design.nominal import Nominal
@@ -143,7 +144,7 @@ def build_design(
     rounding = 1e-14 * np.maximum(np.abs(low), np.abs(high))
     two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
     nominal = Nominal(encoding.sources[~two_valued], interactions, squares)
-    kept = _informative(values[rows], encoding)
+    kept = informative(values[rows], encoding)
     if not kept.all():
         encoding, values = encoding.subset(kept), np.asfortranarray(values[:, kept])
         low, high, two_valued = low[kept], high[kept], two_valued[kept]
@@ -174,28 +175,3 @@ def build_design(
         counted,
         nominal,
     )
-
-
-def _informative(values: Floats, encoding: Encoding) -> NDArray[np.bool_]:
-    constant = degenerate.is_constant(values.min(axis=0), values.max(axis=0))
-    if constant.all():
-        raise ValueError("Every column of X is constant. Pass at least one that varies.")
-    varying = np.flatnonzero(~constant)
-    copies = degenerate.duplicates(values[:, varying] if constant.any() else values)
-    later, earlier = varying[list(copies)], varying[list(copies.values())]
-    kept = ~constant
-    kept[later] = False
-    if encoding.guarded:
-        kept &= kept[encoding.stems] | (encoding.forms < LOG)
-        # The guard's own columns often repeat each other. Only a whole variable's loss is news.
-        lost = ~np.isin(encoding.sources, encoding.sources[kept]) & (encoding.forms == PLAIN)
-        constant, later, earlier = constant & lost, later[lost[later]], earlier[lost[later]]
-    labels = encoding.labels
-    if constant.any():
-        warn(f"Left out as constant: {listed(labels[j] for j in np.flatnonzero(constant))}.")
-    if later.size:
-        warn(
-            f"Left out as duplicates of earlier columns: {listed(labels[j] for j in later)} "
-            f"(the same, up to units, as {listed(labels[j] for j in earlier)})."
-        )
-    return kept

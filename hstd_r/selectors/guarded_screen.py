@@ -8,14 +8,16 @@ from numpy.typing import NDArray
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.support import FEWEST_ROWS, Support
+from hstd_r.families.base import Family
+from hstd_r.families.outcome import Outcome
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.guarded_losses import residuals
 from hstd_r.selectors.options import ByTerm, LassoOptions
 from hstd_r.selectors.paths import Path
 
 # Products with a hinge have places of their own: each strong pair has dozens of them.
 _PLACES = 100
 _HINGE_FACTOR, _RARE_FACTOR = 1.2, 1.5
+_NUDGE = 1e-5
 
 
 class Screen:
@@ -43,8 +45,9 @@ class Screen:
         named = np.union1d(options.keep, options.factors.terms)
         products = np.union1d(named, self._products[sample] if penalty < np.inf else tm.NONE)
         candidates = self._design.candidates.with_products(products)
-        problem = self._sample(self.samples[sample])
-        problem = replace(problem, design=replace(problem.design, candidates=candidates))
+        rows = self.samples[sample]
+        design = replace(self._design.take(rows), candidates=candidates)
+        problem = replace(self._untuned, design=design, outcome=self._untuned.outcome.take(rows))
 
         terms = candidates.all()
         is_main, left, right = tm.kind(terms) == tm.MAIN, tm.first(terms), tm.second(terms)
@@ -79,19 +82,15 @@ class Screen:
                     found[k] = _strongest(found[k], terms[pool], scores[pool] / variance[pool])
         self._products = [np.union1d(plain.terms, hinged.terms) for plain, hinged in best]
 
-    def _sample(self, rows: NDArray[np.intp]) -> Problem:
-        outcome = self._untuned.outcome.take(rows)
-        return replace(self._untuned, design=self._design.take(rows), outcome=outcome)
-
     def _left_over(self, rows: NDArray[np.intp], path: Path) -> NDArray[np.float32]:
         """Return the residuals at the lambda of least GCV, which needs no held-out row."""
-        sample = self._sample(rows)
+        design, outcome = self._design, self._untuned.outcome.take(rows)
         used = (path.coef != 0).any(axis=2).sum(axis=0) / len(rows)
         step = np.argmin((1 - path.deviance_ratio) / (1 - used.clip(max=0.5)) ** 2 + (used > 0.5))
-        basis = sample.design.basis(path.terms)
-        predictor = basis.predict(sample.design.values, path.coef[:, step], path.intercept[step])
+        basis = design.basis(path.terms)
+        predictor = basis.predict(design.values[rows], path.coef[:, step], path.intercept[step])
         spread = np.zeros((len(self.samples[0]), predictor.shape[1]))
-        np.add.at(spread, rows, residuals(sample.family, sample.outcome, predictor))
+        np.add.at(spread, rows, _residuals(self._untuned.family, outcome, predictor))
         return (spread[self._counted] / (np.abs(spread).max() or 1.0)).astype(np.float32)
 
 
@@ -101,3 +100,18 @@ def _strongest(so_far: ByTerm, terms: tm.Terms, scores: Floats) -> ByTerm:
         top = np.sort(np.argpartition(-scores, _PLACES)[:_PLACES])
         terms, scores = terms[top], scores[top]
     return ByTerm(terms, scores)
+
+
+def _residuals(family: Family, outcome: Outcome, predictor: Floats) -> Floats:
+    """Return rows × outputs slopes of the loss, up to a factor, less their weighted mean."""
+    if outcome.offset is not None:
+        predictor = predictor + outcome.offset.reshape(len(predictor), -1)
+    if family.measures:
+        size = np.abs(predictor).max() or 1.0
+        nudges = _NUDGE * (size if family.least_squares else 1.0) * np.eye(predictor.shape[1])
+        slopes = family.deviances(outcome.y, predictor[:, None] - nudges)
+        slopes -= family.deviances(outcome.y, predictor[:, None] + nudges)
+    else:
+        slopes = np.subtract(*family.observed_and_expected(outcome, predictor))
+    weights = outcome.weights_or_ones
+    return weights[:, None] * (slopes - weights @ slopes / weights.sum())

@@ -10,8 +10,6 @@ import pytest
 
 import hstd_r
 from hstd_r import HierarchicalFeatures, HierarchicalLasso
-from hstd_r.estimators.base import fitted_model
-from hstd_r.reporting.guards import guard_table
 from tests.support import response_for
 from tests.support_estimators import every_estimator, fresh, linear_predictor
 from tests.support_guard import raw_table
@@ -101,12 +99,13 @@ def test_a_prediction_can_be_worked_out_from_the_names_and_guards():
     np.testing.assert_allclose(model.predict(rows), by_hand, atol=1e-9)
 
 
-def test_the_printed_model_and_the_report_give_the_guards_values():
+def test_the_printed_model_and_the_report_give_the_guards_values(tmp_path):
     model = fitted("gaussian")
     age = model.guards_.loc["age"]
     bounds = f"{age.lower:g} to {age.upper:g}"
     assert f"age {bounds} ({age.fill:g})" in " ".join(str(model).split())
-    assert f"{bounds} (2 rows)" in guard_table(fitted_model(model))[1]
+    model.report(tmp_path / "fit.html")
+    assert f"{bounds} (2 rows)" in (tmp_path / "fit.html").read_text()
 
 
 def test_ids_and_dates_are_left_out_with_one_warning_and_not_needed_later():

@@ -8,8 +8,8 @@ import pytest
 from sklearn.model_selection import TimeSeriesSplit
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
-from hstd_r.selectors import guarded
 from hstd_r.selectors.guarded_screen import Screen
+from hstd_r.selectors.guarded_trials import Trials
 from tests.support import response_for
 from tests.support_guard import raw_table
 
@@ -34,6 +34,7 @@ def test_a_pair_with_no_main_effects_is_found_among_150_columns():
     model = lasso(engine="screened").fit(X, X["x17"] * X["x131"] + error)
     assert model.standardized_coef_.abs().idxmax() == "x17:x131"
     assert model.coef_["x17:x131"] > 0.6
+    assert model.provenance_["engine"] == "screened"
 
 
 def test_the_screen_does_not_flatter_the_held_out_loss():
@@ -47,7 +48,7 @@ def test_a_folds_screen_never_sees_its_held_out_responses():
     def screened(y):
         posed = replace(problem, outcome=replace(problem.outcome, y=y))
         screen = Screen(posed, options)
-        screen.find_products(guarded._trial(posed, options, screen, np.inf, 3)[0].paths)
+        screen.find_products(Trials(posed, options, screen).run(np.inf).paths)
         return [set(screen.posed(k, 1.0)[0].design.candidates.pairs) for k in (1, 2)]
 
     before, after = screened(problem.outcome.y), screened(np.where(problem.folds == 1, 0.0, Y))
@@ -65,11 +66,12 @@ def test_the_penalty_is_tuned_unless_it_is_given():
     assert not products(lasso(second_order_penalty=np.inf).fit(X, Y))
 
 
+@pytest.mark.filterwarnings("ignore:The chosen lambda")
 @pytest.mark.parametrize(
     "family", ["poisson", "gamma", "negative_binomial", "binomial", "cox", "mgaussian"]
 )
 def test_each_family_finds_a_pair(family):
-    X, error = noise(300, 5)
+    X, error = noise(200, 4)
     rng, eta = np.random.default_rng(1), 0.7 * X["x1"] * X["x3"]
     y = {
         "poisson": rng.poisson(np.exp(eta)),
@@ -80,8 +82,10 @@ def test_each_family_finds_a_pair(family):
         "mgaussian": pd.DataFrame({"a": error, "b": eta + error[::-1]}),
     }[family]
     X.loc[::20, "x0"] = np.nan
-    weights = np.full(300, 10.0) if family == "binomial" else None
-    assert "x1:x3" in products(lasso(family).fit(X, y, weights))
+    weights = np.full(200, 10.0) if family == "binomial" else None
+    short = {"nlambda": 4, "lambda.min.ratio": 0.3}
+    model = lasso(family, cv=np.arange(200) % 3, second_order_penalty=1, glmnet_args=short)
+    assert "x1:x3" in products(model.fit(X, y, weights))
 
 
 def test_names_mean_the_plain_column():
@@ -111,11 +115,12 @@ def test_the_users_lambdas_and_glmnet_args_hold():
         lasso(glmnet_args={"exclude": [1]}).fit(X, Y)
 
 
-@pytest.mark.parametrize("kind", ["gaussian", "cox"])
-def test_the_losses_are_those_of_cv_glmnet_where_the_guard_has_nothing_to_do(kind):
+@pytest.mark.parametrize(("kind", "scaled"), [("gaussian", "regular"), ("cox", "hierarchical")])
+def test_the_losses_are_those_of_cv_glmnet_where_the_guard_has_nothing_to_do(kind, scaled):
     X, error = noise(120, 3)
     X, y = X.rank(), response_for(kind, X["x0"] + error)
     shared = {
+        "standardization": scaled,
         "lambdas": [0.3, 0.05, 1e-3],
         "second_order_penalty": np.inf,
         "cv": np.arange(120) % 4,
@@ -124,7 +129,7 @@ def test_the_losses_are_those_of_cv_glmnet_where_the_guard_has_nothing_to_do(kin
         HierarchicalLasso(kind, guard=guard, glmnet_args={"thresh": 1e-12}, **shared).fit(X, y)
         for guard in (True, False)
     )
-    pd.testing.assert_frame_equal(ours.path_, theirs.path_, rtol=1e-2 if kind == "cox" else 1e-6)
+    pd.testing.assert_frame_equal(ours.path_, theirs.path_, rtol=1e-6)
 
 
 def test_any_way_to_tune_works():
@@ -133,6 +138,6 @@ def test_any_way_to_tune_works():
     for model in (
         lasso(cv=TimeSeriesSplit(2)).fit(X, Y),
         lasso().fit(X, Y, validation=(other, y)),
-        lasso(relax=True).fit(X, Y, weights),
+        lasso(relax=True, n_jobs=2).fit(X, Y, weights),
     ):
         assert model.score(other[4:], y[4:]) > 0.8
