@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from hstd_r.design.frames import Floats, column_names, finite_numbers, is_plain_number, raw_numbers
 from hstd_r.design.guard import HINGE, LOG, PLAIN
+from hstd_r.design.kinds import describe
 from hstd_r.design.memory import require_memory
 from hstd_r.design.names import TermParser, column_label, listed, suggestion
-from hstd_r.design.variables import OR_GUARD, Variable, describe
+from hstd_r.design.variables import OR_GUARD, Variable
 
 
 @dataclass(frozen=True, eq=False)

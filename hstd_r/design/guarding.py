@@ -10,9 +10,10 @@ import pandas as pd
 from hstd_r.cautions import warn
 from hstd_r.design.frames import Floats, column_names, raw_numbers
 from hstd_r.design.guard import LOG, MISSING_LEVEL, Guard
+from hstd_r.design.kinds import AN_ID, NoPredictorError, describe
 from hstd_r.design.names import listed
 from hstd_r.design.support import FEWEST_ROWS
-from hstd_r.design.variables import AN_ID, NoPredictorError, Variable, describe, level_text
+from hstd_r.design.variables import Variable, level_text
 
 _TAIL, _MARGIN = 0.01, 0.25
 _SKEWED, _SHIFT_QUANTILE = 0.75, 0.1
