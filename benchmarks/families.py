@@ -1,4 +1,4 @@
-"""Our whole fit against cv.glmnet on the ready design, for each family and for the relaxed lasso."""
+"""Our whole fit against cv.glmnet on the ready design, by family and for the relaxed lasso."""
 
 import sys
 import tempfile
