@@ -1,8 +1,8 @@
-"""``hstd-r demo``: a fit on real data, and the paper's worked example."""
+"""``hstd-r demo``: fits on real data, and the paper's worked example."""
 
 import argparse
 
-HELP = "fit the diabetes data, and check the paper's worked example"
+HELP = "fit clean and raw data, and check the paper's worked example"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,9 +11,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the demo; return 1 if the paper's example is not reproduced."""
+    import pandas as pd
     from sklearn.datasets import load_diabetes
 
     from hstd_r import HierarchicalLasso
+    from hstd_r.bridge.calls import call
     from hstd_r.replication import appendix, metrics
 
     X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
@@ -27,6 +29,12 @@ def run(args: argparse.Namespace) -> int:
         print(f"  {parent}, needed by {', '.join(children)}")
     if not missing:
         print("  none")
+
+    air = pd.DataFrame(call("example_table", name="airquality")).dropna(subset="Ozone")
+    weather = air[["Solar.R", "Wind", "Temp"]]
+    gaps = int(weather.isna().any(axis=1).sum())
+    print(f"\nNew York's ozone in 1973, from R: a raw table, of which {gaps} rows have a gap.\n")
+    print(HierarchicalLasso(guard=True, rule="1se").fit(weather, air["Ozone"]))
 
     cells = appendix.cells(appendix.fit_example())
     matched = int((cells["verdict"] == "match").sum())
