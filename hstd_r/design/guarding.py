@@ -86,14 +86,7 @@ def _number(raw: Floats, name: str, hinges: bool) -> Guard:
     if distinct == len(values) >= 8 and _ID_NAME.fullmatch(name) and not (values % 1).any():
         raise NoPredictorError("", AN_ID)
 
-    # At least one row lies beyond each end, so that a lone outlier never sets a bound.
-    tail = math.ceil(_TAIL * (len(values) - 1))
-    low, high = values[tail], values[-1 - tail]
-    if distinct > 2 and high > low:
-        margin = _MARGIN * (high - low)
-        low, high = _rounded(low - margin, margin), _rounded(high + margin, margin)
-    else:
-        low, high = values[0], values[-1]
+    low, high = _bounds(values) if distinct > 2 else (values[0], values[-1])
     values = values.clip(low, high)
     shift = _log_shift(values) if distinct > 2 else None
     if shift is not None:
@@ -106,6 +99,19 @@ def _number(raw: Floats, name: str, hinges: bool) -> Guard:
         shift=shift,
         knots=_knots(values) if hinges else (),
     )
+
+
+def _bounds(values: Floats) -> tuple[float, float]:
+    # At least one row lies beyond each percentile, so that a lone outlier never sets a bound.
+    tail = math.ceil(_TAIL * (len(values) - 1))
+    low, high = values[tail], values[-1 - tail]
+    if high <= low:
+        return values[0], values[-1]
+    margin = _MARGIN * (high - low)
+    low, high = _rounded(low - margin, margin), _rounded(high + margin, margin)
+    if not (values % 1).any():
+        low, high = np.floor(low), np.ceil(high)
+    return (max(low, 0.0) if values[0] >= 0 else low), high
 
 
 def _log_shift(values: Floats) -> float | None:

@@ -56,9 +56,7 @@ class Variable:
     def codes(self, column: pd.Series) -> NDArray[np.intp]:
         """Return each row's position among the levels; under the guard, -1 if it has none."""
         assert self.levels is not None
-        if self.guard:
-            column = column.astype(object).where(column.notna(), MISSING_LEVEL)
-        codes, values = factorize(column, self.name)
+        codes, values = factorize(column, self.name, may_be_missing=self.guard is not None)
         positions = {level: position for position, level in enumerate(self.levels)}
         if BOOLEAN_LEVELS in (self.levels, self.declared) or self.levels == _BOOLEAN_OR_MISSING:
             values = [{"0": False, "1": True}.get(level_text(value), value) for value in values]
@@ -97,14 +95,17 @@ def level_text(value: object) -> str:
     return str(value)
 
 
-def factorize(column: pd.Series, name: str) -> tuple[NDArray[np.intp], list]:
-    """Return each row's code and the distinct values, refusing what is missing."""
-    refuse_missing(column.isna().to_numpy(), column.index, f"Column {name!r}", OR_GUARD)
+def factorize(
+    column: pd.Series, name: str, may_be_missing: bool = False
+) -> tuple[NDArray[np.intp], list]:
+    """Return each row's code and the distinct values. A missing one is the last, or an error."""
+    if not may_be_missing:
+        refuse_missing(column.isna().to_numpy(), column.index, f"Column {name!r}", OR_GUARD)
     try:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError) as error:
         raise cell_type_error(name, "lists or other containers") from error
-    return codes, list(values)
+    return codes, [*values, *[MISSING_LEVEL] * may_be_missing]
 
 
 def cell_type_error(name: str, found: str) -> CellTypeError:

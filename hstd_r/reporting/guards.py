@@ -7,7 +7,7 @@ from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.text import counted, printable
 
 _MOST_NAMED = 4
-_HEADINGS = ["Column", "In the model", "If missing", "Clipped to", "Other levels"]
+_HEADINGS = ["Column", "In the model", "What was done"]
 
 
 def guard_notes(model: FittedModel) -> list[str]:
@@ -16,11 +16,13 @@ def guard_notes(model: FittedModel) -> list[str]:
         return []
     used = model.polynomial.used_variables
     numbers = [
-        f"{printable(v.name)} {_bounds(v)} ({_fill(v)})" for v in used if v.guard and v.guard.bounds
+        f"{printable(v.name)} to {_bounds(v)} ({_fill(v)} if missing)"
+        for v in used
+        if v.guard and v.guard.bounds
     ]
     notes = []
     if 0 < len(numbers) <= _MOST_NAMED:
-        notes.append(f"The guard clips (and fills in): {', '.join(numbers)}.")
+        notes.append(f"The guard clips {', '.join(numbers)}.")
     elif numbers:
         notes.append(
             f"The guard clips {len(numbers)} numbers, and fills in their medians where missing."
@@ -31,7 +33,7 @@ def guard_notes(model: FittedModel) -> list[str]:
         printable(v.name) for v in model.encoding.variables if v.guard and v.guard.left_out
     ]:
         notes.append(f"Left out: {_some(lost)}.")
-    return [" ".join([*notes, "See guards_ for each column."])]
+    return [*notes, "guards_ and the report tell what the guard did to each column."]
 
 
 def guard_table(model: FittedModel) -> list[list[str]]:
@@ -40,38 +42,43 @@ def guard_table(model: FittedModel) -> list[list[str]]:
     if not encoding.guarded:
         return []
     used = dict(zip(compact.variables, columns_by_variable(compact), strict=True))
-    rows = [_row(variable, columns) for variable, columns in used.items()]
+    rows = [
+        [printable(v.name), printable(", ".join(columns.values())), _treatment(v, columns)]
+        for v, columns in used.items()
+    ]
     idle: dict[str, list[str]] = {}
     for variable, columns in zip(encoding.variables, columns_by_variable(encoding), strict=True):
         if variable not in used:
-            reason = "not selected" if columns else f"left out: {left_out_as(variable)}"
+            reason = "Not selected" if columns else f"Left out: {left_out_as(variable)}"
             idle.setdefault(reason, []).append(printable(variable.name))
-    rows += [[", ".join(names), reason, "", "", ""] for reason, names in idle.items()]
+    rows += [[", ".join(names), "", f"{reason}."] for reason, names in idle.items()]
     return [_HEADINGS, *rows]
 
 
-def _row(variable: Variable, columns: dict[int, str]) -> list[str]:
-    guard, name = variable.guard, printable(variable.name)
+def _treatment(variable: Variable, columns: dict[int, str]) -> str:
+    guard = variable.guard
     assert guard is not None
-    terms = ", ".join(printable(label) for label in columns.values())
-    missing = f" ({counted(guard.missing, 'row')})" if guard.missing else ""
+    missing = f"Missing{_rows(guard.missing)}"
     if variable.levels is None:
         flag = f", and {printable(columns[MISSING])} is 1" if MISSING in columns else ""
-        clipped = f" ({counted(guard.clipped, 'row')})" if guard.clipped else ""
-        return [name, terms, _fill(variable) + flag + missing, _bounds(variable) + clipped, ""]
-    if variable.reference is None:
-        otherwise = "0 in all"
-        others = f"{otherwise}; {len(guard.rare)} too rare" if guard.rare else otherwise
-    else:
-        otherwise = f"as {printable(guard.fill)}"
-        others = f"{printable(variable.reference)} is 0; unseen {otherwise}"
-    if_missing = f"the level {MISSING_LEVEL}" if MISSING_LEVEL in variable.levels else otherwise
-    return [name, terms, if_missing + missing, "", others]
+        clipped = f"Clipped{_rows(guard.clipped)} to {_bounds(variable)}"
+        return f"{missing} counts as {_fill(variable)}{flag}. {clipped}."
+    unknown = "Unseen" if guard.missing else "Missing or unseen"
+    rule = f"counts as {printable(guard.fill)}" if variable.reference is not None else "is 0 in all"
+    sentences = [f"{missing} is the level {MISSING_LEVEL}."] * bool(guard.missing)
+    sentences.append(f"{unknown} {rule}.")
+    if guard.rare:
+        sentences.append(f"Too rare for a column: {_some([printable(v) for v in guard.rare])}.")
+    return " ".join(sentences)
+
+
+def _rows(count: int) -> str:
+    return f" ({counted(count, 'row')})" if count else ""
 
 
 def _bounds(variable: Variable) -> str:
     assert variable.guard is not None
-    return " to ".join(exact_text(bound) for bound in variable.guard.bounds)
+    return f"[{', '.join(exact_text(bound) for bound in variable.guard.bounds)}]"
 
 
 def _fill(variable: Variable) -> str:

@@ -32,8 +32,12 @@ def test_guards_tell_what_was_done():
 
 
 def test_a_number_is_clipped_a_quarter_of_its_span_beyond_its_percentiles():
-    guard = fitted(x=np.arange(101.0)).guards_.loc["x"]
-    assert (guard.lower, guard.fill, guard.upper, guard.clipped) == (-23.5, 50, 123.5, 0)
+    def found(values):
+        return fitted(x=values).guards_.loc["x", ["lower", "fill", "upper"]].tolist()
+
+    assert found(np.arange(101) - 0.5) == [-24, 49.5, 123]
+    assert found(np.arange(101) + 100) == [76, 150, 224]
+    assert found(np.arange(101)) == [0, 50, 124]
 
 
 def test_a_logarithm_is_shifted_past_zeros_and_never_takes_a_columns_name():

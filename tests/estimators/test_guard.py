@@ -102,10 +102,10 @@ def test_a_prediction_can_be_worked_out_from_the_names_and_guards():
 def test_the_printed_model_and_the_report_give_the_guards_values(tmp_path):
     model = fitted("gaussian")
     age = model.guards_.loc["age"]
-    bounds = f"{age.lower:g} to {age.upper:g}"
-    assert f"age {bounds} ({age.fill:g})" in " ".join(str(model).split())
+    bounds = f"[{age.lower:g}, {age.upper:g}]"
+    assert f"age to {bounds} ({age.fill:g} if missing)" in " ".join(str(model).split())
     model.report(tmp_path / "fit.html")
-    assert f"{bounds} (2 rows)" in (tmp_path / "fit.html").read_text()
+    assert f"Clipped (2 rows) to {bounds}" in (tmp_path / "fit.html").read_text()
 
 
 def test_ids_and_dates_are_left_out_with_one_warning_and_not_needed_later():
