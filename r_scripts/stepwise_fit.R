@@ -13,10 +13,11 @@ fit_stepwise <- function(x, blocks, y, family, weights, offset, strata, forced, 
   scope <- list(lower = formula_of(forced), upper = formula_of(length(columns)))
 
   # R warns anew of each model that it tries. What matters of the last one is returned.
-  walk <- suppressWarnings({
-    fit <- stepwise_start(family, if (from_full) scope$upper else scope$lower)
-    stepwise_guarded(family, stepwise_walk(fit, scope, ...))
-  })
+  search <- function(steadied) {
+    fit <- stepwise_start(family, if (from_full) scope$upper else scope$lower, steadied)
+    c(stepwise_walk(fit, scope, ...), steadied = steadied)
+  }
+  walk <- suppressWarnings(stepwise_retried(family$fitter, search))
   fit <- walk$fit
   chosen <- unlist(columns[attr(stats::terms(fit), "term.labels")])
   has_intercept <- family$fitter != "coxph"
@@ -25,21 +26,21 @@ fit_stepwise <- function(x, blocks, y, family, weights, offset, strata, forced, 
   }
   estimates <- stepwise_estimates(fit)
   iterates <- family$fitter != "lm" && length(chosen) > 0
+  drift <- if (iterates) stepwise_drift(fit, data)
   c(walk$visited[c("deviance", "residual_df", "criterion")], list(
     moves = walk$visited$sign * match(walk$visited$term, names(columns), 0),
     coef = by_column(estimates), intercept = if (has_intercept) estimates[1] else 0,
-    drift = if (iterates) {
-      abs(by_column(stepwise_next(fit, data) - estimates)) * apply(x, 2, function(v) diff(range(v)))
-    },
-    converged = !isFALSE(fit$converged),
+    drift = if (!is.null(drift)) by_column(drift),
+    steadied = walk$steadied, converged = !isFALSE(fit$converged) && !(iterates && is.null(drift)),
     weights_rounded = identical(family$constructor, "binomial") && any(weights %% 1 != 0)
   ))
 }
 
 # Fit the first model, by a call that step can make again where the formula's data are.
-stepwise_start <- function(family, formula) {
+stepwise_start <- function(family, formula, steadied) {
   data <- environment(formula)
   if (family$fitter == "glm") data$family <- family_object(family)
+  if (steadied) data$family <- stepwise_steadied(data$family)
   if (family$fitter == "coxph") {
     data$y <- survival_times(data$y)
     data$strata <- survival::strata
@@ -49,7 +50,7 @@ stepwise_start <- function(family, formula) {
     glm = bquote(glm(.(formula), family, weights = w)),
     coxph = bquote(survival::coxph(.(formula), weights = w, ties = "breslow", robust = FALSE))
   )
-  fit <- stepwise_guarded(family, eval(call, data))
+  fit <- eval(call, data)
   aic <- stats::extractAIC(fit)[2]
   if (is.na(aic)) refuse("R has no AIC for this family, so step cannot search it. Use the lasso.")
   if (aic == Inf) {
@@ -61,13 +62,15 @@ stepwise_start <- function(family, formula) {
   fit
 }
 
-stepwise_guarded <- function(family, fitting) {
-  if (family$fitter == "lm") return(fitting)
-  tryCatch(fitting, simpleError = function(cause) {
+# Where glm breaks down R has no answer, so the search is run again from steadier starts.
+stepwise_retried <- function(fitter, search, steadied = FALSE) {
+  if (fitter == "lm") return(search(FALSE))
+  tryCatch(search(steadied), simpleError = function(cause) {
+    if (fitter == "glm" && !steadied) return(stepwise_retried(fitter, search, TRUE))
     refuse(
-      "R's ", family$fitter, " broke down on one of the models that step tried (",
-      conditionMessage(cause), "). Extreme values are the usual cause: take the log of skewed ",
-      "columns, leave out their squares, or use the lasso."
+      "R's ", fitter, " broke down on one of the models that step tried (",
+      conditionMessage(cause), "). Extreme values, or too many terms for the rows, are the usual ",
+      "cause. Take the log of skewed columns, allow fewer terms, or use the lasso."
     )
   })
 }
@@ -77,15 +80,17 @@ stepwise_estimates <- function(fit) {
   replace(estimates, is.na(estimates), 0)
 }
 
-# Return the coefficients after one more round. R calls a fit converged once its deviance is level,
-# which it also is where a coefficient is on its way to infinity.
-stepwise_next <- function(fit, data) {
+# Return how one more round changes the coefficients; NULL if it changes the likelihood too. R calls
+# a fit converged once that is level, which it also is while a coefficient runs off to infinity.
+stepwise_drift <- function(fit, data) {
   estimates <- stepwise_estimates(fit)
   settings <- if (inherits(fit, "glm")) {
     list(start = estimates, maxit = 1)
   } else {
     list(init = estimates, iter.max = 1)
   }
-  again <- as.call(c(as.list(fit$call), settings))
-  tryCatch(stepwise_estimates(suppressWarnings(eval(again, data))), error = function(cause) Inf)
+  call <- as.call(c(as.list(fit$call), settings))
+  again <- tryCatch(suppressWarnings(eval(call, data)), error = function(cause) NULL)
+  if (is.null(again) || !isTRUE(abs(stats::logLik(again) - stats::logLik(fit)) < 1e-3)) return(NULL)
+  stepwise_estimates(again) - estimates
 }

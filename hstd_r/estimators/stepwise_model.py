@@ -91,7 +91,7 @@ class StepwiseModel(HierarchicalModel):
             "rss" if problem.family.least_squares else "deviance": walk.deviance,
             "aic": walk.criterion,
         }
-        search = Moves(pd.DataFrame(moves), options.start, options.criterion)
+        search = Moves(pd.DataFrame(moves), options.start, options.criterion, walk.steadied)
         return self._conclude(problem, selection, search)
 
 

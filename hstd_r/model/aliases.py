@@ -6,12 +6,14 @@ coded; from zero, as a product made by hand is; and from the mean, as the select
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import term_columns
+from hstd_r.design.candidates import Candidates
 from hstd_r.design.degenerate import is_constant
 from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
@@ -23,11 +25,12 @@ NO_ALIASES: Aliases = np.empty((0, 2), dtype=np.int64)
 
 _SAME_COLUMN = 1e-10
 _SAME_KEY = 1e-7
-_FIRST_ROWS = 1000
+_FIRST_ROWS = 100
 # Past this, only the midpoint is tried, and only columns of two or three even steps are paired.
 _MOST_FOR_ALL = 10**6
+_FEW_CELLS = 2**15
 _BLOCK_CELLS = 2**20
-_KEY_BITS = 22
+_MOST_BITS = 24
 
 
 def find_aliases(design: Design, terms: tm.Terms) -> Aliases:
@@ -42,34 +45,35 @@ def find_aliases(design: Design, terms: tm.Terms) -> Aliases:
     sample, found = values[:: 1 + len(values) // _FIRST_ROWS], [NO_ALIASES]
     for origin in origins:
         z = (sample - origin) / half
-        pairs = _aliases_in(z, design, terms)
+        pairs = _aliases_in(z, design.candidates, terms)
         if len(sample) < len(values):
             # What differs on some rows differs on all, so few terms are left for the rest.
             columns = term_columns(z, terms)
             flat = is_constant(columns.min(axis=0), columns.max(axis=0))
-            if (unsure := np.union1d(pairs[:, 0], terms[flat])).size:
-                pairs = _aliases_in((values - origin) / half, design, unsure)
+            if pairs.size or flat.any():
+                unsure = np.union1d(pairs[:, 0], terms[flat])
+                pairs = _aliases_in((values - origin) / half, design.candidates, unsure)
         found.append(pairs)
     return np.unique(np.concatenate(found), axis=0)
 
 
-def _aliases_in(z: Floats, design: Design, terms: tm.Terms) -> Aliases:
+def _aliases_in(z: Floats, candidates: Candidates, terms: tm.Terms) -> Aliases:
     """Give each column a key that no change of units alters, and compare those of equal keys."""
     directions = np.random.default_rng(0).standard_normal((2, len(z)))
     directions -= directions.mean(axis=1, keepdims=True)
-    candidates = design.candidates
     with np.errstate(divide="ignore", invalid="ignore"):
         keys = _keys(z, directions, terms)
-        listed = [tm.mains(np.arange(z.shape[1])), candidates.squares, terms]
-        listed += [candidates.pairs] if candidates.pairs is not None else []
-        if candidates.pairs is None:
+        if candidates.pairs is None and candidates.count * len(z) > _FEW_CELLS:
             is_coded = (np.abs(z - z.round()) <= _SAME_COLUMN).all(axis=0)
             paired = np.flatnonzero(is_coded | (candidates.count <= _MOST_FOR_ALL))
-            listed += _pairs_near(keys, z, directions, paired)
-        others = np.unique(np.concatenate(listed))
-        others = others[candidates.contain(others)]
+            near = np.unique(np.concatenate([terms, *_pairs_near(keys, z, directions, paired)]))
+            near = near[(tm.kind(near) == tm.INTERACTION) & candidates.contain(near)]
+            candidates = replace(candidates, pairs=near)
+        others = candidates.all()
         pairs = _equal_keys(terms, keys, others, _keys(z, directions, others))
-        pairs = pairs[~_are_kin(*pairs.T) & ~_are_kin(*pairs.T[::-1])]
+        if not pairs.size:
+            return pairs
+        pairs = pairs[~_is_parent(*pairs.T) & ~_is_parent(*pairs.T[::-1])]
         same = [_are_same(z, pairs[part]) for part in blocks(len(pairs), len(z), _BLOCK_CELLS)]
     return pairs[np.concatenate(same)] if same else NO_ALIASES
 
@@ -83,17 +87,18 @@ def _pairs_near(
     keys: Floats, z: Floats, directions: Floats, columns: NDArray[np.intp]
 ) -> Iterator[tm.Terms]:
     """Yield the pairs of these columns that may have one of the keys, building none of them."""
+    bits = min(_MOST_BITS, 6 + 2 * len(columns).bit_length())
 
     def slots(values: Floats) -> NDArray[np.int64]:
-        return (values.view(np.int64) >> (52 - _KEY_BITS)) % 2**_KEY_BITS
+        return (values.view(np.int64) >> (52 - bits)) & (2**bits - 1)
 
-    wanted = np.zeros(2**_KEY_BITS, dtype=bool)
+    wanted = np.zeros(2**bits, dtype=bool)
     near = slots(keys[np.isfinite(keys)])[:, None] + np.arange(-1, 2)
     wanted.put(near, True, mode="wrap")
     z = z[:, columns]
     for part in blocks(len(columns), len(columns), _BLOCK_CELLS):
         above, below = ((z[:, part].T * row) @ z[:, part.start :] for row in directions)
-        left, right = np.nonzero(wanted[slots(above / below)])
+        left, right = np.divmod(np.flatnonzero(wanted.take(slots(above / below))), above.shape[1])
         yield tm.products(columns[part.start + left], columns[part.start + right])
 
 
@@ -102,14 +107,15 @@ def _equal_keys(terms: tm.Terms, keys: Floats, others: tm.Terms, other_keys: Flo
     terms, keys = terms[is_known], keys[is_known]
     margin = _SAME_KEY * np.abs(keys)
     starts, stops = np.searchsorted(other_keys[order], [keys - margin, keys + margin])
-    matches = [others[order[start:stop]] for start, stop in zip(starts, stops, strict=True)]
-    return np.column_stack([terms.repeat(stops - starts), np.concatenate([tm.NONE, *matches])])
+    counts = stops - starts
+    places = np.arange(counts.sum()) + (stops - counts.cumsum()).repeat(counts)
+    pairs = np.column_stack([terms.repeat(counts), others[order[places]]])
+    return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def _are_kin(terms: tm.Terms, others: tm.Terms) -> NDArray[np.bool_]:
-    """Tell where the other is the term itself, or a parent, which heredity brings in anyway."""
-    parents = tm.mains([tm.first(terms), tm.second(terms)])
-    return (others == terms) | (others == parents).any(axis=0)
+def _is_parent(terms: tm.Terms, others: tm.Terms) -> NDArray[np.bool_]:
+    """Tell where the other is the term's own parent, which heredity brings in anyway."""
+    return np.any(others == tm.mains([tm.first(terms), tm.second(terms)]), axis=0)
 
 
 def _are_same(z: Floats, pairs: Aliases) -> NDArray[np.bool_]:

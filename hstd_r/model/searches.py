@@ -29,6 +29,7 @@ class Moves(Search):
     """A stepwise search, with a row for the start and for each move.
 
     ``start`` is the one that was used, "null" or "full"; ``criterion`` is "aic", "aicc" or "bic".
+    ``steadied`` tells that glm diverged from its own starting values, and was given better ones.
     """
 
     method = "stepwise"
@@ -36,6 +37,7 @@ class Moves(Search):
     moves: pd.DataFrame
     start: str
     criterion: str
+    steadied: bool = False
 
     def attributes(self) -> dict[str, Any]:
         return {"moves_": self.moves.copy()}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hstd_r import HierarchicalStepwise, HierarchicalStepwiseClassifier, load
-from tests.support import example, response_for, rscript
+from tests.support import example, r_data, response_for, rscript
 from tests.support_estimators import linear_predictor
 
 X, Y = example(150, columns=3)
@@ -109,6 +109,32 @@ def test_a_probability_that_rounds_to_1_is_no_separation():
     assert model.predict_proba(far).max() == 1
 
 
+def test_where_glm_diverges_the_search_still_finds_the_maximum(tmp_path):
+    y = np.exp(Y / 10)
+    model = HierarchicalStepwise("gamma", criterion="bic", max_steps=3).fit(X, y)
+    assert {"a:b", "c^2"} <= set(model.coef_.index)
+    # At the maximum, the relative errors are orthogonal to each term's column.
+    errors, c = y / model.predict(X) - 1, X["c"] - X["c"].mean()
+    assert [errors.mean(), (errors * c**2).mean()] == pytest.approx([0, 0], abs=1e-5)
+    script = model.export_r(X, y, tmp_path)
+    assert "glm diverges" in script.read_text()
+    assert "step made 3 moves" in rscript(script)
+
+
+def test_a_cox_search_that_breaks_down_is_refused():
+    rng = np.random.default_rng(0)
+    wide, _ = rng.normal(size=(30, 7)), rng.logistic(size=30)
+    y = np.column_stack([rng.exponential(np.exp(wide[:, 0])), rng.random(30) < 0.6])
+    with pytest.raises(ValueError, match="coxph broke down .* allow fewer terms"):
+        HierarchicalStepwise("cox").fit(wide, y)
+
+
+def test_a_fit_that_does_not_converge_gets_a_warning():
+    frame = r_data("MASS", "mammals")
+    with pytest.warns(UserWarning, match="did not converge"):
+        HierarchicalStepwise("gamma").fit(frame[["body"]], frame["brain"])
+
+
 def test_a_search_that_rounded_weights_cut_short_gets_a_warning():
     with pytest.warns(UserWarning, match="stopped early: R rounds binomial weights"):
         HierarchicalStepwiseClassifier().fit(X, response_for("binomial", Y), np.full(len(X), 0.4))
@@ -119,7 +145,6 @@ def test_a_search_that_rounded_weights_cut_short_gets_a_warning():
     [
         (HierarchicalStepwise("tweedie"), ROW, "no AIC for this family"),
         (HierarchicalStepwise("poisson"), ROW / 2, "counts that are not whole numbers"),
-        (HierarchicalStepwise("gamma"), np.exp(Y / 3), "glm broke down .* skewed columns"),
         (HierarchicalStepwise("gamma"), ROW, "must be positive"),
         (HierarchicalStepwise("negative_binomial"), ROW, "needs its theta in family_args"),
         (HierarchicalStepwise("mgaussian"), np.column_stack([Y, ROW]), "one response at a time"),

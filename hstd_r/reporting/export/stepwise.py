@@ -31,7 +31,8 @@ def stepwise_settings(model: FittedModel, problem: Problem, options: StepwiseOpt
         "sizes": None if by_levels else literals(np.bincount(search.blocks)[1:]),
         "limits": literals([search.exact_deviance, search.least_df, TIED]),
         "tolerance": TOLERANCE,
-    }, {} if plain else copies("stepwise.R")
+        "steadied": model.search.steadied,
+    }, copies(*["stepwise.R"] * (not plain), *["stepwise_steady.R"] * bool(model.search.steadied))
 
 
 def _far_from_aliased(search: Search) -> bool:

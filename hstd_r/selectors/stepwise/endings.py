@@ -40,11 +40,12 @@ def _trouble(walk: Walk, search: Search, design: Design) -> str | None:
         )
     if exact:
         return "Stepwise stopped at an essentially perfect fit. Check that X does not contain y."
-    if walk.drift is not None and (runaway := search.terms[~(walk.drift < _RUNAWAY)]).size:
+    reach = 0 if walk.drift is None else np.abs(walk.drift) * np.ptp(search.x, axis=0)
+    if np.any(reach > _RUNAWAY):
         return (
-            f"Separation: the model predicts some rows perfectly, so the coefficients of "
-            f"{listed(design.labels(runaway))} have no finite estimate, and their size means "
-            'nothing. Merge rare levels, search less (criterion="bic"), or use the lasso.'
+            "Separation: the model predicts some rows perfectly, so the coefficients of "
+            f"{listed(design.labels(search.terms[reach > _RUNAWAY]))} have no finite estimate, "
+            "and their size means nothing. Merge rare levels, allow fewer terms, or use the lasso."
         )
     if not walk.converged:
         return (

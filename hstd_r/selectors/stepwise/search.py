@@ -73,9 +73,11 @@ class Walk:
     deviance
         For least squares, the RSS.
     drift
-        For a fit that iterates, how far one more round would move each column's part of it.
+        How one more round of an iterated fit changes ``coef``, if it leaves the likelihood level.
     converged, weights_rounded
         Whether the last fit converged, and whether R rounded the weights to find its AIC.
+    steadied
+        Whether glm broke down, so that the search was run again from steadier starts.
     """
 
     moves: NDArray[np.int64]
@@ -87,6 +89,7 @@ class Walk:
     drift: Floats | None = None
     converged: bool = True
     weights_rounded: bool = False
+    steadied: bool = False
 
 
 def sums_of_squares(columns: Floats, weights: Floats | None) -> Floats:

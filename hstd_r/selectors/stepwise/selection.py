@@ -104,6 +104,5 @@ def _walk_in_r(problem: Problem, search: Search) -> Walk:
         found["coef"],
         float(found["intercept"][0]),
         found["drift"],
-        bool(found["converged"][0]),
-        bool(found["weights_rounded"][0]),
+        **{name: bool(found[name][0]) for name in ("converged", "weights_rounded", "steadied")},
     )
