@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.reporting.text import counted, number, padded, printable, width
+from hstd_r.reporting.text import number, padded, printable, width
 
 # Each kind of frame, by the argument of `report` that takes it: its own column, and its maker.
 _KINDS = {
     "assessment": ("loss_se", "assess"),
-    "significance": ("p_value", "significance"),
+    "significance": ("tested", "significance"),
     "effects": ("effect", "model.effects"),
 }
 
@@ -75,7 +75,7 @@ def _assessment(frame: pd.DataFrame) -> Answer:
 def _significance(frame: pd.DataFrame) -> Answer:
     notes = [
         "p_value allows for the selection and for the number of tests.",
-        "A main effect is tested at the centre of its partners.",
+        "frequency: the share of the splits that selected the term.",
     ]
     return _answer("Significance after selection", frame, notes)
 
@@ -88,7 +88,7 @@ def _effects(frame: pd.DataFrame) -> Answer:
     if "hazard_ratio" in frame:
         notes.append("It is on the scale of the log hazard.")
     if idle := frame.index[~acts].get_level_values(0).nunique():
-        notes.append(f"Not shown: {counted(idle, 'row')} with an effect of 0.")
+        notes.append(f"Not shown: {idle:,} with an effect of 0.")
     by = f", by {printable(frame.index.names[1])}" if frame.index.nlevels > 1 else ""
     return _answer(f"Average effects{by}", frame[acts], notes)
 
@@ -107,4 +107,4 @@ def _cell(value: Any, column: Any) -> str:
         return printable(value)
     if np.isnan(value):
         return ""
-    return p_value(value) if str(column).endswith("p_value") else number(value)
+    return {"p_value": p_value, "frequency": "{:.2f}".format}.get(column, number)(value)

@@ -84,6 +84,11 @@ def percent(share: float) -> str:
     return f"{round(share, 3) + 0.0:.1%}"
 
 
+def criterion(model: FittedModel) -> str:
+    """Name what a stepwise search lowered."""
+    return model.search.criterion.upper().replace("AICC", "AICc")
+
+
 def further_choices(model: FittedModel) -> list[str]:
     """Say what a lasso chose beside lambda."""
     search, settings = model.search, model.settings
@@ -99,9 +104,9 @@ def _choice(model: FittedModel) -> str:
     if method == "other":
         return f"Selected by {printable(model.provenance['engine'])}"
     if method == "stepwise":
-        criterion = f"{settings['criterion'].upper()} = {model.search.moves['aic'].iloc[-1]:.2f}"
+        reached = f"{criterion(model)} = {model.search.moves['aic'].iloc[-1]:.2f}"
         moves = counted(len(model.search.moves) - 1, "move")
-        return f"{criterion}, after {moves} from the {settings['start']} model"
+        return f"{reached}, after {moves} from the {model.search.start} model"
     penalty = f"lambda = {model.search.lambda_:.4g}"
     if method == "shim":
         penalty += f" and ratio = {model.search.ratio:.4g}"

@@ -37,8 +37,7 @@ def does_it_matter(model: FittedModel, assessment: pd.DataFrame) -> str:
 def is_it_real(significance: pd.DataFrame) -> str:
     """Name the terms that hold after selection, the pairs and squares first."""
     found = significance[significance["p_value"] <= _LEVEL].sort_values("p_value", kind="stable")
-    kinds = found["kind"] if "kind" in found else pd.Series("", found.index)
-    is_product = kinds.str.contains("interaction|square").to_numpy(dtype=bool)
+    is_product = (found["kind"] != "main").to_numpy()
     products = [
         f"{printable(term)} (p {'= ' * (p >= 1e-4)}{p_value(p).replace('<', '< ')})"
         for term, p in found["p_value"][is_product].items()

@@ -49,11 +49,11 @@ def pictures(model: FittedModel, rows: Rows | None) -> dict[str, list[Markup]]:
         draw("interactions", plot, "The map of interactions and squares", size)
     _effects(model, rows, draw)
     if model.baseline is not None:
-        data = {name: rows and rows.given[name] for name in ("X", "offset", "strata")}
-        lacking = (model.has_offset and data["offset"] is None) or (
-            model.family.args.get("strata") and data["strata"] is None
-        )
-        data = dict.fromkeys(data) if lacking else data
+        data: dict[str, Any] = {
+            name: rows and rows.given[name] for name in ("X", "offset", "strata")
+        }
+        if model.family.args.get("strata") and data["strata"] is None:
+            data = dict.fromkeys(data)
         draw("survival", partial(plot_survival, model, **data), "Survival curves", _WIDE)
     if rows and rows.outcome:
         _diagnostics(rows, draw)

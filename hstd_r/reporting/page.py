@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib.style
 
 from hstd_r.model.fitted import FittedModel
-from hstd_r.reporting import answers, findings
+from hstd_r.reporting import answers, findings, sizes
 from hstd_r.reporting.gallery import pictures
 from hstd_r.reporting.guards import guard_table
 from hstd_r.reporting.html import render
@@ -28,6 +28,11 @@ def write_report(
         raise ValueError(f"The report is an HTML page, so {path} would not open. End it in .html.")
     frames = {kind: f for kind, f in given.items() if answers.checked(f, kind) is not None}
     opening = [findings.what_it_holds(model)]
+    if rows:
+        model.require_offset(rows.given["offset"])
+    if rows and "effects" not in frames:
+        frames = {"effects": sizes.effects_of(rows), **frames}
+    opening += sizes.how_large(model, frames.get("effects"), rows)
     if "assessment" in frames:
         opening.append(findings.does_it_matter(model, frames["assessment"]))
     if "significance" in frames:

@@ -18,12 +18,13 @@ _MOST_DRAWN = 1500
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """For each group of rows: the mean of a ``position``, and groups × outputs of the rest.
+    """Of each group: its mean ``position``, its ``size``, and groups × outputs of the rest.
 
     The ``interval`` is two standard errors either side of what was observed.
     """
 
     position: Floats
+    size: NDArray[np.intp]
     observed: Floats
     expected: Floats
     interval: tuple[Floats, Floats]
@@ -37,6 +38,8 @@ class Rows:
     ----------
     given
         X and what came with it, as the user passed them.
+    frame, counted
+        All of X, and which of its rows these are.
     predictors
         Rows × outputs, with the offset, if there is an outcome.
     """
@@ -44,6 +47,7 @@ class Rows:
     model: FittedModel
     given: dict[str, Any]
     frame: pd.DataFrame
+    counted: NDArray[np.bool_]
     weights: Floats
     outcome: Outcome | None
     predictors: Floats
@@ -63,11 +67,10 @@ class Rows:
         if y is not None and model.family.has_mean:
             outcome = read_outcome(model.family, X, len(frame), y, **data).counted()
             predictors = model.linear_predictor(X, data["offset"]).reshape(len(frame), -1)[counted]
-        frame = frame if counted.all() else frame[counted]
-        return cls(model, {"X": X, **data}, frame, weights[counted], outcome, predictors)
+        return cls(model, {"X": X, **data}, frame, counted, weights[counted], outcome, predictors)
 
     def column(self, source: int) -> pd.Series | None:
-        """Return a column of X by its position in the fit; None if it is unused and absent."""
+        """Return a whole column by its position in the fit; None if it is unused and absent."""
         encoding, names = self.model.encoding, column_names(self.frame)
         name = encoding.variables[source].name
         if has_names(self.given["X"]) and name in names:
@@ -78,7 +81,7 @@ class Rows:
     @cached_property
     def drawn(self) -> NDArray[np.intp]:
         """The rows that get a mark of their own: all, or always the same sample."""
-        count = len(self.frame)
+        count = len(self.weights)
         return np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_DRAWN), False))
 
     @cached_property
@@ -87,13 +90,24 @@ class Rows:
         assert self.outcome is not None
         return self.model.family.observed_and_expected(self.outcome, self.predictors)
 
+    @cached_property
+    def _information(self) -> Floats:
+        """What each band gets as much of: it takes many rows to see a very rare event."""
+        if not self.model.family.predicts_probabilities:
+            return np.ones(len(self.weights))
+        expected = self.observed_and_expected[1]
+        return np.sqrt((expected * (1 - expected)).sum(axis=1))
+
     def grouped(self, position: Floats, count: int | None = None) -> Groups:
         """Average in this many bands of a position, or else at each of its values, but NaN."""
         rows = np.flatnonzero(np.isfinite(position))
         keys: NDArray = position[rows]
         weights = self.weights[rows]
         if count and len(np.unique(keys)) > count:
-            keys = np.searchsorted(np.quantile(keys, np.arange(1, count) / count), keys)
+            order = np.argsort(keys, kind="stable")
+            passed = np.cumsum(self._information[rows][order])
+            cuts = keys[order][np.searchsorted(passed, np.arange(1, count) / count * passed[-1])]
+            keys = np.searchsorted(cuts, keys)
         group = np.unique(keys, return_inverse=True)[1]
         shares = weights / np.bincount(group, weights)[group]
 
@@ -106,6 +120,9 @@ class Rows:
         if not self.model.family.least_squares:
             low = np.maximum(low, 1e-6 * mean)
         if self.model.family.predicts_probabilities:
-            mean, high = np.minimum(mean, 1), np.minimum(high, 1)
+            # A band of one outcome has no spread of its own, and gets the rule of three.
+            mean, three = np.minimum(mean, 1), 3 * summed(shares[:, None] ** 2)
+            low = np.where(mean > 1 - 1e-9, np.maximum(1 - three, 0), low)
+            high = np.minimum(np.where(mean == 0, three, high), 1)
         middle = summed((position[rows] * shares)[:, None])[:, 0]
-        return Groups(middle, mean, summed(expected), (low, high))
+        return Groups(middle, np.bincount(group), mean, summed(expected), (low, high))

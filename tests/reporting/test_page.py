@@ -25,10 +25,10 @@ SMALL = {"interactions": [("a", "b")], "squares": False}
 class Page(HTMLParser):
     """A report's tags, its text, and each picture's text by its description."""
 
-    def __init__(self, model, folder):
+    def __init__(self, model, folder, *rows, **more):
         super().__init__()
         self.tags, self.text, self.pictures = set(), [], {}
-        model.report(folder / "report.html")
+        model.report(folder / "report.html", *rows, **more)
         self.feed((folder / "report.html").read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):

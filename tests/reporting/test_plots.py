@@ -134,7 +134,7 @@ def test_a_factor_becomes_curves_or_points():
     np.testing.assert_allclose(points.get_ydata(), model.predict(at_means(site=levels)))
 
 
-@pytest.mark.filterwarnings("ignore:.*on 5 rows or fewer")
+@pytest.mark.filterwarnings("ignore:.*a handful of rows")
 def test_two_values_are_points_and_many_levels_are_thinned():
     data = X.assign(sex=np.resize([1, 2], 120), ward=pd.Categorical(np.arange(120) // 4))
     model = HierarchicalSelector(Ridge(), interactions=False).fit(

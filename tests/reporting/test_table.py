@@ -45,6 +45,9 @@ def test_table_has_every_coefficient_and_marks_inherited_parents():
         (HierarchicalLasso(lambdas=1), {"offset": 1.0}, "The offset is added"),
         (HierarchicalLasso(lambdas=1, standardization="regular"), {}, "may lack its parents"),
         (HierarchicalStepwise(criterion="bic", engine="fast"), {}, "BIC = "),
+        (HierarchicalStepwise(criterion="aicc", max_steps=0), {}, "AICc = "),
+        (HierarchicalStepwise(direction="backward", engine="fast"), {}, "from the full model"),
+        (HierarchicalLasso(lambdas=9, keep=["d"]), {}, "kept: in the model because it was asked"),
         (Shim(lambdas=0.1, ratios=1), {}, "lambda = 0.1 and ratio = 1, not tuned"),
         (HierarchicalSelector(Ridge()), {}, "Selected by Ridge"),
     ],
@@ -133,3 +136,12 @@ def test_the_table_says_how_much_the_model_explains():
     share = d2_tweedie_score(counts, model.predict(X), power=1)
     assert f"Explains {share:.1%} of the deviance" in str(model)
     assert "Explains 0.0% " in str(HierarchicalLasso(lambdas=99).fit(X, Y))
+
+
+def test_warnings_are_shown_wherever_the_model_is(tmp_path):
+    with pytest.warns(UserWarning, match="constant"):
+        model = HierarchicalLasso(lambdas=99).fit(X.assign(**{"<k>": 1.0}), Y)
+    model.report(tmp_path / "report.html")
+    assert str(model).endswith("Warning: Left out as constant: '<k>'.")
+    for html in (model._repr_html_(), (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert "Left out as constant: &#39;&lt;k&gt;&#39;." in html

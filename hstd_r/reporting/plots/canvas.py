@@ -18,6 +18,8 @@ from hstd_r.reporting.text import width, wrapped
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b4fa3", "#7f6a3c")
 MUTED = "#5b6675"
 FAINT = "#c5cbd3"
+# Past this many, marks go into a vector file as one picture.
+MOST_VECTORS = 600
 SLANTED = {"rotation": 45, "ha": "right", "va": "center", "rotation_mode": "anchor"}
 
 
@@ -62,7 +64,17 @@ def colours(count: int) -> list[Any]:
 def dots(ax: Axes, x: Floats, y: Floats, colour: Any, crowd: int, label: str = "") -> None:
     """Draw a dot for each row, the fainter the more there are in the plot."""
     alpha = float(np.clip(6 / np.sqrt(crowd), 0.2, 0.6))
-    ax.scatter(x, y, 10, color=colour, alpha=alpha, linewidths=0, zorder=1.5, label=label)
+    ax.scatter(
+        x,
+        y,
+        10,
+        color=colour,
+        alpha=alpha,
+        linewidths=0,
+        zorder=1.5,
+        label=label,
+        rasterized=crowd > MOST_VECTORS,
+    )
 
 
 def bars(ax: Axes, x: Floats, low: Floats, high: Floats, colour: Any) -> None:

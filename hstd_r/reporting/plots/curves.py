@@ -28,7 +28,8 @@ def draw_curves(ax: Axes, response: Response, grid: Floats, located: marks.Locat
         form = level % len(DASHES)
         if is_range:
             return {"color": colour, "linestyle": DASHES[form], "linewidth": 2}
-        return {"color": colour, "linestyle": "", "marker": _MARKERS[form], "zorder": 3}
+        point = {"marker": _MARKERS[form], "markersize": 7.5, "markeredgecolor": "white"}
+        return {"color": colour, "linestyle": "", "zorder": 3, **point}
 
     if response.is_ratio:
         ax.set_yscale("log")

@@ -82,7 +82,7 @@ def plot_calibration(rows: Rows, ax: Axes) -> Axes:
 
 
 def _bands(rows: Rows) -> int:
-    return int(np.clip(len(rows.frame) // _ROWS_A_BAND, 2, _MOST_BANDS))
+    return int(np.clip(len(rows.weights) // _ROWS_A_BAND, 2, _MOST_BANDS))
 
 
 def _with_extremes(rows: Rows, residuals: Floats) -> np.ndarray:

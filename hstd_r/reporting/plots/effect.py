@@ -41,15 +41,18 @@ def plot_effect(
     grid, located = response.grid(), marks.Located.of(rows, sweeps) if rows else None
 
     ax = canvas.prepared(ax, (6.4, 4.2))
-    if other is None or sweeps[1].levels is not None:
-        draw_curves(ax, response, grid, located)
-    else:
+    if is_surface := other is not None and sweeps[1].levels is None:
         draw_surface(ax, response, grid, located)
         _name(ax.yaxis, sweeps[1], 34)
+    else:
+        draw_curves(ax, response, grid, located)
     _name(ax.xaxis, sweeps[0], 42)
     remarks = [remark for one in sweeps if (remark := _remark(model, one))]
     if empty := int(np.isnan(grid[..., 0]).sum()):
         remarks.append(f"{counted(empty, 'empty cell')} left out")
+    has_dots = located and located.rows.outcome and model.family.least_squares and not is_surface
+    if located and has_dots and located.far[located.drawn][:, outputs].any():
+        remarks.append("far residuals left out")
     canvas.remark(ax, ("; " if len("".join(remarks)) < 50 else "\n").join(remarks))
     return ax
 

@@ -1,9 +1,11 @@
 """Marks of the data in an effect plot: where the rows lie, and their partial residuals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
@@ -15,6 +17,7 @@ from hstd_r.reporting.rows import Rows
 
 _ROWS_A_BAND = 20
 _MOST_BANDS = 10
+_FEW = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,29 +31,44 @@ class Located:
     @classmethod
     def of(cls, rows: Rows, sweeps: list[Sweep]) -> "Located":
         """Find the rows in a plot."""
-        positions = np.empty((len(sweeps), len(rows.frame)))
+        positions = np.empty((len(sweeps), len(rows.weights)))
         for j, sweep in enumerate(sweeps):
             if (column := rows.column(sweep.source)) is None:
                 raise ValueError(f"X lacks the column {sweep.name!r}. Add it, or leave X out.")
-            positions[j] = sweep.locate(column)
+            positions[j] = sweep.locate(column)[rows.counted]
         positions[:, np.isnan(positions).any(axis=0)] = np.nan
         return cls(rows, sweeps, positions)
 
-    def drawn(self, along: Floats | None = None) -> np.ndarray:
-        """Return the rows that get a mark of their own, of those that have a position."""
-        along = self.positions[0] if along is None else along
-        return self.rows.drawn[np.isfinite(along[self.rows.drawn])]
+    @cached_property
+    def drawn(self) -> np.ndarray:
+        """The rows that get a mark of their own: a sample, and a few from each part of the plot."""
+        inside, parts = np.flatnonzero(np.isfinite(self.positions[0])), []
+        for sweep, at in zip(self.sweeps, self.positions[:, inside], strict=True):
+            parts.append(np.searchsorted(sweep.positions[:: 1 if sweep.levels else 8], at))
+        firsts = pd.Series(inside).groupby(parts).head(_FEW).to_numpy()
+        return np.union1d(np.intersect1d(self.rows.drawn, inside, assume_unique=True), firsts)
+
+    @cached_property
+    def far(self) -> np.ndarray:
+        """Which rows × outputs have a residual so large that its dot would flatten the plot."""
+        residuals = np.subtract(*self.rows.observed_and_expected)
+        low = np.quantile(residuals, 0.01, axis=0, method="higher")
+        high = np.quantile(residuals, 0.99, axis=0, method="lower")
+        return np.abs(residuals - (low + high) / 2) > np.where(
+            high > low, 1.25 * (high - low), np.inf
+        )
 
 
 def rug(ax: Axes, located: Located, colours: list[Any] | None) -> None:
     """Draw a tick for each row along the foot, in its level's colour if colours are given."""
-    along, *others = located.positions[:, located.drawn()]
+    along, *others = located.positions[:, located.drawn]
     colour: Any = canvas.MUTED
     if colours:
         colour = [colours[j] for j in np.searchsorted(located.sweeps[1].positions, others[0])]
     ticks = [[(x, 0), (x, 0.03)] for x in along]
     style: dict[str, Any] = {"color": colour, "linewidth": 0.6, "alpha": 0.5, "label": "_rug"}
-    ax.add_collection(LineCollection(ticks, transform=ax.get_xaxis_transform(), **style), False)
+    style |= {"transform": ax.get_xaxis_transform(), "rasterized": len(ticks) > canvas.MOST_VECTORS}
+    ax.add_collection(LineCollection(ticks, **style), autolim=False)
 
 
 def quantile_strip(ax: Axes, sweep: Sweep, axis: str, colour: str = canvas.MUTED) -> None:
@@ -91,6 +109,8 @@ def partial_residuals(
         return
 
     def placed(positions: Floats, observed: Floats, expected: Floats) -> tuple[Floats, Floats]:
+        if not positions.size:
+            return positions, positions
         with np.errstate(divide="ignore", invalid="ignore"):
             shift = family.excess(observed, expected)
             points = [positions, *(np.full(len(positions), value) for value in fixed)]
@@ -99,16 +119,19 @@ def partial_residuals(
         heights[response.is_ratio & ~np.isfinite(shift[:, 0])] = np.nan
         return np.interp(positions, sweep.positions, x), heights
 
-    if family.least_squares and (drawn := located.drawn(along)).size:
+    if family.least_squares:
+        shown = np.isfinite(along) & ~located.far[:, response.outputs[output]]
+        drawn = located.drawn[shown[located.drawn]]
         across, up = placed(along[drawn], *(part[drawn] for part in rows.observed_and_expected))
         across += gap * np.random.default_rng(0).uniform(-0.45, 0.45, len(drawn))
-        canvas.dots(ax, across, up, colour, len(rows.drawn), label="_partial residuals")
+        canvas.dots(ax, across, up, colour, len(located.drawn), label="_partial residuals")
         if fixed or sweep.raw_levels is not None:
             return
     bands = int(np.clip(count // _ROWS_A_BAND, 1, _MOST_BANDS // (1 + len(fixed))))
     groups = rows.grouped(along, bands if sweep.raw_levels is None else None)
     middles = groups.position if sweep.raw_levels is None else groups.position.round()
     across, up = placed(middles, groups.observed, groups.expected)
+    across[groups.size < _FEW] = up[groups.size < _FEW] = np.nan
     size = 22 if sweep.raw_levels is None else 80
     ax.scatter(across, up, size, "white", edgecolors=colour, zorder=2.5, label="_bands")
     if family.width == 1:

@@ -17,16 +17,25 @@ def draw_surface(ax: Axes, response: Response, grid: Floats, located: marks.Loca
     """Draw filled contours; for several outputs, the likeliest class or the lines of each."""
     x, y = (sweep.positions for sweep in response.sweeps)
     if not response.output_names:
-        _bands(ax, x, y, grid[:, :, 0], response.label, response.is_ratio)
+        _bands(ax, x, y, grid[:, :, 0], response)
     elif response.model.family.has_classes:
         _regions(ax, x, y, grid, response.output_names)
     else:
         _lines(ax, x, y, grid, response.output_names)
     if located:
-        across, up = located.positions[:, located.drawn()]
+        across, up = located.positions[:, located.drawn]
         size = 9 if len(up) < 500 else 5
         ax.scatter(
-            across, up, size, "white", edgecolors="black", linewidths=0.3, alpha=0.6, label="_rug"
+            across,
+            up,
+            size,
+            "white",
+            edgecolors="black",
+            linewidths=0.3,
+            alpha=0.6,
+            label="_rug",
+            clip_on=False,
+            rasterized=len(up) > canvas.MOST_VECTORS,
         )
     else:
         for sweep, axis in zip(response.sweeps, "xy", strict=True):
@@ -43,22 +52,26 @@ def _lines(ax: Axes, x: Floats, y: Floats, grid: Floats, names: list[str]) -> No
     canvas.legend(ax, [Line2D([], [], color=colour) for colour in colours], names)
 
 
-def _bands(ax: Axes, x: Floats, y: Floats, response: Floats, label: str, ratio: bool) -> None:
-    low, high = response.min(), response.max()
+def _bands(ax: Axes, x: Floats, y: Floats, heights: Floats, response: Response) -> None:
+    low, high, label, family = heights.min(), heights.max(), response.label, response.model.family
     if high - low <= 1e-12 * abs(high):
         flat = f"{label}: {high:.4g} throughout"
         ax.text(0.5, 0.5, flat, ha="center", transform=ax.transAxes, **literal(flat))
         return
-    logarithmic = ratio and high / low >= 8
+    # Where effects multiply, one corner would take all the colours of an even scale.
+    multiplies = (
+        family.ratio and family.has_mean and not (family.predicts_probabilities and high > 0.5)
+    )
+    logarithmic = multiplies and 0 < 8 * low <= high
     levels = (
         _ratios(low, high)
         if logarithmic
         else np.array(ticker.MaxNLocator(10).tick_values(low, high))
     )
     colours = colormaps["viridis"](np.linspace(0.05, 0.98, len(levels) - 1))
-    bands = ax.contourf(x, y, response.T, levels, colors=colours)
+    bands = ax.contourf(x, y, heights.T, levels, colors=colours)
     inner = levels[(levels > low) & (levels < high)]
-    ax.contour(x, y, response.T, inner, colors="white", linewidths=0.5, linestyles="-", alpha=0.6)
+    ax.contour(x, y, heights.T, inner, colors="white", linewidths=0.5, linestyles="-", alpha=0.6)
     bar = canvas.colour_bar(ax, bands, label)
     if logarithmic:
         bar.set_ticks(list(levels), labels=[f"{level:g}" for level in levels])
@@ -67,7 +80,8 @@ def _bands(ax: Axes, x: Floats, y: Floats, response: Floats, label: str, ratio: 
 def _ratios(low: float, high: float) -> Floats:
     """Return about a dozen round numbers, even on a log scale, that enclose a range."""
     first, last = np.floor(np.log10(low)), np.ceil(np.log10(high))
-    steps = (1, 2, 5) if high / low < 1e3 else (1, 3) if high / low < 1e6 else (1,)
+    by_span = {60: (1, 1.5, 2, 3, 5, 7), 1e3: (1, 2, 5), 1e6: (1, 3), np.inf: (1,)}
+    steps = next(steps for span, steps in by_span.items() if high / low <= span)
     stride = np.ceil((last - first) / 12)
     levels = np.outer(10 ** np.arange(first, last + stride, stride), steps).ravel()
     return levels[max(np.searchsorted(levels, low) - 1, 0) : np.searchsorted(levels, high) + 1]

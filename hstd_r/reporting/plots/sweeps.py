@@ -93,11 +93,13 @@ class Sweep:
         return replace(self, positions=self.positions[kept])
 
 
-def importance(model: FittedModel) -> Floats:
-    """Return, for each encoded column, the largest standardized coefficient of its terms."""
-    largest = np.zeros(len(model.encoding.sources))
-    for side in (tm.first, tm.second):
-        np.maximum.at(largest, side(model.basis.terms), np.abs(model.polynomial.coef).max(axis=1))
+def importance(model: FittedModel, partner: int | None = None) -> Floats:
+    """Return each encoded column's largest standardized coefficient, with a partner if given."""
+    sources, terms = model.encoding.sources, model.basis.terms
+    largest, sizes = np.zeros(len(sources)), np.abs(model.polynomial.coef).max(axis=1)
+    for side, other in ((tm.first, tm.second), (tm.second, tm.first)):
+        counts = True if partner is None else sources[other(terms)] == partner
+        np.maximum.at(largest, side(terms), sizes * counts)
     return largest
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from hstd_r.design.frames import Floats
 from hstd_r.model.fitted import FittedModel
-from hstd_r.reporting.facts import further_choices
+from hstd_r.reporting import facts
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.text import shortened_apart
 
@@ -101,7 +101,7 @@ def _losses(model: FittedModel, ax: Axes) -> Axes:
     }
     for step in np.unique(np.linspace(0, len(lambdas) - 1, 9).round().astype(int)).tolist():
         ax.text(lambdas[step], 1.02, f"{path['n_selected'].iloc[step]:,}", ha="center", **above)
-    choices = ", ".join(further_choices(model))
+    choices = ", ".join(facts.further_choices(model))
     ax.set_title(
         "Terms selected" + f", at {choices}" * bool(choices),
         fontsize="small",
@@ -129,14 +129,14 @@ def _moves(model: FittedModel, ax: Axes) -> Axes:
         if (made := np.flatnonzero(actions == action)).size
     }
     canvas.legend(ax, list(handles.values()), list(handles))
-    ax.set_ylabel(model.settings["criterion"].upper())
+    ax.set_ylabel(facts.criterion(model))
     ax.set_xlabel("Move")
     if few:
         terms = list(dict.fromkeys(moves["term"].iloc[1:]))
         short = dict(zip(terms, shortened_apart(terms, 26), strict=True))
         steps = zip(actions[1:], moves["term"].iloc[1:], strict=True)
         names = [f"{'+' if action == 'add' else '−'} {short[term]}" for action, term in steps]
-        canvas.name_ticks(ax.xaxis, [f"{model.settings['start']} model", *names], fontsize="small")
+        canvas.name_ticks(ax.xaxis, [f"{model.search.start} model", *names], fontsize="small")
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     return ax
