@@ -7,6 +7,7 @@ import pandas as pd
 from hstd_r.estimators.base import Designed, fitted_model
 from hstd_r.model.coefficients import summary
 from hstd_r.model.effects import effects
+from hstd_r.model.optimum import optimum
 from hstd_r.model.refit import refit
 
 
@@ -107,3 +108,24 @@ class Answers(Designed):
         data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
         options = {"by": by, "level": level, "errors": errors, "groups": groups}
         return effects(fitted_model(self), X, y, **data, **options)
+
+    def optimum(self, goal: str, bounds: Any = None) -> pd.Series:
+        """Find the predictors' values that make the prediction greatest or least.
+
+        Parameters
+        ----------
+        goal : {"max", "min"}
+        bounds : dict, optional
+            By column: ``(low, high)``, where None is the training range's end; a list of levels; or
+            one value to hold it at. By default the training range, and every level.
+
+        Returns
+        -------
+        pandas.Series
+            By column, with a name that sums up ``attrs``: the ``shape`` of the linear predictor
+            (peak, bowl, ridge, saddle or plane), the numbers that are ``on_bound``, the
+            ``prediction`` with no offset, the ``unused`` columns, which get their mean or first
+            level, and whether the search was ``exhaustive``. If too many predictors are linked for
+            that, it is the best of 1,000 local searches.
+        """
+        return optimum(fitted_model(self), goal, bounds)

@@ -64,7 +64,9 @@ class Sample:
         kinds = self.whole.family.kinds(self.outcome.y)
         kinds = np.where(self.outcome.weights_or_ones > 0, 0 if kinds is None else kinds, -1)
         units = np.arange(len(kinds)) if self.groups is None else self.groups
-        return _dealt(units, parts, rng, np.bincount(units, kinds) / np.bincount(units))
+        order, by_unit = rng.permutation(units.max() + 1), np.bincount(units, kinds)
+        order = order[np.argsort((by_unit / np.bincount(units))[order], kind="stable")]
+        return np.argsort(order)[units] % parts
 
 
 def read_sample(model: Any, X: Any, y: Any, groups: Any, **data: Any) -> Sample:
@@ -120,13 +122,6 @@ def generator(random_state: Any) -> np.random.Generator:
     return np.random.default_rng(parameters.seed(random_state) % 2**32)
 
 
-def _dealt(units: Rows, parts: int, rng: np.random.Generator, kinds: NDArray | None = None) -> Rows:
-    order = rng.permutation(units.max() + 1)
-    if kinds is not None:
-        order = order[np.argsort(kinds[order], kind="stable")]
-    return np.argsort(order)[units] % parts
-
-
 def _fit(
     model: Any, frame: pd.DataFrame, per_row: dict[str, Any], groups: Rows | None, rows: Rows
 ) -> FittedModel:
@@ -135,13 +130,9 @@ def _fit(
     if "cv" in taken:
         model.set_params(cv=taken.pop("cv").to_numpy())
     elif groups is not None and cv is not None:
-        units = np.unique(groups[rows], return_inverse=True)[1]
-        if has_fit_parameter(model, "groups"):
-            taken["groups"] = units
-            if parameters.is_whole(cv) and 3 <= units.max() + 1 < cv:
-                model.set_params(cv=int(units.max()) + 1)
-        elif parameters.is_whole(cv):
-            model.set_params(cv=_dealt(units, cv, generator(model.random_state)))
+        taken["groups"], count = groups[rows], len(np.unique(groups[rows]))
+        if parameters.is_whole(cv) and 3 <= count < cv:
+            model.set_params(cv=count)
     return fitted_model(model.fit(frame.iloc[rows], **taken))
 
 

@@ -33,19 +33,15 @@ def score_table(
         "difference_se": difference_se,
     }
     table = pd.DataFrame(columns, index=pd.Index(MODELS, dtype=object))
-    name = family.loss_name if _has_deviance(family) else "Misclassification Error"
+    name = family.loss_name if family.has_mean else "Misclassification Error"
     table.attrs = {"loss": name, "measure": family.usual_name, "folds": len(folds)}
     return table
-
-
-def _has_deviance(family: Family) -> bool:
-    return family.predicts_probabilities or not family.has_classes
 
 
 def _loss(family: Family, outcome: Outcome, split: Split, predictors: Floats) -> Floats:
     training, test = split
     held_out = outcome.take(test)
-    if not _has_deviance(family):
+    if not family.has_mean:
         return 1 - np.array([family.score(held_out, p) for p in _each(held_out, predictors[test])])
     if family.measures:
         return family.mean_loss(held_out, predictors[test])

@@ -49,8 +49,7 @@ def effects(
     predictor = polynomial.basis.predict(values, coef, intercept)
     if (added := read_offset(offset, X, rows, family)) is not None:
         predictor += added.reshape(rows, -1)
-    # A classifier that has no probabilities is read on the scale of its decision function.
-    link = Gaussian() if family.has_classes and not family.predicts_probabilities else family
+    link = family if family.has_mean else Gaussian()
     matrix = None if fit is None else np.insert(polynomial.basis.matrix(values), 0, 1.0, axis=1)
     averager = _Averager(link, predictor, coef, members, fit, matrix, level)
     found = {
