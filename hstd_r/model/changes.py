@@ -48,7 +48,11 @@ def effect_labels(variable: Variable) -> list[str]:
 
 
 def _compared(variable: Variable) -> Sequence[str | None]:
-    return variable.levels[variable.reference is not None :] if variable.levels else (None,)
+    if variable.levels is None:
+        return [None]
+    return [
+        variable.levels[j] for j in variable.encoded if variable.levels[j] != variable.reference
+    ]
 
 
 def usual_levels(variable: Variable) -> list[str]:

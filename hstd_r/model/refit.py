@@ -137,8 +137,8 @@ def _report_aliased(model: FittedModel, labels: list[str], aliased: NDArray[np.b
     message = f"On these rows {names} cannot be told from the other terms"
     if model.settings.get("guard"):
         warn(
-            f"{message}: NaN, as R gives NA. Where the model has every level of a factor, the "
-            "last serves as the reference."
+            f"{message}: NaN, as R gives NA. The guard's columns overlap: a factor's last level "
+            "serves as its reference, and a number with one hinge makes the other."
         )
         return
     needed = tm.with_parents(basis.terms[~aliased[1:]])

@@ -63,7 +63,8 @@ class Surface:
         coef = sign * polynomial.coef[:, 0] / polynomial.basis.term_scale
         is_main, upper = tm.kind(terms) == tm.MAIN, np.zeros((size, size))
         upper[tm.first(terms[~is_main]), tm.second(terms[~is_main])] = coef[~is_main]
-        return cls(np.bincount(tm.first(terms), coef * is_main, size), upper + upper.T)
+        slopes = np.bincount(tm.first(terms), coef * is_main, size).astype(np.float64)
+        return cls(slopes, upper + upper.T)
 
     def height(self, z: Floats) -> Floats:
         """Return the height at each row."""
