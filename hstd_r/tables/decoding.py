@@ -14,10 +14,11 @@ _NOT_SHARED = re.compile(
     "|".join(chr(0xDC80 + i) for i in range(128) if len({read[i] for read in _READINGS}) > 1)
 )
 # Western text has lone accents among ASCII letters, next to none of the first set of bytes,
-# and no quotation mark inside a word.
+# no quotation mark inside a word, and no run of bytes that is UTF-8 by chance.
 _NOT_WESTERN = re.compile(
     "[\udc81-\udc83\udc86-\udc88\udc8b\udc8d\udc8f\udc90\udc9d]"
     "|[A-Za-z][\udc84\udc89\udc93-\udc95\udc98\udc99][A-Za-z\udca1-\udcff]"
+    "|[\udc80-\udcff][\x80-\ud7ff]|[\x80-\ud7ff][\udc80-\udcff]"
     "|[\udc80-\udcff]{4}|(?<![A-Za-z\udc80-\udcff])[\udca1-\udcff]{2,}(?![A-Za-z\udc80-\udcff])"
 )
 # Colour codes, and marks of no width that come along when text is pasted or files are joined.
@@ -66,7 +67,9 @@ def _decode_unmarked(data: bytes, source: Source) -> str:
         line, word = _word_at(text, foreign.start())
         readings = {name: word.decode(name, "replace")[:16] for name in _CODE_PAGES}
         shown = {name: read for name, read in readings.items() if "\ufffd" not in read}
-        likeliest = charset_normalizer.from_bytes(data, cp_isolation=list(shown)).best()
+        words = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][^,;\s]*", data)))
+        others = [name for name in shown if name != "cp1252"]
+        likeliest = charset_normalizer.from_bytes(words, cp_isolation=others).best()
         raise source.error(
             "the text is not UTF-8, and the file does not name its code page. Choose it with "
             f"--encoding ({', '.join(f'{name} gives {read!r}' for name, read in shown.items())}).",

@@ -22,6 +22,7 @@ _DAY = (
 _DATE = re.compile(rf"(?:{_DAY})(?:[t, ]+{_TIME})?|{_TIME}", re.IGNORECASE)
 # An open band or a numbered item, unless it is the odd negative among other numbers.
 _BAND = re.compile(r"\d+ ?[-–]|\(\d+\)")
+_PADDED = re.compile(r"0\d+")
 _ID_NAME = re.compile(r"(?i:^(.*[\W_])?id([\W_].*)?$)|[A-Za-z]ID$|[a-z]Id$")
 _COUNTER_NAME = re.compile(r"(?i)x|index|order|row|obs|case|no\.?|nr\.?|#")
 _FEW_LEVELS = 10
@@ -41,6 +42,14 @@ def read_predictor(table: Table, column: Column, *, refuse_ids: bool = False) ->
         return read_text(table, column)
     values = read_numbers(table, column, may_be_labels=True)
     present = values[~np.isnan(values)]
+    if column.kind == "any" and column.numbers is not None and np.isnan(column.numbers).all():
+        # A workbook's text may be numbers by accident, but not if 1.1 and 1.10, or 01, need it.
+        cells = table.to_parse(column)
+        if len(set(present)) < len(cells) or any(map(_PADDED.fullmatch, cells)):
+            _check_not_dates_or_identifiers(table, column)
+            return read_categories(table, column)
+        if 0 < len(cells) <= 2 * _FEW_LEVELS:
+            note(f"read the text in column {name} as numbers; for labels, add --categorical {name}")
     if len(present) >= _FEW_LEVELS and (present == present.round()).all():
         distinct = len(pd.unique(present))
         is_counter = distinct == len(present) and np.ptp(present) < 1.2 * distinct
@@ -54,7 +63,7 @@ def read_predictor(table: Table, column: Column, *, refuse_ids: bool = False) ->
     if column.levels and (labels := [s for s in column.levels if s in labels_of(table, column)]):
         advice = "--missing takes a label out, and --categorical makes levels"
         note(f"{read}, as only some have labels ({quote_some(labels, 3)}); {advice}")
-    elif column.kind == "any" and any(re.fullmatch(r"0\d+", cell) for cell in column.counts):
+    elif column.kind == "any" and any(map(_PADDED.fullmatch, column.counts)):
         note(f"{read}; if its leading zeros mark codes, add --categorical {name}")
     return values
 

@@ -78,6 +78,12 @@ def test_stored_numbers_ignore_the_decimal_mark_of_typed_ones(tmp_path, options)
     assert values_of(tmp_path, content, **options) == {"x": [1.125, 2.5], "z": [1.125, 2.375]}
 
 
+def test_text_in_a_workbook_stays_text_where_numbers_would_lose_something(tmp_path):
+    content = workbook(data=[["a", "b", "c", "y"], ["1.1", "01", "2.5", 1], ["1.10", "2", "3", 4]])
+    expected = {"a": ["1.1", "1.10"], "b": ["01", "2"], "c": [2.5, 3], "y": [1, 4]}
+    assert values_of(tmp_path, content) == expected
+
+
 def test_a_formula_gives_its_result_and_is_refused_without_one(tmp_path):
     content = workbook(data=[["x", "y"], [1, "=A2*2"], [3, "=A3*2"]])
     with zipfile.ZipFile(io.BytesIO(content)) as file:

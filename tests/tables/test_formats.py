@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from odf import opendocument
+from odf import table as ods
 
 from hstd_r.tables import cells
 from hstd_r.tables.numeric import read_numbers
@@ -98,9 +100,16 @@ def test_a_sheet_that_excel_saved_with_remarks_all_round(folder, name):
 
 
 def test_ods(tmp_path):
-    frame = pd.DataFrame({"x": [1.125, 2.375], "site": ["a", "b"]})
-    frame.to_excel(content := io.BytesIO(), engine="odf", index=False)
-    assert values_of(tmp_path, content.getvalue()) == frame.to_dict("list")
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), ods.Table(name="data")
+    book.spreadsheet.addElement(sheet)
+    for label, number in (("site", "x"), ("a", 1.125), ("b", 2.375)):
+        sheet.addElement(row := ods.TableRow())
+        row.addElement(ods.TableCell(valuetype="string", stringvalue=label))
+        stored = {"valuetype": "float", "value": number}
+        typed = {"valuetype": "string", "stringvalue": number}
+        row.addElement(ods.TableCell(**typed if number == "x" else stored))
+    book.write(content := io.BytesIO())
+    assert values_of(tmp_path, content.getvalue()) == {"site": ["a", "b"], "x": [1.125, 2.375]}
 
 
 def test_an_r_file_must_hold_one_data_frame(folder):

@@ -154,3 +154,21 @@ def test_a_preview_of_a_code_page_shows_the_word_that_differs(tmp_path, capsys):
     assert re.search("'größe', 'Gdañsk'", capsys.readouterr().err)
     with pytest.raises(ValueError, match="cp1251 gives 'Москва'"):
         values_of(tmp_path, lines("x,z", "1,a long way off lies Москва").encode("cp1251"))
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        ("Москва Казань Самара", "cp1251"),
+        ("北京市 上海市 广东省 深圳市", "gbk"),
+        ("東京都 おおさか 北海道", "shift_jis"),
+        ("서울특별시 부산광역시 경기도", "cp949"),
+        ("Αθήνα Θεσσαλονίκη Πάτρα", "cp1253"),
+    ],
+)
+def test_the_right_code_page_is_shown_and_the_guessed_one_runs(tmp_path, words, encoding):
+    content = beside_y(words.split()).encode(encoding)
+    with pytest.raises(ValueError, match=f"{encoding} gives '{words.split()[0]}'") as stop:
+        table_of(tmp_path, content)
+    guessed = values_of(tmp_path, content, encoding=stop.value.fixes[0].value)
+    assert len(set(guessed["x"])) == len(words.split())
