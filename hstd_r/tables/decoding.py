@@ -67,9 +67,9 @@ def _decode_unmarked(data: bytes, source: Source) -> str:
         line, word = _word_at(text, foreign.start())
         readings = {name: word.decode(name, "replace")[:16] for name in _CODE_PAGES}
         shown = {name: read for name, read in readings.items() if "\ufffd" not in read}
-        words = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][^,;\s]*", data)))
+        strays = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][^,;\s]*", data)))
         others = [name for name in shown if name != "cp1252"]
-        likeliest = charset_normalizer.from_bytes(words, cp_isolation=others).best()
+        likeliest = charset_normalizer.from_bytes(strays, cp_isolation=others).best()
         raise source.error(
             "the text is not UTF-8, and the file does not name its code page. Choose it with "
             f"--encoding ({', '.join(f'{name} gives {read!r}' for name, read in shown.items())}).",
