@@ -43,7 +43,7 @@ def test_effects_and_intervals_equal_those_of_marginaleffects(response, by):
     # Under polars 2, marginaleffects 0.6 takes only columns of whole numbers.
     whole = data.assign(race=(data["race"] == "white").astype(int))
     fitted = reference(response + FORMULA, whole).fit(disp=False)
-    theirs = marginaleffects.avg_slopes(fitted, by=by or True).to_dicts()
+    theirs = marginaleffects.avg_slopes(fitted, by=by or True, eps=1e-2, eps_vcov=1e-8).to_dicts()
     assert len(theirs) == len(ours)
     for row in theirs:
         name = row["term"].replace("race", "race[white]")
