@@ -2,12 +2,14 @@
 
 import argparse
 import dataclasses
-import inspect
+from collections.abc import Callable
 from os.path import expanduser
 from typing import Any
 
+from hstd_r.cli import questions
 from hstd_r.cli.destinations import check_destinations
-from hstd_r.cli.methods import add_method_arguments, build_estimator, check_combination, in_flags
+from hstd_r.cli.methods import build_estimator, check_combination, in_flags
+from hstd_r.cli.model_flags import add_method_arguments
 from hstd_r.cli.output import print_model
 from hstd_r.cli.reading import DATA_HELP, add_reading_arguments, read_options
 from hstd_r.cli.terminal import note
@@ -44,6 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_method_arguments(parser)
 
+    questions.add_arguments(parser)
+
     add = parser.add_argument_group("results").add_argument
     add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
     add("--save", type=expanduser, metavar="MODEL", help="write the model, for predict")
@@ -57,20 +61,22 @@ def run(args: argparse.Namespace) -> int:
     """Fit, write the files that were asked for, and print the model."""
     from hstd_r.cli.stops import read_or_stop
 
-    _check_flags(args)
+    check_combination(args)
     check_destinations(args)
-    (X, y, extras, reading), keep, rows_read = read_or_stop(args, _read)
+    (X, y, extras, reading), named, rows_read = read_or_stop(args, _read)
     # Only now, so that a table is refused without the wait for scikit-learn.
+    from sklearn.utils.validation import has_fit_parameter
+
     from hstd_r.estimators.base import fitted_model
     from hstd_r.storage.model_file import write_model
 
-    model = build_estimator(args, keep)
-    if refused := extras.keys() - inspect.signature(model.fit).parameters.keys():
-        raise ValueError(
-            f"--{min(refused)} does not apply to --method {args.method}. Leave it out."
-        )
+    model = build_estimator(args, named)
+    given = {k: v for k, v in extras.items() if k != "groups" or has_fit_parameter(model, k)}
+    if given.keys() != extras.keys() and not (args.assess or args.significance):
+        raise ValueError(f"--groups does not apply to --method {args.method}. Leave it out.")
+    by = questions.subgroups(named["by"], X)
     try:
-        model.fit(X, y, **extras)
+        model.fit(X, y, **given)
     except ValueError as error:
         raise ValueError(in_flags(str(error))) from error
 
@@ -82,35 +88,30 @@ def run(args: argparse.Namespace) -> int:
         "rows_dropped": rows_read - len(X),
     }
     # Files come first, in case the pipe closes; a file that fails does not cost the result.
+    rows = {name: extras.get(name) for name in ("sample_weight", "offset", "strata")}
+    answers: dict[str, Any] = {}
     try:
-        for path, write in (
-            (args.save, lambda path: write_model(fitted, path)),
-            (args.report, model.report),
-            (args.export_r, lambda path: model.export_r(X, y, path, **extras)),
-        ):
-            if path is not None:
-                write(path)
-                note(f"wrote {path}")
+        _write(args.save, lambda path: write_model(fitted, path))
+        answers.update(questions.ask(args, model, X, y, rows, extras.get("groups"), by))
+        _write(args.report, lambda path: model.report(path, X, y, **rows, **answers))
+        _write(args.export_r, lambda path: model.export_r(X, y, path, **given))
     finally:
-        print_model(fitted, args.format, facts)
+        print_model(fitted, args.format, facts, answers)
     return 0
 
 
-def _check_flags(args: argparse.Namespace) -> None:
-    check_combination(args)
-    for flag, family in (("entry", "cox"), ("strata", "cox"), ("trials", "binomial")):
-        if getattr(args, flag) is not None and args.family != family:
-            raise ValueError(f"--{flag} is for --family {family}. Add that, or leave --{flag} out.")
-    if args.groups is not None and args.validation is not None:
-        raise ValueError("--groups is for cross-validation, which --validation replaces.")
+def _write(path: str | None, write: Callable[[str], object]) -> None:
+    if path is not None:
+        write(path)
+        note(f"wrote {path}")
 
 
-def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, list[str], int]:
-    """Return the data, the kept terms and the number of rows; the file's text is then let go."""
+def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, dict[str, list[str]], int]:
+    """Return the data, the names in flags and the count of rows; the file's text is let go."""
     from hstd_r.cli.dataset import training_data, validation_data
     from hstd_r.cli.roles import spell_terms
 
-    _check_flags(args)
+    check_combination(args)
     options = read_options(args, (args.target or [args.time])[-1:])
     table = attempt.read(args.data, options)
     data = training_data(table, args, attempt)
@@ -128,4 +129,9 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, list[str], int]:
             data.extras["validation"] = held.X, held.y, *rest
         for fault in attempt.faults:  # these would take lines out of the training table too
             fault.fixes = tuple(f for f in fault.fixes if f.flag not in ("--skip", "--header"))
-    return data, spell_terms(table, args.keep or []), len(table.lines)
+    named = {
+        flag: spell_terms(table, getattr(args, flag) or [])
+        for flag in ("keep", "interactions", "squares", "by")
+    }
+    named["penalty_factor"] = spell_terms(table, [name for name, _ in args.penalty_factor or ()])
+    return data, named, len(table.lines)

@@ -5,15 +5,12 @@ import re
 from typing import Any
 
 import hstd_r
-from hstd_r.cli.model_flags import add_method_arguments as add_method_arguments
-
-CLASS_FAMILIES = ("binomial", "multinomial")
 
 _LASSO, _TUNED, _STEPWISE = ("lasso",), ("lasso", "shim"), ("stepwise",)
 # By its name in the parsed arguments: the parameter that a flag sets, and the methods that take it.
 _FLAGS: dict[str, tuple[str | None, tuple[str, ...]]] = {
     "validation": (None, _TUNED),
-    "groups": (None, _TUNED),
+    "strata": (None, _LASSO + _STEPWISE),
     "folds": ("cv", _TUNED),
     "seed": ("random_state", _TUNED),
     "lambda": ("lambdas", _TUNED),
@@ -27,6 +24,13 @@ _FLAGS: dict[str, tuple[str | None, tuple[str, ...]]] = {
 _FLAG_OF = {parameter: name for name, (parameter, _) in _FLAGS.items() if parameter}
 _FLAG_OF["family"] = "family"
 _FAMILY_ARGS = ("power", "theta")
+# The flags that need a form of target, with the families that have it.
+_FOR_ONE_FORM = {
+    "entry": ("survival", "cox"),
+    "strata": ("survival", "cox"),
+    "trials": ("shares", "binomial"),
+    "class_weight": ("classes", "binomial or multinomial"),
+}
 _SPELLINGS = {
     "cv": "--folds",
     "random_state": "--seed",
@@ -47,29 +51,42 @@ _PARAMETER = re.compile(
 )
 
 
-def check_combination(args: argparse.Namespace) -> None:
-    """Refuse flags that do not go together, and let ``--time`` or ``--event`` imply Cox."""
+def _family(args: argparse.Namespace) -> Any:
     from hstd_r.families.known import OF_CLASSES, OF_NUMBERS
     from hstd_r.inputs.parameters import one_of
 
-    known = OF_NUMBERS | OF_CLASSES
-    if args.time is not None or args.event is not None:
-        args.family = args.family or "cox"
-    family = known[one_of("--family", args.family or "gaussian", list(known))]
-    if family.has_intercept and (args.time is not None or args.event is not None):
+    # With --trials, a binomial target counts successes.
+    known = OF_NUMBERS | OF_CLASSES if args.trials is None else OF_CLASSES | OF_NUMBERS
+    return known[one_of("--family", args.family or "gaussian", sorted(known))]()
+
+
+def form_of_target(args: argparse.Namespace) -> str:
+    """Return "numbers", "shares", "classes", "several" or "survival"."""
+    return _family(args).r_call.response
+
+
+def check_combination(args: argparse.Namespace) -> None:
+    """Refuse flags that do not go together, and let ``--time`` or ``--event`` imply Cox."""
+    from hstd_r.families.known import OF_NUMBERS
+
+    is_timed = args.time is not None or args.event is not None
+    args.family = args.family or ("cox" if is_timed else None)
+    family, form = _family(args), form_of_target(args)
+    if is_timed and form != "survival":
         raise ValueError(f"--time and --event are for --family cox, not {args.family}.")
-    if not family.has_intercept and args.event is None:
+    if form == "survival" and args.event is None:
         raise ValueError("a Cox model needs two columns. Name them with --time COL --event COL.")
-    if args.method == "shim" and family is not known["gaussian"]:
+    for flag, (needed, name) in _FOR_ONE_FORM.items():
+        if getattr(args, flag) is not None and form != needed:
+            raise ValueError(f"{_flag(flag)} is for --family {name}. Add that, or leave it out.")
+    if args.method == "shim" and not (family.least_squares and form == "numbers"):
         raise ValueError(
             f"--method shim fits the gaussian family only. For {args.family}, use --method lasso."
         )
     for name in _FAMILY_ARGS:
         if getattr(args, name) is not None and name not in family.settable:
-            takers = " or ".join(key for key, other in known.items() if name in other.settable)
+            takers = " or ".join(key for key, other in OF_NUMBERS.items() if name in other.settable)
             raise ValueError(f"--{name} is for --family {takers}. Add that, or leave it out.")
-    if args.class_weight and not _has_classes(args):
-        raise ValueError("--class-weight is for a target of classes. Leave it out.")
     for kind in ("interactions", "squares"):
         if getattr(args, kind) and getattr(args, f"no_{kind}"):
             raise ValueError(f"--{kind} and --no-{kind} contradict each other. Leave one out.")
@@ -79,7 +96,7 @@ def check_combination(args: argparse.Namespace) -> None:
                 f"{_flag(name)} does not apply to --method {args.method}. "
                 f"Leave it out, or use --method {' or '.join(methods)}."
             )
-    for name in ("folds", "seed", "rule"):
+    for name in ("folds", "seed", "rule", "groups"):
         if args.validation is not None and getattr(args, name) not in (None, "min"):
             raise ValueError(
                 f"{_flag(name)} is for cross-validation, which --validation replaces. "
@@ -87,34 +104,27 @@ def check_combination(args: argparse.Namespace) -> None:
             )
 
 
-def _has_classes(args: argparse.Namespace) -> bool:
-    return args.family in CLASS_FAMILIES and getattr(args, "trials", None) is None
-
-
-def build_estimator(args: argparse.Namespace, keep: list[str]) -> Any:
-    """Return the unfitted estimator that the flags describe."""
+def build_estimator(args: argparse.Namespace, named: dict[str, list[str]]) -> Any:
+    """Return the unfitted estimator that the flags describe, given the names that they list."""
+    has_classes, pairs = form_of_target(args) == "classes", named["interactions"]
+    factors = zip(named["penalty_factor"], args.penalty_factor or (), strict=True)
     given = {parameter: getattr(args, name) for parameter, name in _FLAG_OF.items()}
     given |= {
         "guard": args.guard,
-        "keep": keep or None,
-        "interactions": _chosen(args.interactions, True) or not args.no_interactions,
-        "squares": _chosen(args.squares, False) or not args.no_squares,
-        "penalty_factor": args.penalty_factor and dict(args.penalty_factor),
+        "keep": named["keep"] or None,
+        "interactions": (pairs[0] if len(pairs) == 1 else pairs) or not args.no_interactions,
+        "squares": named["squares"] or not args.no_squares,
+        "penalty_factor": {name: factor for name, (_, factor) in factors} or None,
         "class_weight": _class_weight(args.class_weight),
         "family_args": {n: getattr(args, n) for n in _FAMILY_ARGS if getattr(args, n) is not None}
         or None,
-        "n_jobs": args.jobs if args.method in _LASSO else None,
+        "n_jobs": args.jobs if args.method in _TUNED else None,
     }
     name = {"lasso": "HierarchicalLasso", "stepwise": "HierarchicalStepwise", "shim": "Shim"}
-    if _has_classes(args) or args.method == "shim":
+    if has_classes or args.method == "shim":
         del given["family"]
-    estimator = getattr(hstd_r, name[args.method] + "Classifier" * _has_classes(args))
+    estimator = getattr(hstd_r, name[args.method] + "Classifier" * has_classes)
     return estimator(**{name: value for name, value in given.items() if value is not None})
-
-
-def _chosen(lists: list[str] | None, alone_is_all: bool) -> Any:
-    names = [name.strip() for text in lists or () for name in text.split(",")]
-    return names[0] if alone_is_all and len(names) == 1 else names
 
 
 def _class_weight(entries: list[Any] | None) -> Any:

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -32,25 +33,47 @@ def _as_text(value: Any) -> Any:
     return _FORMULA_START.sub(r"\1'", printable(value))
 
 
-def print_model(model: Any, form: str, facts: dict[str, Any]) -> None:
-    """Print a fitted model as "table", "csv" or "json"; JSON starts with `facts` about the run."""
+def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str, Any]) -> None:
+    """Print a fitted model and further tables as "table", "csv" or "json", which has `facts`."""
     from hstd_r.model import coefficients
+    from hstd_r.reporting import answers as answer_tables
     from hstd_r.reporting.table import as_text, tabulate
 
     if form == "table":
-        print(printable(as_text(tabulate(model))))
+        parts = [as_text(tabulate(model)), *map(answer_tables.as_text, answers.values())]
+        print(printable("\n\n".join(parts)))
         return
-    summary = coefficients.summary(model).reset_index()
-    terms = _intercepts(model) + summary.to_dict("records")
+    summary = coefficients.summary(model)
+    columns = [summary.index.name, *summary]
+    terms = [{key: row.get(key) for key in columns} for row in _intercepts(model)]
+    tables = {"terms": terms + _records(summary)} | {k: _records(v) for k, v in answers.items()}
     if form == "csv":
-        print_csv(list(summary), ([term.get(key) for key in summary] for term in terms))
+        # One rectangle, so that any program can read it.
+        rows = [{"table": name} | row for name, table in tables.items() for row in table]
+        header = dict.fromkeys(["table", *columns, *(key for row in rows for key in row)])
+        names = list(header)[0 if answers else 1 :]
+        print_csv(names, ([row.get(name) for name in names] for row in rows))
         return
     if model.family.has_classes:
         facts = facts | {"classes": model.family.labels.tolist()}
     if hasattr(model.search, "lambda_"):
         facts = facts | {"lambda": model.search.lambda_}
-    terms = [{key: term.get(key) for key in summary} for term in terms]
-    print(json.dumps(facts | {"terms": terms, "provenance": model.provenance}, indent=2))
+    if model.family.settable:
+        facts = facts | {"family_args": model.family.args}
+    if model.cautions:
+        facts = facts | {"cautions": model.cautions}
+    print(json.dumps(facts | tables | {"provenance": model.provenance}, indent=2, default=str))
+
+
+def _records(frame: Any) -> list[dict[str, Any]]:
+    """Return a frame's rows with their labels, and None for what JSON has no number for."""
+    names = [name or "term" for name in frame.index.names]
+    # A subgroup's column may have the name of one of ours.
+    names[1:] = [f"by {name}" if name in (*frame, "term", "table") else name for name in names[1:]]
+    return [
+        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+        for row in frame.rename_axis(names).reset_index().to_dict("records")
+    ]
 
 
 def _intercepts(model: Any) -> list[dict[str, Any]]:

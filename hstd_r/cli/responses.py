@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.cli.methods import CLASS_FAMILIES
+from hstd_r.cli.methods import form_of_target
 from hstd_r.tables.cells import Column, Fix, quote, quote_some
 from hstd_r.tables.labels import YES_OR_NO, read_categories
 from hstd_r.tables.numbers import MISSING_NUMBERS, is_number
@@ -21,7 +21,7 @@ _MOST_CLASSES = 20
 
 def has_classes(args: argparse.Namespace) -> bool:
     """Tell whether the target holds classes; with ``--trials`` it counts successes."""
-    return args.family in CLASS_FAMILIES and args.trials is None
+    return form_of_target(args) == "classes"
 
 
 def read_part(table: Table, column: Column, part: str) -> Any:

@@ -4,6 +4,7 @@ import argparse
 import re
 from collections.abc import Sequence
 
+from hstd_r.cli.methods import form_of_target
 from hstd_r.cli.stops import Attempt
 from hstd_r.tables.cells import Column, Fix, Stop, quote
 from hstd_r.tables.table import Table
@@ -30,7 +31,7 @@ def find_parts(table: Table, args: argparse.Namespace, attempt: Attempt) -> Part
     parts: Parts = {}
     for part in (*_PARTS, "groups"):
         given = getattr(args, part, None)
-        if part == "target" and given and given[1:] and args.family != "mgaussian":
+        if part == "target" and given and given[1:] and form_of_target(args) != "several":
             given = given[-1:]
             table.source.note(f"took the last --target, {quote(given[0])}; mgaussian fits several")
         if isinstance(given, list):
@@ -40,7 +41,7 @@ def find_parts(table: Table, args: argparse.Namespace, attempt: Attempt) -> Part
                 parts[part] = [table.find(given, f"--{part}")]
     if args.target and not table.split_names(args.target[-1:]):
         raise table.absent(args.target[-1], "--target")
-    if len(parts.get("target", ())) > 1 and args.family != "mgaussian":
+    if len(parts.get("target", ())) > 1 and form_of_target(args) != "several":
         problem = "several targets need --family mgaussian. Add that, or name one."
         raise Stop(problem, *[Fix("--family", "mgaussian")] * (args.family is None))
     columns = [column for part in _PARTS for column in parts.get(part, ())]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize
-from sklearn.metrics import r2_score
 
 from hstd_r.design.degenerate import is_constant
 from hstd_r.design.frames import Floats, finite_numbers, row_name
@@ -275,6 +274,9 @@ class Family:
 
     def score(self, outcome: Outcome, predictor: Floats) -> float:
         """Return what an estimator's ``score`` does, from a predictor that has the offset."""
+        # Late, so that the command can refuse a table without waiting for scikit-learn.
+        from sklearn.metrics import r2_score
+
         weights = outcome.weights_or_ones
         return float(r2_score(outcome.y, self.mean(predictor), sample_weight=weights))
 

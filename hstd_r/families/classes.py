@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
-from sklearn.metrics import roc_auc_score
 
 from hstd_r.design.frames import Floats, is_number, refuse_missing
 from hstd_r.design.names import listed
@@ -148,6 +147,8 @@ class TwoClasses(Classes, Logit):
         return special.expit(np.column_stack([-predictor, predictor]))
 
     def usual_measure(self, outcome: Outcome, predictor: Floats) -> float:
+        from sklearn.metrics import roc_auc_score
+
         if np.ptp(outcome.counted().y) == 0:
             return np.nan
         return float(roc_auc_score(outcome.y, predictor, sample_weight=outcome.weights))
