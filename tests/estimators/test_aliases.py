@@ -123,6 +123,7 @@ def test_the_notes_name_each_term_and_a_clean_fit_has_none():
     with pytest.warns(UserWarning, match="effect of 'A:C' may as well be that of 'B:D'"):
         model = HierarchicalStepwise(criterion="bic").fit(*replicated())
     assert alias_notes(fitted_model(model)) == ["A:C cannot be told from B:D."]
+    assert "A:C cannot be told from B:D." in str(model)
     clean = HierarchicalStepwise(engine="fast").fit(*example())
     assert alias_notes(fitted_model(clean)) == []
     assert "aliases" not in clean.summary()

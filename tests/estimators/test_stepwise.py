@@ -129,7 +129,7 @@ def test_backward_starts_from_the_full_model(engine, tmp_path):
     pd.testing.assert_frame_equal(model.moves_, full.moves_)
     assert {"a:b", "c^2"} <= set(model.coef_.index)
     model.save(tmp_path / "model.json")
-    assert fitted_model(load(tmp_path / "model.json")).search.start == "full"
+    assert "from the full model" in str(load(tmp_path / "model.json"))
 
 
 def test_a_file_of_format_1_tells_its_start_and_criterion():
