@@ -45,20 +45,30 @@ lasso_scores <- function(predictors, y, family, weights, strata, rows, split, me
   measure <- of_glmnet("cvtype")(measure, subclass)
   raw <- of_glmnet(paste0("cv.", subclass))(predictors, y, measure, weights[rows], split, grouped)
   scores <- list(name = names(raw$type.measure))
-  if (max(split) == 1) {
-    counted <- replace(raw$cvraw, is.infinite(raw$cvraw), NA)
-    loss <- apply(counted, 2, stats::weighted.mean, w = raw$weights, na.rm = TRUE)
-    return(c(scores, list(loss = loss)))
-  }
+  if (max(split) == 1) return(c(scores, list(loss = lasso_means(raw$cvraw, raw$weights))))
   if (raw$grouped && length(split) / max(split) < 3) {
     warning("Option grouped=FALSE enforced in cv.glmnet, since < 3 observations per fold")
     raw$grouped <- FALSE
   }
   steps <- seq_len(ncol(raw$cvraw))
-  found <- of_glmnet("cvstats")(raw, split, max(split), steps, steps, raw$grouped)
+  if (raw$grouped) {
+    # glmnet's cvcompute() has the same numbers, but takes as long as two small fits.
+    parts <- unname(base::split(seq_along(split), split))
+    means <- lapply(parts, function(i) lasso_means(raw$cvraw[i, , drop = FALSE], raw$weights[i]))
+    sizes <- vapply(parts, function(i) sum(raw$weights[i]), 0)
+    raw <- list(cvraw = do.call(rbind, means), weights = sizes, N = length(parts))
+  }
+  found <- of_glmnet("cvstats")(raw, split, max(split), steps, steps, FALSE)
   # The lambdas whose loss is not known have been dropped.
   known <- match(steps, found$lambda)
   c(scores, list(loss = found$cvm[known], loss_se = found$cvsd[known]))
+}
+
+# The columns' weighted means, without the losses that are not finite.
+lasso_means <- function(losses, weights) {
+  known <- is.finite(losses)
+  losses[!known] <- 0
+  colSums(losses * c(weights)) / colSums(known * c(weights))
 }
 
 # One split's predictors and partial likelihood deviances, which need its training rows too.

@@ -1,5 +1,6 @@
 """Copying arrays to R and back. Nothing that is returned refers to R's memory."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -22,8 +23,12 @@ def to_r(rinterface: Any, value: Any) -> Any:
     if value is None:
         return rinterface.NULL
     if isinstance(value, Mapping):
-        items = {name: to_r(rinterface, item) for name, item in value.items()}
-        return rinterface.baseenv["list"](**items)
+        # rpy2 converts these scalars itself, and faster.
+        items = {
+            name: item if type(item) in (bool, float) else to_r(rinterface, item)
+            for name, item in value.items()
+        }
+        return _base(rinterface, "list")(**items)
     if isinstance(value, Filled):
         return _doubles(rinterface, value.shape, value.fill)
     array = np.asarray(value)
@@ -36,8 +41,13 @@ def to_r(rinterface: Any, value: Any) -> Any:
     return _doubles(rinterface, array.shape, lambda view: np.copyto(view, array))
 
 
+@functools.cache
+def _base(rinterface: Any, name: str) -> Any:
+    return rinterface.baseenv[name]
+
+
 def _doubles(rinterface: Any, shape: tuple[int, ...], fill: Callable[[Any], object]) -> Any:
-    vector = rinterface.baseenv["numeric"](float(math.prod(shape)))
+    vector = _base(rinterface, "numeric")(float(math.prod(shape)))
     fill(_view(rinterface, vector, np.float64).reshape(shape, order="F"))
     if len(shape) > 1:
         vector.do_slot_assign("dim", rinterface.IntSexpVector(shape))

@@ -40,7 +40,8 @@ def condensing_pays(problem: Problem) -> bool:
         and terms > 1
         and rows * terms * paths >= _LEAST_CELLS
         and rows >= max(_LEAST_ROWS_PER_TERM, paths / 2) * terms
-        and rows >= 3 * paths
+        # glmnet and cv.glmnet have other rules for wide training sets and for small folds.
+        and all(len(a) > terms and len(b) >= 3 for a, b in problem.each_split())
     )
 
 

@@ -17,7 +17,7 @@ from hstd_r.selectors.screened.sample import Sample
 from hstd_r.selectors.screened.working import fit_working_set, path_length
 
 # How far a fit runs past the proven lambdas. glmnet's rule for ending a path needs at least 5.
-_STRIDE = 35
+_STRIDE = 25
 _FEWEST_ADDED = 400
 # An idle term stays in the working set while its gradient is this near its penalty.
 _NEAR = 0.9
