@@ -81,7 +81,9 @@ def _significance(frame: pd.DataFrame) -> Answer:
 
 
 def _effects(frame: pd.DataFrame) -> Answer:
-    acts = (frame["effect"] != 0).groupby(level=0, sort=False).transform("any").to_numpy()
+    # A factor's levels stay together: under the guard its reference has a row, of 0.
+    factors = [str(label).partition("[")[0] for label in frame.index.get_level_values(0)]
+    acts = (frame["effect"] != 0).groupby(np.array(factors)).transform("any").to_numpy()
     notes = [
         "effect: the mean slope of a number, or the mean contrast of a level with the reference."
     ]

@@ -14,10 +14,10 @@ from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.findings import strongest
 from hstd_r.reporting.html import embedded
 from hstd_r.reporting.plots import diagnostics, interactions
-from hstd_r.reporting.plots.canvas import plain_logarithms
 from hstd_r.reporting.plots.effect import plot_effect
 from hstd_r.reporting.plots.path import plot_path
 from hstd_r.reporting.plots.survival import plot_survival
+from hstd_r.reporting.plots.ticks import plain_logarithms
 from hstd_r.reporting.plots.tuning import plot_tuning
 from hstd_r.reporting.rows import Rows
 from hstd_r.reporting.text import printable

@@ -47,6 +47,7 @@ def write_report(
         answers=[answers.tabulate(frame) for frame in frames.values()],
         has_rows=rows is not None,
         has_outcome=bool(rows and rows.outcome),
+        has_quantiles=model.coverage is not None,
         has_dots=model.family.least_squares,
         table=tabulate(model),
         guards=guard_table(model),

@@ -9,6 +9,7 @@ import pandas as pd
 from hstd_r.design import terms as tm
 from hstd_r.design.guard import LOG
 from hstd_r.design.names import column_label
+from hstd_r.model.changes import usual_levels
 from hstd_r.model.effects import effects
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.findings import strongest
@@ -83,7 +84,8 @@ def _for_whom(rows: Rows, source: int, partner: int) -> list[str]:
     name, ends = printable(variables[partner].name), []
     for subgroup, row in ranked.iloc[[0, -1] if len(ranked) else []].iterrows():
         size = _ratio(model, row, step) if has_ratio else _change(row, step)
-        ends.append((size, f"{size} where {name} is {printable(subgroup)}"))
+        value = f"{subgroup:g}" if isinstance(subgroup, float) else printable(subgroup)
+        ends.append((size, f"{size} where {name} is {value}"))
     if len({size for size, _ in ends}) < 2:
         return []
     what = str(model.family.ratio) if has_ratio else f"change in the {what}"
@@ -110,12 +112,10 @@ def _step(
         sizes = one.encoded(one.positions) @ importance(model, partner)[one.columns]
         ranked = [variable.levels[k] for k in one.positions[np.argsort(-sizes, kind="stable")]]
         labels = {level: column_label(variable.name, level) for level in variable.levels}
-        level = next((level for level in ranked if labels[level] in known), None)
-        reference = next((level for level in labels if labels[level] not in known), None)
-        if level is None:
-            return None
-        against = "" if reference is None else f" against {printable(reference)}"
-        return _Step(labels[level], 1.0, f"for {name} = {printable(level)}{against}")
+        reference = variable.reference or usual_levels(variable)[0]
+        level = next((one for one in ranked if one != reference and labels[one] in known), None)
+        words = f"for {name} = {printable(level)} against {printable(reference)}"
+        return None if level is None else _Step(labels[level], 1.0, words)
     if (label := column_label(variable.name)) not in known:
         return None
     if one.levels and one.raw_levels is not None:

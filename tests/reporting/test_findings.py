@@ -97,3 +97,14 @@ def test_each_family_has_its_own_checks_of_the_fit(family, y, data, pictures, tm
     page = Page(model, tmp_path, X[["a"]], y, **data)
     assert pictures <= page.pictures.keys()
     assert "Average effects" in page.text
+
+
+def test_a_guarded_contrast_names_the_level_that_it_is_taken_against():
+    data = X[["a"]].assign(f=["rare", *np.resize(["u", "v", "w"], 119)])
+    y = 5.0 * (data["f"] == "w") + X["b"] / 99
+    model = HierarchicalLasso(guard=True, lambdas=1e-3, second_order_penalty=np.inf).fit(data, y)
+    rows = rows_of(model, data)
+    (said,) = sizes.how_large(rows.model, sizes.effects_of(rows), rows)
+    contrast = np.mean(model.predict(data.assign(f="w")) - model.predict(data.assign(f="u")))
+    assert f"{contrast:+.3g} for f = w against u" in said
+    assert re.search(r"f\[u\] +0\n", answers.as_text(model.effects(data)))

@@ -12,6 +12,7 @@ from matplotlib.colorbar import Colorbar
 
 from hstd_r.design.frames import Floats
 from hstd_r.reporting.plots.fonts import literal
+from hstd_r.reporting.plots.ticks import WholeTicks, plain_logarithms
 from hstd_r.reporting.text import width, wrapped
 
 # After Okabe and Ito, whose colours stay apart under colour blindness.
@@ -21,22 +22,6 @@ FAINT = "#c5cbd3"
 # Past this many, marks go into a vector file as one picture.
 MOST_VECTORS = 600
 SLANTED = {"rotation": 45, "ha": "right", "va": "center", "rotation_mode": "anchor"}
-
-
-class WholeTicks(ticker.ScalarFormatter):
-    """Ticks that each carry their power of ten, which would otherwise overprint a title."""
-
-    def __init__(self) -> None:
-        # Years should read 2020, not 20 + 2e3.
-        super().__init__(useOffset=False, useMathText=False)
-        self.set_powerlimits((-5, 6))
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        digits, power = super().__call__(x, pos), super().get_offset().removeprefix("1")
-        return digits if not power else digits + power if digits.strip("0.") else "0"
-
-    def get_offset(self) -> str:
-        return ""
 
 
 def prepared(ax: Axes | None, size: tuple[float, float] = (7.2, 4.4)) -> Axes:
@@ -145,17 +130,6 @@ def colour_bar(ax: Axes, coloured: Any, label: str) -> Colorbar:
     bar.ax.spines[:].set_visible(False)
     _make_room(ax)
     return bar
-
-
-def plain_logarithms(axis: Any) -> None:
-    """Label a logarithmic axis 0.1, 1, 10, with more ticks where it spans little."""
-    low, high = sorted(axis.get_view_interval())
-    if high / low < 4:
-        axis.set_major_locator(ticker.MaxNLocator(6))
-    else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def penalty_axis(ax: Axes, lambdas: Floats, chosen: float) -> None:

@@ -10,6 +10,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.reporting.plots import canvas, marks
 from hstd_r.reporting.plots.fonts import literal
 from hstd_r.reporting.plots.response import Response
+from hstd_r.reporting.plots.ticks import plain_logarithms
 from hstd_r.reporting.text import shortened
 
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
@@ -65,7 +66,7 @@ def _response_axis(ax: Axes, response: Response) -> None:
     ax.margins(y=0.1)
     if response.is_ratio:
         ax.axhline(1, color=canvas.MUTED, linewidth=0.6, zorder=1)
-        canvas.plain_logarithms(ax.yaxis)
+        plain_logarithms(ax.yaxis)
     elif response.model.family.predicts_probabilities:
         # A rare event is seen against 0, and a nearly certain one against 1.
         low, high = ax.dataLim.intervaly

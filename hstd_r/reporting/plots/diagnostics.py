@@ -8,6 +8,7 @@ from scipy import special
 from hstd_r.design.frames import Floats
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.fonts import literal
+from hstd_r.reporting.plots.ticks import plain_logarithms
 from hstd_r.reporting.rows import Rows
 from hstd_r.reporting.text import shortened, shortened_apart
 
@@ -28,7 +29,7 @@ def plot_residuals(rows: Rows, residuals: Floats, output: int, ax: Axes) -> Axes
         ax.plot(groups.position, means, color=canvas.COLOURS[1], marker="o", markersize=3)
     elif 0 < 30 * fitted.min() < fitted.max():
         ax.set_xscale("log")
-        canvas.plain_logarithms(ax.xaxis)
+        plain_logarithms(ax.xaxis)
     name = model.response if family.outputs is None else str(family.outputs[output])
     label = shortened(family.axis_label(name), 42)
     ax.set_xlabel(label, **literal(label))
@@ -65,8 +66,8 @@ def plot_calibration(rows: Rows, ax: Axes) -> Axes:
         ax.set(
             xscale="log", yscale="log", xlim=(low / 1.5, high * 1.5), ylim=(low / 1.5, high * 1.5)
         )
-        canvas.plain_logarithms(ax.xaxis)
-        canvas.plain_logarithms(ax.yaxis)
+        plain_logarithms(ax.xaxis)
+        plain_logarithms(ax.yaxis)
     else:
         limits = np.array([low, high]) + np.array([-0.08, 0.12]) * (
             max(high - low, 0.1 * high) or 1

@@ -11,6 +11,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting import facts
 from hstd_r.reporting.plots import canvas
+from hstd_r.reporting.plots.ticks import plain_logarithms
 from hstd_r.reporting.text import shortened_apart
 
 _MOST_NAMED_MOVES = 25
@@ -71,7 +72,7 @@ def _finish(model: FittedModel, ax: Axes, path: pd.DataFrame) -> None:
     if 0 < 10 * low < high:
         ax.set_yscale("log")
         ax.set_ylim(low / 1.15, high * 1.15)
-        canvas.plain_logarithms(ax.yaxis)
+        plain_logarithms(ax.yaxis)
 
 
 def _grid(model: FittedModel, ax: Axes) -> Axes:
