@@ -145,3 +145,16 @@ def test_stability_counts_the_terms_of_the_model_itself():
     assert set(table.index[table["kind"] == "main"]) <= columns
     assert table.loc["log(income)", "frequency"] == 1
     assert hstd_r.stability(guarded("gaussian"), X, Y, n_subsamples=3).equals(table)
+
+
+def test_refit_is_least_squares_even_with_a_column_for_every_level():
+    model = guarded("gaussian").set_params(keep=["site", "age:site[south]"], lambdas=100)
+    rows = X["site"].isin(["east", "north", "south"])
+    model.fit(X[rows], Y[rows])
+    other, y = (part[4:][lambda _: _.index % 29 != 5] for part in raw_table(seed=1))
+    with pytest.warns(UserWarning, match=r"'site\[south\]' cannot be told"):
+        table = model.refit(other, y)
+    age, site = other["age"], other["site"]
+    plain = [age**0, age, site == "east", site == "north", age * (site == "south")]
+    expected = np.linalg.lstsq(np.column_stack(plain), y, rcond=None)[0]
+    np.testing.assert_allclose(table["coef"].dropna(), expected)
