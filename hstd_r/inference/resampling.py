@@ -69,7 +69,9 @@ class Sample:
         return np.argsort(order)[units] % parts
 
 
-def read_sample(model: Any, X: Any, y: Any, groups: Any, **data: Any) -> Sample:
+def read_sample(
+    model: Any, X: Any, y: Any, groups: Any, quiet: bool = False, **data: Any
+) -> Sample:
     """Check what `fit` would be given, by fitting all rows. ``data`` is its other arguments."""
     if not isinstance(model, HierarchicalModel):
         raise ValueError(
@@ -78,18 +80,22 @@ def read_sample(model: Any, X: Any, y: Any, groups: Any, **data: Any) -> Sample:
         )
     frame = as_frame(X)
     frame, size = frame.set_axis(column_names(frame), axis=1), len(frame)
+    first = clone(model)
     if is_fitted := model.__sklearn_is_fitted__():
         known = fitted_model(model)
         known.require_offset(data["offset"])
         check_weights_given(known, data["sample_weight"])
         if data["strata"] is None:
+            # This refuses, if the fit had strata.
             known.family.read_strata(None)
         frame = _with_factors(frame, known.encoding.variables)
+        first._settled = known.encoding.variables
     data = {name: value for name, value in data.items() if value is not None}
-    for name, value in data.items():
+    for name in data:
         if not has_fit_parameter(model, name):
             raise ValueError(f"{type(model).__name__} takes no {name}. Leave it out.")
-        data[name] = np.full(size, value) if np.isscalar(value) and name == "offset" else value
+    if np.isscalar(data.get("offset")):
+        data["offset"] = np.full(size, data["offset"])
     cv = getattr(model, "cv", None)
     if is_list_of_splits(cv) or isinstance(cv, Iterator):
         raise ValueError("Fixed splits do not fit a subsample. Give cv a number or fold labels.")
@@ -99,8 +105,8 @@ def read_sample(model: Any, X: Any, y: Any, groups: Any, **data: Any) -> Sample:
     per_row = {name: _table(found, frame.index) for name, found in columns.items()}
     codes = None if groups is None else label_codes(groups, X, size, "groups")
     # A fitted model has given its warnings already.
-    with collecting(quiet=is_fitted):
-        whole = _fit(clone(model), frame, per_row, codes, np.arange(size))
+    with collecting(quiet or is_fitted):
+        whole = _fit(first, frame, per_row, codes, np.arange(size))
     given = {name: table for name, table in per_row.items() if name != "cv"}
     outcome = read_outcome(whole.family, frame, size, **given)
     frame = _with_factors(frame, whole.encoding.variables)
@@ -147,6 +153,8 @@ def _with_factors(frame: pd.DataFrame, variables: Iterable[Variable]) -> pd.Data
     for variable in variables:
         if variable.levels and variable.name in frame:
             text = frame[variable.name].astype(object).map(level_text, na_action="ignore")
+            if {"False", "True"} <= set(variable.levels):
+                text = text.replace({"0": "False", "1": "True"})
             present = set(text.dropna())
             known = [level for level in variable.levels if level in present]
             frame[variable.name] = pd.Categorical(text, [*known, *sorted(present - set(known))])

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from hstd_r.design.frames import Floats
 from hstd_r.model.surface import Axis, Surface
 
-_MOST_POINTS, _STARTS, _MOST_SWEEPS = 400_000, 1000, 50
+_MOST_CELLS, _STARTS, _MOST_SWEEPS = 10**7, 1000, 50
 
 
 def summit(surface: Surface, axes: list[Axis]) -> tuple[Floats, bool]:
@@ -28,7 +28,8 @@ def summit(surface: Surface, axes: list[Axis]) -> tuple[Floats, bool]:
     for linked in ([axes[j] for j in np.flatnonzero(sets == k)] for k in range(count)):
         # Only along a concave line can the highest point lie between the ends.
         concave = [axis for axis in linked if _is_concave(surface, axis)]
-        if math.prod(len(_stops(axis)) + (axis in concave) for axis in linked) <= _MOST_POINTS:
+        faces = math.prod(len(_stops(axis)) + (axis in concave) for axis in linked)
+        if faces * len(point) <= _MOST_CELLS:
             point += max(_best_of_faces(surface, linked, concave), key=surface.height)
         else:
             point, exhaustive = point + _climbed(surface, linked), False
@@ -73,14 +74,15 @@ def _climbed(surface: Surface, axes: list[Axis]) -> Floats:
     """From each start, move one predictor at a time to its best choice; polish the highest."""
     rng = np.random.default_rng(0)
     points = _points(surface, axes, [rng.choice(_stops(axis), _STARTS) for axis in axes])
+    choices = [axis.z if _is_concave(surface, axis) else _stops(axis) for axis in axes]
     for _ in range(_MOST_SWEEPS):
         before = points.copy()
-        for axis in axes:
+        for axis, z in zip(axes, choices, strict=True):
             own = axis.columns
             points[:, own] = 0.0
             alone = Surface(surface.slopes[own], surface.curvature[np.ix_(own, own)])
-            heights = alone.height(axis.z) + points @ surface.curvature[:, own] @ axis.z.T
-            points[:, own] = axis.z[heights.argmax(axis=1)]
+            heights = alone.height(z) + points @ surface.curvature[:, own] @ z.T
+            points[:, own] = z[heights.argmax(axis=1)]
         if np.array_equal(points, before):
             break
         points = np.unique(points, axis=0)

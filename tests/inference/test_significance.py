@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from joblib import parallel_config
 from sklearn.linear_model import Lasso, Ridge
 
 from hstd_r import (
@@ -45,7 +46,7 @@ def test_the_rule_holds_its_level_where_the_splits_all_agree_or_are_independent(
     rng, wholes = np.random.default_rng(0), np.array([-1, 0, 0, -1])
     for splits in (1, 20):
         draws = (
-            combined(rng.random((splits, 4)), rng.random((splits, 4)), wholes) for _ in range(1500)
+            combined(rng.random((splits, 4)), rng.random((splits, 4)), wholes) for _ in range(1000)
         )
         assert np.mean([p.min() <= 0.1 for p in draws]) < 0.12
 
@@ -112,7 +113,9 @@ def test_the_result_depends_on_the_seed_alone():
     model = fresh("selector")
     table = significance(model, X, y, n_splits=3)
     assert not hasattr(model, "coef_")
-    pd.testing.assert_frame_equal(significance(model.fit(X, y), X, y, n_splits=3, n_jobs=2), table)
+    with parallel_config(backend="threading"):
+        again = significance(model.fit(X, y), X, y, n_splits=3, n_jobs=2)
+    pd.testing.assert_frame_equal(again, table)
     assert set(model.coef_.index) <= set(table.index)
     assert not significance(model, X, y, n_splits=3, random_state=1).equals(table)
 

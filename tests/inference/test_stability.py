@@ -75,3 +75,16 @@ def test_stability_keeps_the_factors_of_a_fitted_model():
     assert expected.loc["month[6]", "selected"] == 1
     for read_again in (X, X.astype({"month": str})):
         pd.testing.assert_frame_equal(stability(model, read_again, y, n_subsamples=2), expected)
+
+
+def test_stability_draws_whole_groups_and_takes_strata():
+    X, y = example(200)
+    rows, model = np.arange(200), HierarchicalLasso("cox", lambdas=0.05)
+    X["first"], y = rows < 20, response_for("cox", y)
+    given = {"groups": rows // 20, "strata": rows % 2, "n_subsamples": 6}
+    # A column that marks one group is constant in the subsamples that lack the group.
+    with pytest.warns(UserWarning, match=r"of 6 subsamples: Left out as constant: 'first"):
+        table = stability(model, X, y, **given)
+    assert table.loc["a:b", "frequency"] == 1
+    with pytest.raises(ValueError, match="fitted with strata"):
+        stability(model.fit(X, y, strata=rows % 2), X, y)

@@ -73,7 +73,7 @@ def test_no_point_of_a_grid_is_better_and_climbing_finds_the_same(seed, sign):
     assert found[["a", "b", "c"]].between(0, 1).all()
     assert sign * height >= (sign * model.predict(box(11))).max() - 1e-12
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(summit, "_MOST_POINTS", 0)
+        patch.setattr(summit, "_MOST_CELLS", 0)
         climbed = model.optimum(goal).attrs
     assert not climbed["exhaustive"]
     assert climbed["prediction"] == pytest.approx(height, abs=1e-9)
