@@ -8,11 +8,13 @@ import numpy as np
 from hstd_r.bridge.errors import RError
 from hstd_r.cautions import collecting
 from hstd_r.design import terms as tm
-from hstd_r.design.basis import Basis
+from hstd_r.design.basis import term_columns
+from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.inference.hypotheses import Hypothesis, hypotheses
 from hstd_r.inference.resampling import Rows, Sample
+from hstd_r.inference.rivals import rival_columns
 from hstd_r.inputs.problem import Split
 from hstd_r.model.unpenalised import Unpenalised, unpenalised
 
@@ -36,42 +38,48 @@ def tests_of(sample: Sample, split: Split) -> dict[Hypothesis, Test] | Exception
 
 
 def _tests(sample: Sample, selecting: Rows, testing: Rows) -> dict[Hypothesis, Test]:
-    polynomial, frame = sample.fit(selecting).read(sample.frame)
+    polynomial = sample.fit(selecting).polynomial
     if not polynomial.labels:
         return {}
     encoding, counted = polynomial.encoding, sample.outcome.weights_or_ones > 0
-    values, testing = encoding.encode(frame), testing[counted[testing]]
-    basis, coef = _about_the_mean(polynomial, values[counted])
-    matrix, family, outcome = basis.matrix(values), sample.whole.family, sample.outcome
-    sizes = np.abs(coef) * matrix[counted].std(axis=0)
-    kept = _strongest(basis.terms, sizes, family.informative_rows(outcome.y[testing]) // 2)
-    terms, coef, matrix = basis.terms[kept], coef[kept], matrix[:, kept]
+    values, testing = encoding.encode(sample.frame)[counted], testing[counted[testing]]
+    outcome, family = sample.outcome.take(testing), sample.whole.family
+    terms, room = tm.with_parents(polynomial.basis.terms), family.informative_rows(outcome.y) // 2
+    matrix, coef = _about_the_mean(polynomial.compact, values[:, tm.columns_in(terms)])
+    kept = _strongest(terms, np.abs(coef) * matrix.std(axis=0), room)
+    terms, coef, matrix = terms[kept], coef[kept], matrix[:, kept]
+    rivals = rival_columns(encoding, values, terms, min(room - len(terms), 2 * len(terms)))
 
     clusters = testing if sample.groups is None else sample.groups[testing]
-    fit = unpenalised(matrix[testing], family, outcome.take(testing), clusters)
-    floor = _model_errors(fit, outcome.weights_or_ones[testing].mean())
+    columns = np.hstack([matrix, rivals])[np.cumsum(counted)[testing] - 1]
+    fit = unpenalised(columns, family, outcome, clusters)
+    floor = _model_errors(fit, outcome.weights_or_ones.mean())
     fit = replace(fit, df=len(testing) - int((~fit.aliased).sum())).robust(clusters)
-    is_main = tm.kind(terms) == tm.MAIN
+    is_main, aliased = tm.kind(terms) == tm.MAIN, np.flatnonzero(fit.aliased[1:])
     has_partner = np.isin(terms, tm.with_parents(terms[~is_main])) & is_main
-    # Without its reference, a factor's levels are compared with another.
-    references = {variable.name: variable.reference for variable in sample.whole.encoding.variables}
-    moved = np.array([v.reference != references[v.name] for v in encoding.variables])
-    moved = moved[encoding.sources[tm.first(terms)]] | moved[encoding.sources[tm.second(terms)]]
+    renamed = _lacks_reference(encoding, sample.whole.encoding, terms)
     tests = {}
     for hypothesis, own in hypotheses(encoding, terms).items():
         # A pair that these rows cannot estimate is left out, and does not hide its parents.
-        ties = floor.ties[:, is_main[fit.aliased[1:]]] if is_main[own[0]] else floor.ties
+        ties = floor.ties[:, aliased < (is_main.sum() if is_main[own[0]] else len(terms))]
         contrast = _contrast(replace(floor, ties=ties), 1 + np.array(own), coef[own])
         error = max(fit.errors(contrast)[0], floor.errors(contrast)[0])
-        testable = error > 0 and (hypothesis.is_whole or not moved[own].any())
+        testable = error > 0 and (hypothesis.is_whole or not renamed[own].any())
         p_value = float(fit.above(contrast @ fit.coef / error)[0]) if testable else 1.0
-        weight = float((matrix[:, own] @ coef[own])[counted].std())
+        weight = float((matrix[:, own] @ coef[own]).std())
         tests[hypothesis] = Test(p_value, weight, bool(has_partner[own].any()))
     return tests
 
 
-def _about_the_mean(polynomial: Polynomial, values: Floats) -> tuple[Basis, Floats]:
-    """Write a polynomial, with every parent, in columns that are centred on all the rows."""
+def _lacks_reference(half: Encoding, whole: Encoding, terms: tm.Terms) -> np.ndarray:
+    """Mark the terms of factors whose levels the half compares with another reference."""
+    pairs = zip(half.variables, whole.variables, strict=True)
+    moved = np.array([ours.reference != theirs.reference for ours, theirs in pairs])[half.sources]
+    return moved[tm.first(terms)] | moved[tm.second(terms)]
+
+
+def _about_the_mean(polynomial: Polynomial, values: Floats) -> tuple[Floats, Floats]:
+    """Return a compact polynomial's columns and coefficients, centred and with every parent."""
     centre, scale, old = values.mean(axis=0), values.std(axis=0), polynomial.basis
     terms, own = tm.with_parents(old.terms), polynomial.coef[:, 0]
     coef = np.zeros(len(terms))
@@ -80,7 +88,7 @@ def _about_the_mean(polynomial: Polynomial, values: Floats) -> tuple[Basis, Floa
     # A central difference is a quadratic's exact slope.
     up, down = (old.predict(centre + np.diag(step), own, np.zeros(())) for step in (scale, -scale))
     coef[: len(centre)] = (up - down) / 2
-    return Basis(terms, centre, scale, np.zeros(len(terms)), np.ones(len(terms)), True), coef
+    return term_columns((values - centre) / scale, terms), coef
 
 
 def _strongest(terms: tm.Terms, sizes: Floats, most: int) -> np.ndarray:

@@ -128,3 +128,14 @@ def test_nothing_selected_and_what_cannot_be_tested():
         significance(fresh("multinomial"), X, response_for("multinomial", y))
     with pytest.raises(ValueError, match=r"Half the rows are not enough.*class True has 2"):
         significance(fresh("binomial").set_params(lambdas=0.05), X, y > y.nlargest(5).min())
+
+
+def test_a_close_correlate_does_not_get_the_credit_for_a_term_that_was_passed_over():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(400, 3)), columns=list("abc"))
+    X["twin"] = X["b"] + rng.normal(0, 0.3, 400)
+    y = X["a"] + X["a"] * X["b"] + rng.normal(size=400)
+    model = HierarchicalSelector(Lasso(0.05), interactions=[("a", "twin")], squares=False)
+    table = significance(model, X, y, n_splits=4)
+    assert table.loc["a:twin", "frequency"] == 1
+    assert found(table) == {"a"}
