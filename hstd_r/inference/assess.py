@@ -1,6 +1,5 @@
 """Cross-validation of the whole procedure, beside main effects alone and the null model."""
 
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -69,9 +68,9 @@ def assess(
     sample = replace(sample, outcome=_class_weighted(sample))
     splits = _splits(sample, X, cv, random_state)
     results = each(_predictors, sample, splits, n_jobs, progress)
-    new = Counter(text for _, said in results for text in said if text not in sample.whole.cautions)
-    for message, times in new.most_common(1):
-        warn(f"In {times} of {len(splits)} folds: {message}")
+    # The fit to all rows has spoken for the folds' fits, but not for their predictions.
+    if troubles := [said[0] for _, said in results if said]:
+        warn(f"The predictions of {len(troubles)} of {len(splits)} folds warned: {troubles[0]}")
     predictors = [found for found, _ in results]
     return score_table(sample.whole.family, sample.outcome, splits, predictors)
 
@@ -132,4 +131,4 @@ def _predictors(sample: Sample, split: Split) -> tuple[Floats, list[str]]:
         for fit in (mains, full):
             polynomial, frame = fit.read(sample.frame)
             found.append(polynomial.predict(frame))
-    return np.stack(found, axis=1), [*said, *full.cautions]
+    return np.stack(found, axis=1), list(said)

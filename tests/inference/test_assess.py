@@ -63,7 +63,7 @@ def test_the_cox_loss_is_that_of_cv_glmnet():
     assert table.loc["null", "concordance"] == 0.5
 
 
-@pytest.mark.parametrize("kind", ["poisson", "cox", "multinomial", "fast", "shim"])
+@pytest.mark.parametrize("kind", ["poisson", "cox", "multinomial", "fast"])
 def test_every_kind_of_estimator_with_weights_and_groups(kind):
     X, y = example(400)
     rows = np.arange(400)
@@ -128,3 +128,16 @@ def test_bad_arguments():
         assess(model, X, y[::-1])
     with pytest.raises(ValueError, match="Fixed splits"):
         assess(HierarchicalLasso(cv=list(KFold(3).split(X))), X, y)
+
+
+def test_a_row_that_wrecks_the_held_out_loss_is_named():
+    X, y = example()
+    X.loc[7, "c"] = 60
+    with pytest.warns(UserWarning, match=r"1 of 3 folds warned.*row 7 has 60"):
+        assess(fresh("selector"), X, y, cv=3)
+
+
+def test_shim_is_tuned_within_groups():
+    X, y = example()
+    model = fresh("shim").set_params(lambdas=[0.1, 0.01], ratios=1)
+    assert assess(model, X, y, groups=np.arange(120) // 4, cv=2)["loss"].idxmin() == "model"
