@@ -21,6 +21,8 @@ _FEWEST_STEPS, _FIRST_STEPS, _MOST_STEPS = 11, 16, 81
 _LEVEL = 0.005
 # Trials only rank models, which takes less precision than glmnet's own 1e-7.
 _THRESH = 1e-5
+# A split that does not converge, as where classes separate, is given up ten times sooner.
+_SPLIT_LIMIT: dict[str, float] = {"maxit": 10_000}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +84,13 @@ class Trials:
 
     def _on_split(self, penalty: float, lambdas: Floats, sample: int) -> Path:
         problem, options = self._screen.posed(sample, penalty)
-        path = reached_path(problem, replace(_rough(options, {}), lambdas=lambdas))[0]
+        path = reached_path(problem, replace(_rough(options, _SPLIT_LIMIT), lambdas=lambdas))[0]
         own, shared = (one.design.basis(path.terms) for one in (problem, self._problem))
         return _rescaled(path, own, shared)
 
 
-def _rough(options: LassoOptions, layout: dict[str, float]) -> LassoOptions:
-    extra = {"thresh": _THRESH, **layout, **options.extra}
+def _rough(options: LassoOptions, defaults: dict[str, float]) -> LassoOptions:
+    extra = {"thresh": _THRESH, **defaults, **options.extra}
     return replace(options, engine="dense", extra=extra)
 
 
