@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+from hstd_r.tables.options import ReadOptions
+
 MAX_CELLS = 25_000_000
 OVER_LIMIT = "the command's limit. Save fewer rows or columns, or use the Python API."
-# A row is kept as one string, its cells joined by this: far lighter than a list of cells.
-JOINT = "\x1f"
 
 
 class Fix(NamedTuple):
@@ -35,6 +35,7 @@ class Column:
     `kind` is what the file stores, or "any" if the cells must tell. `numbers` has those that need
     no parsing, and NaN elsewhere. If they came from text, it had the decimal `mark`, which `doubt`
     shows to be a possible thousands mark. `levels` are the stored labels, in their order.
+    `peek` gives the text of a few rows, without the cost of all.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Column:
     levels: Sequence[str] = ()
     mark: str | None = None
     doubt: str | None = None
+    peek: Callable[[Any], Iterable[str]] | None = None
 
     @cached_property
     def cells(self) -> tuple[str, ...]:
@@ -58,9 +60,10 @@ class Column:
 
 @dataclass
 class Source:
-    """The file being read, which every message names."""
+    """The file being read, which every message names, and what the user said about it."""
 
     name: str
+    options: ReadOptions
     unit: str = "line"
     separator: str | None = None
     notes: list[str] = field(default_factory=list)

@@ -21,15 +21,23 @@ _NOT_WESTERN = re.compile(
     "|[\udc80-\udcff][\x80-\ud7ff]|[\x80-\ud7ff][\udc80-\udcff]"
     "|[\udc80-\udcff]{4}|(?<![A-Za-z\udc80-\udcff])[\udca1-\udcff]{2,}(?![A-Za-z\udc80-\udcff])"
 )
-# Colour codes, and marks of no width that come along when text is pasted or files are joined.
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\ufeff\u200b\u200e\u200f\u202a-\u202e]")
+_REPLACED = {
+    b"\r(?:\r?\n)?": b"\n",
+    # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
+    b"\x00+": b" ",
+    b"\x1a": b"",
+    # Colour codes, and marks of no width that come along when text is pasted or files are joined.
+    b"\x1b\\[[0-9;]*m": b"",
+    b"\xef\xbb\xbf": b"",
+    b"\xe2\x80[\x8b\x8e\x8f\xaa-\xae]": b"",
+}
 
 
-def decode(data: bytes, encoding: str | None, source: Source) -> str:
-    """Return the file's text, with every kind of line end made a newline."""
-    encoding = _wide_encoding(data) or encoding
+def decode(data: bytes, source: Source) -> bytes:
+    """Return the file's text as UTF-8, in which every line ends with a newline."""
+    encoding = _wide_encoding(data) or source.options.encoding
     try:
-        text = data.decode(encoding) if encoding else _decode_unmarked(data, source)
+        data = data.decode(encoding).encode() if encoding else _decode_unmarked(data, source)
     except LookupError:
         known = ", ".join(_CODE_PAGES)
         raise ValueError(f"--encoding {encoding!r} is not known. Try utf-8, {known}.") from None
@@ -37,12 +45,10 @@ def decode(data: bytes, encoding: str | None, source: Source) -> str:
         line = data[: error.start].decode(str(encoding), "replace").count("\n") + 1
         problem = f"the text is not valid {encoding}. It is damaged, or needs another --encoding."
         raise source.error(problem, line) from None
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if not text.isascii() or "\x1b" in text:
-        text = _INVISIBLE.sub("", text)
-    # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
-    return text.replace("\x00", " ").replace("\x1a", "")
+    for pattern, new in _REPLACED.items():
+        if pattern[:1] in data:  # far quicker than the search
+            data = re.sub(pattern, new, data)
+    return data if data.endswith(b"\n") else data + b"\n"
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -57,19 +63,19 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_unmarked(data: bytes, source: Source) -> str:
+def _decode_unmarked(data: bytes, source: Source) -> bytes:
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4000])) > len(data[:4000]) / 50 + 1:
         raise source.error("this is not a text file. Save the table as CSV, xlsx or Parquet.")
+    if data.isascii() or data.decode("utf-8", "ignore").encode() == data:
+        return data
     text = data.decode("utf-8", "surrogateescape")
-    if text.isascii() or not (stray := re.search("[\udc80-\udcff]", text)):
-        return text
     if foreign := _NOT_WESTERN.search(text):
         line, word = _word_at(text, foreign.start())
         readings = {name: word.decode(name, "replace")[:16] for name in _CODE_PAGES}
         shown = {name: read for name, read in readings.items() if "\ufffd" not in read}
-        strays = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][^,;\s]*", data)))
+        sample = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][^,;\s]*", data)))
         others = [name for name in shown if name != "cp1252"]
-        likeliest = charset_normalizer.from_bytes(strays, cp_isolation=others).best()
+        likeliest = charset_normalizer.from_bytes(sample, cp_isolation=others).best()
         raise source.error(
             "the text is not UTF-8, and the file does not name its code page. Choose it with "
             f"--encoding ({', '.join(f'{name} gives {read!r}' for name, read in shown.items())}).",
@@ -77,14 +83,12 @@ def _decode_unmarked(data: bytes, source: Source) -> str:
             *([Fix("--encoding", likeliest.encoding)] if likeliest else []),
         )
     # Also show a word that a Central European or Turkish code page would spell otherwise.
-    differing = _NOT_SHARED.search(text) or stray
-    found = dict.fromkeys(_word_at(text, match.start()) for match in (stray, differing))
+    strays = filter(None, (re.search("[\udc80-\udcff]", text), _NOT_SHARED.search(text)))
+    found = dict.fromkeys(_word_at(text, match.start()) for match in strays)
     words = quote_some([word.decode("cp1252", "replace") for _, word in found])
-    advice = "If that is misspelt, name the code page with --encoding."
-    source.note(
-        f"not UTF-8, so read as Western European (cp1252): {words}. {advice}", min(found)[0]
-    )
-    return text.translate(_AS_CP1252)
+    said = f"not UTF-8, so read as Western European (cp1252): {words}."
+    source.note(f"{said} If that is misspelt, name the code page with --encoding.", min(found)[0])
+    return text.translate(_AS_CP1252).encode()
 
 
 def _word_at(text: str, position: int) -> tuple[int, bytes]:

@@ -2,83 +2,91 @@
 
 import contextlib
 import csv
+import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from hstd_r.tables.cells import JOINT, Source
-from hstd_r.tables.layout import skipping
-from hstd_r.tables.options import ReadOptions
+from hstd_r.tables.cells import Source
+from hstd_r.tables.files import MAX_BYTES
+from hstd_r.tables.numbers import is_number
+from hstd_r.tables.rows import Rows, skipping
 
 _EXCEL_HINT = re.compile(r'"?sep=([^"\\])"?[,;\t ]*', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r" *-?\d+(,\d+)?([eE][-+]?\d+)? *|NA")
 _SINGLE_QUOTED = re.compile(r"(^|[,;|\s])'[^']+'($|[,;|\s])")
 
 
-def split_rows(text: str, options: ReadOptions, source: Source) -> dict[int, str]:
-    """Return the rows of a delimited text by line, and record its separator on `source`."""
-    source.check_size(text.count("\n"))
-    lines = (text if options.separator == JOINT else text.replace(JOINT, " ")).split("\n")
-    hint = _EXCEL_HINT.fullmatch(lines[0])
-    unwanted = options.unwanted_lines(len(lines)) | ({1} if hint else set())
-    unwanted |= {number for number, line in enumerate(lines, 1) if line.startswith("```")}
-    for number in unwanted:
-        lines[number - 1] = ""
-    sample = list(itertools.islice(filter(str.strip, lines), 60))
+def split_rows(data: bytes, source: Source) -> Rows:
+    """Return the rows of a delimited text, and record its separator on `source`."""
+    csv.field_size_limit(MAX_BYTES)
+    source.check_size(count := data.count(b"\n"))
+    hint = _EXCEL_HINT.fullmatch(data[: data.index(b"\n")].decode())
+    unwanted = source.options.unwanted_lines(count) | ({1} if hint else set())
+    lines = (text for line, text in enumerate(io.BytesIO(data), 1) if line not in unwanted)
+    texts = (text[:-1].decode() for text in lines if not text.startswith(b"```"))
+    sample = list(itertools.islice(filter(str.strip, texts), 60))
     is_single = any(map(_SINGLE_QUOTED.search, sample)) and not any('"' in s for s in sample)
     mark = "'" if is_single else '"'
-    separator = options.separator or (hint and hint[1]) or _find_separator(sample, mark)
+    separator = source.options.separator or (hint and hint[1]) or _find_separator(sample, mark)
     source.separator = separator
-    gaps = (
-        sum(len(line.split()) - 1 for line in lines) if separator == " " else text.count(separator)
-    )
-    source.check_size(gaps + len(lines) - 1)
-    # A quoted field with no separator or quote inside, which is quicker found than parsed.
-    simple = re.compile(rf"{mark}(?<![^{JOINT}]{mark})[^{mark}{JOINT}]*{mark}(?![^{JOINT}])")
-
-    rows, faults, done = {}, [], 0
-    for number, line in enumerate(lines, 1):
-        if number <= done or number in unwanted:
-            continue
-        row = _join(line, separator)
-        if mark not in row or row.count(mark) == 2 * len(simple.findall(row)):
-            rows[number] = row.replace(mark, "")
-        elif parsed := _unquote(lines, number - 1, separator, mark):
-            rows[number], done = parsed
-        else:
-            faults.append(number)
-        lines[number - 1] = ""  # so that the text is not held twice
-    if faults:
-        raise skipping(source, faults, 'a quote (") is not closed where its field ends.', len(rows))
+    if is_single or separator == " " or not separator.isascii():  # not for pandas as it is
+        gap = None if separator == " " else separator.encode()
+        source.check_size(sum(len(text.split(gap)) for text in io.BytesIO(data)))
+        rows = Rows(data, ",")
+        rows.tangled = rows.lines.tolist()
+    else:
+        rows = Rows(data, separator)
+        source.check_size(rows.widths[rows.lines].sum())
+    rows.rewrite(_untangle(rows, unwanted, separator, mark, source))
+    rows.drop(unwanted)
+    if b"`" in data:
+        rows.drop([row.line for row in rows.starting(r"```\w* *\n|\"```\w*\"\n")])
     return rows
 
 
-def _join(line: str, separator: str) -> str:
-    if separator == " ":
-        return re.sub(" +", JOINT, line.strip())
-    return line.replace(separator, JOINT)
+def _untangle(
+    rows: Rows, unwanted: set[int], separator: str, mark: str, source: Source
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the cells of each tangled line, and add to `unwanted` the lines that a row takes in."""
+    faults = []
+    for line in rows.tangled:
+        # An apostrophe is too common to be taken for a quote that spans lines.
+        span = range(line, len(rows.lines) + 1 if mark == '"' else line + 1)
+        # Strict, or one stray quote would swallow the rows after. Second, R's write.table puts a
+        # backslash before a quote; third, fields may be padded.
+        for escape, is_padded in ((None, False), ("\\", False), (None, True)):
+            rest = ("" if n in unwanted else rows.text(n) for n in span)
+            if is_padded and separator != " ":
+                end = re.escape(separator)
+                rest = (re.sub(rf"(?<=[^\s{mark}{end}]{mark}) +(?={end}|$)", "", s) for s in rest)
+            reader = _reader(rest, separator, strict=True, quotechar=mark, escapechar=escape)
+            with contextlib.suppress(csv.Error):
+                cells, span = next(reader), span[: reader.line_num]
+                break
+        else:
+            cells, span = next(_reader([rows.text(line)], separator, quotechar=None)), span[:1]
+            faults += [line] * (mark == '"')
+        if span[1:] and _are_rows([rows.text(n).split(separator) for n in span], len(cells)):
+            faults += [span[0], span[-1]]
+        unwanted.update(span[1:])
+        yield line, cells
+    if faults:
+        problem = 'a quote (") is not closed where its field ends.'
+        raise skipping(source, faults, problem, len(rows.lines))
+
+
+def _are_rows(lines: list[list[str]], width: int) -> bool:
+    """Tell whether the lines that two quotes join are rows, as with ditto marks or inches."""
+    first, *others = ([is_number(cell.strip()) for cell in cells] for cells in lines)
+    return len(first) == width and any(first) and all(other == first for other in others)
 
 
 def _reader(lines: Iterable[str], separator: str, **dialect: Any) -> Any:
     ended = (f"{line.strip() if separator == ' ' else line}\n" for line in lines)
     return csv.reader(ended, delimiter=separator, skipinitialspace=True, **dialect)
-
-
-def _unquote(lines: list[str], start: int, separator: str, mark: str) -> tuple[str, int] | None:
-    """Return a row and its last line. Strict, or one stray quote would swallow the rows after."""
-    # Second, R's write.table puts a backslash before a quote; third, fields may be padded.
-    for escape, is_padded in ((None, False), ("\\", False), (None, True)):
-        # An apostrophe is too common to be taken for a quote that spans lines.
-        rest = (lines[i] for i in range(start, len(lines) if mark == '"' else start + 1))
-        if is_padded and separator != " ":
-            end = re.escape(separator)
-            rest = (re.sub(rf"(?<=[^\s{mark}{end}]{mark}) +(?={end}|$)", "", s) for s in rest)
-        reader = _reader(rest, separator, strict=True, quotechar=mark, escapechar=escape)
-        with contextlib.suppress(csv.Error):
-            return JOINT.join(next(reader)).replace("\n", " "), start + reader.line_num
-    return (_join(lines[start], separator), start + 1) if mark == "'" else None
 
 
 def _find_separator(sample: list[str], mark: str) -> str:
@@ -92,9 +100,7 @@ def _find_separator(sample: list[str], mark: str) -> str:
 
 def _agreeing_rows(sample: list[str], separator: str, mark: str) -> int:
     """Count the rows that the separator splits into the usual number of fields."""
-    rows: list[list[str]] = []
-    with contextlib.suppress(csv.Error):
-        rows = list(_reader(sample, separator, quotechar=mark))
+    rows = list(_reader(sample, separator, quotechar=mark))
     if separator == " ":
         if not any(line[0] == mark or re.search(r"\d", line) for line in sample[1:]):
             return 0  # one column of labels that have spaces in them

@@ -94,8 +94,6 @@ def library_reading(kind: str, source: Source) -> Iterator[None]:
 
 
 def _read_within_limit(file: Any, source: Source) -> bytes:
-    content = io.BytesIO()
-    while chunk := file.read(1 << 22):
-        content.write(chunk)
-        check_bytes(content.tell(), source)
-    return content.getvalue()
+    content: bytes = file.read(MAX_BYTES + 1)
+    check_bytes(len(content), source)
+    return content

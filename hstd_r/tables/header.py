@@ -3,27 +3,9 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from hstd_r.tables.cells import JOINT, quote
 from hstd_r.tables.numbers import is_number, is_word
-
-
-class Row(NamedTuple):
-    """A row's line, its trimmed cells, and the positions of those that are not empty."""
-
-    line: int
-    cells: list[str]
-    filled: list[int]
-
-    @classmethod
-    def of(cls, line: int, text: str) -> "Row":
-        """Split a row."""
-        cells = list(map(str.strip, text.split(JOINT)))
-        return cls(line, cells, [position for position, cell in enumerate(cells) if cell])
-
-    def __str__(self) -> str:
-        return quote(", ".join(self.cells[position] for position in self.filled[:12]))
+from hstd_r.tables.rows import Row
 
 
 def cells_at(rows: Sequence[Row], position: int) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hstd_r.tables.cells import Column, Fix, quote, quote_some
 from hstd_r.tables.names import NameIndex, not_found, tidy
-from hstd_r.tables.numbers import MISSING_LABELS, parse_number
+from hstd_r.tables.numbers import MISSING_LABELS, value_of
 from hstd_r.tables.numeric import check_computed
 from hstd_r.tables.table import Table
 
@@ -23,7 +23,7 @@ def labels_of(table: Table, column: Column) -> dict[str, str]:
     check_computed(table, column)
     absent = {"", *(table.options.missing or ())}
     if column.levels and column.numbers is not None:  # --missing may name a label's code
-        codes = set(map(_code, absent))
+        codes = set(map(value_of, absent))
         absent |= {cell for cell, n in zip(column.cells, column.numbers, strict=True) if n in codes}
     elif table.options.missing is None and column.kind in ("any", "numbers"):
         absent |= {cell for cell in column.counts if cell.lower() in MISSING_LABELS}
@@ -37,8 +37,8 @@ def read_categories(table: Table, column: Column) -> pd.Categorical:
         # pandas writes whole numbers as 1.0 once their column has a missing value.
         labels = {cell: label.removesuffix(".0") for cell, label in labels.items()}
     levels = sorted(set(labels.values()))
-    if all(_code(level) is not None for level in levels):
-        levels.sort(key=lambda level: _code(level) or 0.0)
+    if all(value_of(level) is not None for level in levels):
+        levels.sort(key=lambda level: value_of(level) or 0.0)
     stored = [labels[cell] for cell in map(str.strip, column.levels) if cell in labels]
     return pd.Categorical(list(map(labels.get, column.cells)), list(dict.fromkeys(stored + levels)))
 
@@ -75,17 +75,12 @@ def read_known_levels(
     return pd.Categorical.from_codes(read, pd.Index(levels, dtype=object))
 
 
-def _code(label: str) -> float | None:
-    number = parse_number(label, ".") or parse_number(label, ",")
-    return number.value if number else None
-
-
 def _same_value(cell: str, names: list[str]) -> list[int]:
     """A spreadsheet turns the code 01 into 1, and other tools write True as 1, T or yes."""
-    code = _code(cell)
+    code = value_of(cell)
     if all(name.lower() in BOOLEANS for name in names):
         truth = YES_OR_NO.get(cell.lower(), code)
         return [i for i, name in enumerate(names) if BOOLEANS[name.lower()] == truth]
     # Only whole codes: the section 1.10 is not 1.1, nor are the choices 1,10 the same as 1,1.
     is_whole = code is not None and code.is_integer()
-    return [i for i, name in enumerate(names) if is_whole and _code(name) == code]
+    return [i for i, name in enumerate(names) if is_whole and value_of(name) == code]

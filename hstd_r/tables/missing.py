@@ -16,7 +16,9 @@ def find_gaps(table: Table, values: Mapping[Column, Any]) -> tuple[np.ndarray, s
     rows = np.any([np.zeros(len(table.lines), bool), *gaps.values()], axis=0)
     details, advice = [], ""
     for column, gap in list(gaps.items())[:5]:
-        spellings = list(filter(None, dict.fromkeys(column.cells[i] for i in np.flatnonzero(gap))))
+        at = np.flatnonzero(gap)
+        cells = column.peek(at[:1000]) if column.peek else (column.cells[i] for i in at)
+        spellings = list(filter(None, dict.fromkeys(cells)))
         written = f", written {quote_some(spellings, 3)}" if spellings else ""
         first = f"{table.source.unit} {table.lines[gap.argmax()]}"
         details.append(f"{gap.sum():,} in {quote(column.name)} (first in {first}{written})")

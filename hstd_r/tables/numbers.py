@@ -73,9 +73,15 @@ def _in_ascii(cell: str) -> str:
     return narrow.replace("−", "-").replace("–", "-").replace("’", "'")
 
 
+def value_of(cell: str) -> float | None:
+    """Return a cell's number if its mark is a point, or else if it is a comma."""
+    number = parse_number(cell, ".") or parse_number(cell, ",")
+    return number.value if number else None
+
+
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
-    return bool(cell) and any(parse_number(cell, mark) for mark in MARKS)
+    return bool(cell) and value_of(cell) is not None
 
 
 def is_word(cell: str) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from hstd_r.tables.cells import Column, Fix, Stop, quote, quote_some
 from hstd_r.tables.marks import check_not_choices, presumed_mark, settle_mark
 from hstd_r.tables.names import folded
-from hstd_r.tables.numbers import MARKS, UNCOMPUTED, parse_number
+from hstd_r.tables.numbers import MARKS, UNCOMPUTED, is_number, parse_number, value_of
 from hstd_r.tables.table import Table
 
 
@@ -25,8 +25,8 @@ def read_numbers(table: Table, column: Column, *, may_be_labels: bool = False) -
     for text in table.options.missing or ():
         if column.levels and text in column.counts:
             values[np.array(column.cells, dtype=object) == text] = np.nan
-        elif code := parse_number(text, ".") or parse_number(text, ","):
-            values[values == code.value] = np.nan
+        elif (code := value_of(text)) is not None:
+            values[values == code] = np.nan
     values[np.isinf(values)] = np.nan
     return values
 
@@ -77,7 +77,7 @@ def _parse(table: Table, column: Column, may_be_labels: bool) -> tuple[dict[str,
 def _not_numbers(table: Table, column: Column, strays: list[str], may_be_labels: bool) -> Stop:
     name, line = quote(column.name), table.line_of(column, strays[0])
     fixes = [Fix("--missing", cell) for cell in strays] if len(strays) <= 5 else []
-    if any(parse_number(strays[0], mark) for mark in MARKS):
+    if is_number(strays[0]):
         others = "--decimal says" if table.options.decimal else "the column's other numbers"
         problem, fixes = f"has another decimal mark than {others}. Use one mark throughout.", []
     else:

@@ -1,62 +1,73 @@
 """From rows of text to columns. pandas parses the numbers that leave no room for a misreading."""
 
-import csv
 import functools
 import io
 import re
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hstd_r.tables.cells import JOINT, Column
+from hstd_r.tables.cells import Column
 from hstd_r.tables.numbers import CHOICES, IN_DOUBT, MARKS
+from hstd_r.tables.rows import Rows
 
-_PLAIN = re.compile(r" *(?:[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|NA|) *")
-# From 3.1 on, pandas always rounds correctly, and warns of this argument.
-_IS_OLD = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT = {"float_precision": "round_trip"} if _IS_OLD else {}
+_GAPS = ["", "NA", "NaN", "nan"]
+_PLAIN = re.compile(rf"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|{'|'.join(_GAPS)}")
 
 
-def parse_columns(names: list[str], rows: list[str], mark: str | None) -> list[Column]:
-    """Return the columns of rows that all have a cell for each name. Uses up `rows`."""
-    heads = list(zip(*(row.split(JOINT) for row in rows[:50]), strict=True))
+def parse_columns(names: list[str], rows: Rows, mark: str | None) -> list[Column]:
+    """Return the columns of rows that all have a cell for each name."""
+    heads = list(zip(*(row.cells for row in rows.split(rows.lines[:50])), strict=True))
     plain = [j for j, cells in enumerate(heads) if all(map(_PLAIN.fullmatch, cells))]
     mark = mark or max(MARKS, key="".join(cell for j in plain for cell in heads[j]).count)
-    buffer = io.BytesIO()
-    buffer.writelines(f"{JOINT}{row}\n".encode() for row in rows)
-    read = functools.partial(_read, buffer.getvalue())
-    # The text of whole numbers can be made from them, unless some are written as 007 or +7.
-    is_padded = functools.cache(lambda: re.search(rb"\x1f *(0\d|\+|-0\d)", buffer.getvalue()))
+    read = functools.partial(_read, rows, len(names))
+    texts = dict.fromkeys(set(range(len(names))) - set(plain), object)
+    parsed = read(dtype=texts, decimal=mark, na_values=dict.fromkeys(plain, _GAPS))
+    is_padded = functools.cache(lambda: _has_padded_numbers(rows))
 
-    columns = {}
-    for j, values in read(plain, decimal=mark, na_values=["", "NA"]).items():
-        marked = [cell.strip() for cell in heads[j] if mark in cell and not CHOICES.fullmatch(cell)]
+    def as_numbers(j: int, values: np.ndarray) -> Column | None:
+        def peek(at: Any) -> list[str]:
+            return [row.cells[j] for row in rows.split(rows.lines[at])]
+
+        column = Column(names[j], lambda: read(usecols=[j], dtype=object)[j], "numbers", values)
         if values.dtype.kind == "i" and not is_padded():
-            text = functools.partial(map, str, values)
-            columns[j] = Column(names[j], text, "numbers", values)
-        elif values.dtype.kind == "f" and marked:
-            doubt = marked[0] if all(map(IN_DOUBT.fullmatch, marked)) else None
-            whole = np.flatnonzero(values == values.round()) if doubt else ()
-            if all(mark in rows[i].split(JOINT)[j] for i in whole):
-                text = functools.partial(lambda j: read([j], dtype=object)[j], j)  # type: ignore[assignment]
-                columns[j] = Column(names[j], text, "numbers", values, mark=mark, doubt=doubt)
-    rows.clear()
-    for j, cells in read(set(range(len(names))) - set(columns), dtype=object).items():
-        columns[j] = Column(names[j], cells.tolist)
-    return [columns[j] for j in range(len(names))]
+            column.text = (lambda: map(str, values.tolist())) if values.min() >= 0 else column.text
+            return column
+        marked = [cell for cell in heads[j] if mark in cell and not CHOICES.fullmatch(cell)]
+        if values.dtype.kind != "f" or not marked:
+            return None
+        column.mark, column.peek = mark, peek
+        column.doubt = marked[0] if all(map(IN_DOUBT.fullmatch, marked)) else None
+        is_mixed = column.doubt and not all(mark in c for c in peek(values == values.round()))
+        return None if is_mixed else column
+
+    numeric = {j: column for j in plain if (column := as_numbers(j, parsed[j]))}
+    if others := [j for j in plain if j not in numeric]:
+        parsed |= read(usecols=others, dtype=object)
+    return [numeric.get(j) or Column(name, parsed[j].tolist) for j, name in enumerate(names)]
 
 
-def _read(body: bytes, positions: Iterable[int], **options: Any) -> dict[int, Any]:
-    if not positions:
-        return {}
-    # Each row starts with an empty field, so that pandas takes none for a blank line.
-    layout = {"sep": JOINT, "header": None, "usecols": [j + 1 for j in positions]}
-    as_written = {"quoting": csv.QUOTE_NONE, "keep_default_na": False, **_EXACT}
-    # A column of mixed types is read again, as text.
+def _has_padded_numbers(rows: Rows) -> bool:
+    """Tell whether any field starts as 007 or +7 does, which is text that a number would lose."""
+    data, step = np.frombuffer(rows.data, np.uint8), 1 << 17
+    for block in (data[start : start + step + 2] for start in range(0, len(data), step)):
+        before, first, second = block[:-2], block[1:-1], block[2:]
+        is_padding = ((first == ord("0")) | (first == ord("+"))) & (second - ord("0") < 10)
+        if (is_padding & ((before <= ord('"')) | (before == ord(rows.separator)))).any():
+            return True
+    return bool(re.match(rb"0\d|\+", rows.data))
+
+
+def _read(rows: Rows, width: int, **options: Any) -> dict[int, Any]:
+    skipped = np.setdiff1d(np.arange(rows.lines[-1]), rows.lines - 1, assume_unique=True)
+    options |= {"skiprows": skipped.tolist(), "nrows": len(rows.lines), "skip_blank_lines": False}
+    options |= {"sep": rows.separator, "skipinitialspace": True, "keep_default_na": False}
+    # From 3.1 on, pandas always rounds correctly, and warns of this argument.
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        frame = pd.read_csv(io.BytesIO(body), **layout, **as_written, **options)
-    return {j - 1: values.to_numpy() for j, values in frame.items()}
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a column is read again
+        frame = pd.read_csv(io.BytesIO(rows.data), names=range(width), **options)
+    return {j: values.to_numpy() for j, values in frame.items()}

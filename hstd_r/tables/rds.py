@@ -12,13 +12,13 @@ from hstd_r.tables.typed import by_code, stored_column
 _TELLING = ("class", "names", "row.names", "dim", "levels", "labels", "na_values", "na_range")
 
 
-def read_rds(data: bytes, encoding: str | None, source: Source) -> list[Column]:
+def read_rds(data: bytes, source: Source) -> list[Column]:
     """Return the columns of an .rds file, or of the one data frame in an .RData file."""
     import rdata
 
     parsed = rdata.parser.parse_data(data, extension=".rda" if data[:2] == b"RD" else ".rds")
     # With no constructors, a vector comes bare, and its attributes say what it is.
-    encoding = encoding or parsed.extra.encoding or "utf-8"
+    encoding = source.options.encoding or parsed.extra.encoding or "utf-8"
     convert = rdata.conversion.SimpleConverter({}, default_encoding=encoding).convert
 
     def about(item: Any) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """Reading a table file of any supported format."""
 
-from typing import Any
-
 from hstd_r.tables.cells import Source
 from hstd_r.tables.decoding import decode
 from hstd_r.tables.delimited import split_rows
@@ -17,29 +15,28 @@ from hstd_r.tables.workbook import read_sheet
 
 def read_table(path: str, options: ReadOptions, piped: dict[str, bytes] | None = None) -> Table:
     """Read a file, or standard input for "-". `piped` lets a pipe be read more than once."""
-    source = Source("standard input" if path == STANDARD_INPUT else path)
-    # One name for each form in turn, so that a large file is not held in all of them.
-    content: Any = read_bytes(path, source, {} if piped is None else piped)
+    source = Source("standard input" if path == STANDARD_INPUT else path, options)
+    content = read_bytes(path, source, {} if piped is None else piped)
     kind = format_of(content, source)
     if kind == "text":
-        content = decode(content, options.encoding, source)
-        content = split_rows(content, options, source)
-        names, lines = cut_table(content, options, source), sorted(content)
-        content = [content[line] for line in lines]
-        return Table(parse_columns(names, content, options.decimal), lines, options, source)
+        content = decode(content, source)  # under one name, so that a large file is held once
+        rows = split_rows(content, source)
+        del content
+        columns = parse_columns(cut_table(rows, source), rows, options.decimal)
+        return Table(columns, rows.lines, source)
 
     source.unit = "row"
     if kind == "workbook":
-        return Table(*read_sheet(content, options, source), options, source)
+        return Table(*read_sheet(content, source), source)
     if options.skip or options.header is not None or options.no_header:
         raise source.error(f"--skip and the header flags do not apply to a {kind}. Leave them out.")
     with library_reading(kind, source):
         if kind == "Parquet file":
             columns = read_parquet(content, source)
         elif kind == "R file":
-            columns = read_rds(content, options.encoding, source)
+            columns = read_rds(content, source)
         else:
-            columns = read_labelled(content, kind, options.encoding, source)
+            columns = read_labelled(content, kind, source)
     if not columns or not columns[0].cells:
         raise source.error("there are no rows of data.")
-    return Table(columns, range(1, len(columns[0].cells) + 1), options, source)
+    return Table(columns, range(1, len(columns[0].cells) + 1), source)

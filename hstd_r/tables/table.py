@@ -9,7 +9,6 @@ import numpy as np
 from hstd_r.tables.cells import Column, Fix, Source, Stop, quote, quote_some
 from hstd_r.tables.names import NameIndex, nearest, not_found, tidy
 from hstd_r.tables.numbers import MISSING_NUMBERS
-from hstd_r.tables.options import ReadOptions
 
 # What pandas, readr and R call a column of row names that had no header.
 _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__|row\.?names")
@@ -22,10 +21,8 @@ class Table:
     `marks` collects the marks of the columns that were read, for a model to remember.
     """
 
-    def __init__(
-        self, columns: list[Column], lines: Sequence[int], options: ReadOptions, source: Source
-    ) -> None:
-        self.lines, self.options, self.source = np.asarray(lines), options, source
+    def __init__(self, columns: list[Column], lines: Any, source: Source) -> None:
+        self.lines, self.options, self.source = np.asarray(lines), source.options, source
         self.columns: list[Column] = []
         self.row_names: list[Column] = []
         self.nameless: set[Column] = set()

@@ -85,14 +85,14 @@ def read_parquet(data: bytes, source: Source) -> list[Column]:
     ]
 
 
-def read_labelled(data: bytes, kind: str, encoding: str | None, source: Source) -> list[Column]:
+def read_labelled(data: bytes, kind: str, source: Source) -> list[Column]:
     """Return the columns of an SPSS, Stata or SAS file."""
     import pyreadstat
 
-    read, options = getattr(pyreadstat, _READSTAT[kind]), {"encoding": encoding}
-    _, about = read(io.BytesIO(data), metadataonly=True, **options)
+    read, encoding = getattr(pyreadstat, _READSTAT[kind]), source.options.encoding
+    _, about = read(io.BytesIO(data), metadataonly=True, encoding=encoding)
     source.check_size((about.number_rows or 0) * about.number_columns)
-    frame, about = read(io.BytesIO(data), **options)  # declared missing codes come as NaN
+    frame, about = read(io.BytesIO(data), encoding=encoding)  # declared missing codes come as NaN
     labels = about.variable_value_labels
     # SAS keeps value labels in a catalog beside the data.
     catalogs = [

@@ -50,7 +50,11 @@ def read_predictor(table: Table, column: Column, *, refuse_ids: bool = False) ->
             return read_categories(table, column)
         if 0 < len(cells) <= 2 * _FEW_LEVELS:
             note(f"read the text in column {name} as numbers; for labels, add --categorical {name}")
-    if len(present) >= _FEW_LEVELS and (present == present.round()).all():
+    if (
+        len(present) >= _FEW_LEVELS
+        and present[0].is_integer()
+        and (present == present.round()).all()
+    ):
         distinct = len(pd.unique(present))
         is_counter = distinct == len(present) and np.ptp(present) < 1.2 * distinct
         is_id = distinct >= _FEW_LEVELS and _ID_NAME.search(column.name)

@@ -8,34 +8,31 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from hstd_r.tables.cells import JOINT, Column, Fix, Source, quote_some
+from hstd_r.tables.cells import Column, Fix, Source, quote_some
 from hstd_r.tables.files import check_bytes, library_reading
 from hstd_r.tables.layout import cut_table
 from hstd_r.tables.names import NameIndex, not_found
 from hstd_r.tables.numbers import UNCOMPUTED, is_number
-from hstd_r.tables.options import ReadOptions
+from hstd_r.tables.rows import Rows
 from hstd_r.tables.typed import text_of
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _FORMULA = re.compile(rb"<c ([^>]*)><f\b(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v>([^<]*)</v>)?</c>")
 
 
-def read_sheet(data: bytes, options: ReadOptions, source: Source) -> tuple[list[Column], list[int]]:
+def read_sheet(data: bytes, source: Source) -> tuple[list[Column], np.ndarray]:
     """Return the columns and row numbers of the named sheet, or of the one that holds the table."""
     with library_reading("workbook", source):
         book = CalamineWorkbook.from_filelike(io.BytesIO(_checked(data, source)))
-        sheet = book.get_sheet_by_name(_choose_sheet(book, options, source))
+        sheet = book.get_sheet_by_name(_choose_sheet(book, source))
         source.check_size((sheet.total_height + 1) * (sheet.total_width + 1))
         grid = sheet.to_python(skip_empty_area=False)
-    unwanted = options.unwanted_lines(len(grid))
-    rows = {
-        line: JOINT.join(text_of(value).replace(JOINT, " ") for value in values)
-        for line, values in enumerate(grid, start=1)
-        if line not in unwanted
-    }
-    names, lines = cut_table(rows, options, source), sorted(rows)
-    by_column = zip(*(grid[line - 1] for line in lines), strict=True)
-    return [_column(*pair) for pair in zip(names, by_column, strict=False)], lines
+    rows = Rows(b"\n" * len(grid), ",")
+    rows.rewrite((line, list(map(text_of, values))) for line, values in enumerate(grid, 1))
+    rows.drop(source.options.unwanted_lines(len(grid)))
+    names = cut_table(rows, source)
+    by_column = zip(*(grid[line - 1] for line in rows.lines), strict=True)
+    return [_column(*pair) for pair in zip(names, by_column, strict=False)], rows.lines
 
 
 def _column(name: str, values: tuple[Any, ...]) -> Column:
@@ -81,10 +78,10 @@ def _mark_uncomputed(sheet: bytes, is_stale: bool) -> bytes:
     return _FORMULA.sub(mark, sheet)
 
 
-def _choose_sheet(book: Any, options: ReadOptions, source: Source) -> str:
+def _choose_sheet(book: Any, source: Source) -> str:
     """Narrow the sheets down: those with cells, then with numbers, then with a wanted column."""
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    titles = [sheet.name for sheet in sheets]
+    titles, options = [sheet.name for sheet in sheets], source.options
     if options.sheet is not None:
         numbers = [str(number + 1) for number in range(len(titles))]
         if found := NameIndex(titles).find(options.sheet) or NameIndex(numbers).find(options.sheet):

@@ -172,3 +172,23 @@ def test_the_right_code_page_is_shown_and_the_guessed_one_runs(tmp_path, words, 
         table_of(tmp_path, content)
     guessed = values_of(tmp_path, content, encoding=stop.value.fixes[0].value)
     assert len(set(guessed["x"])) == len(words.split())
+
+
+@pytest.mark.parametrize("cells", [('"', '"'), ('"wide', 'pipe 6"')])
+def test_two_stray_quotes_do_not_join_rows(tmp_path, cells):
+    content = lines("y,x,z", "1,a,2", f"3,{cells[0]},4", f"5,{cells[1]},6", "7,b,8", "9,a,1")
+    with pytest.raises(ValueError, match="line 3: a quote.*--skip 3-4"):
+        table_of(tmp_path, content)
+
+
+def test_a_cell_of_several_lines_is_one_cell(tmp_path):
+    content = lines("y,x", '1,"first', 'second, third"', '2,"```', "code", '```"', "3,b")
+    assert values_of(tmp_path, content) == {
+        "y": [1, 2, 3],
+        "x": ["first second, third", "``` code ```", "b"],
+    }
+
+
+@pytest.mark.parametrize("row", ["-,-,-", "```a,1,2"])
+def test_a_row_that_resembles_markdown_is_data(tmp_path, row):
+    assert len(table_of(tmp_path, lines("a,x,y", row, "p,1,2", "q,5,1")).lines) == 3

@@ -12,7 +12,7 @@ from hstd_r.tables import cells, files
 from hstd_r.tables.options import ReadOptions
 from hstd_r.tables.reader import read_table
 from tests.support import rscript
-from tests.support_cli import values_of
+from tests.support_cli import table_of, values_of
 
 HEADER = "age,größe,site,y\n"
 BODY = "59,1.72,north,151.5\n48,1.61,São Paulo,-75.25\n72,1.8,north,141\n24,1.65,south,206\n"
@@ -44,6 +44,7 @@ SAME = {
     "no last line end": CLEAN.strip(),
     "decimal commas": GERMAN,
     "Excel's hint": "sep=;\n" + GERMAN,
+    "a separator outside ASCII": "sep=¦\n" + CLEAN.replace(",", "¦"),
     "bars": CLEAN.replace(",", "|"),
     "spaces": CLEAN.replace("São Paulo", '"São Paulo"').replace(",", "   "),
     "padding": CLEAN.replace("north", '"north"').replace(",", " , "),
@@ -198,3 +199,22 @@ def test_the_limits_hold_for_unpacked_bytes_and_for_cells(tmp_path, monkeypatch)
     assert values_of(tmp_path, CLEAN) == EXPECTED
     with pytest.raises(ValueError, match="more than 20 cells"):
         values_of(tmp_path, CLEAN + BODY)
+
+
+@pytest.mark.parametrize("row", ["{0},{0}.5,a", '"{0}","{0}.5","a"', '{0}, {0}.5, "a, b"'])
+def test_the_middle_of_a_long_file_is_checked_like_its_ends(tmp_path, row):
+    def read(odd):
+        rows = [row.format(i * i % 7) for i in range(1000)]
+        return table_of(tmp_path, "\n".join(["n,x,site", *rows[:500], odd, *rows[500:]]))
+
+    for odd, said in [
+        (", ,", "line 502: left out empty rows"),
+        ('"n","x","site"', "line 502: left out repeats of the header"),
+        ("TOTAL,3,", "line 502: read the row 'TOTAL' as data"),
+    ]:
+        assert said in read(odd).source.notes[0]
+    for odd in ("1,2", "1,2,a,3", '1,2,"a'):
+        with pytest.raises(ValueError, match="line 502"):
+            read(odd)
+    for cell in ("007", "+7", "-07", "7.0"):
+        assert read(f"{cell},2,a").columns[0].cells[499:502] == ("4", cell, "2")
