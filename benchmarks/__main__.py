@@ -8,10 +8,11 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-from benchmarks.cases import CASES, Row
+from benchmarks.cases import CASES
 from benchmarks.measure import ROOT, rscript, run
+from benchmarks.rows import Row
 
-_HEADINGS = ("Work", "hstd_r", "Against", "Ratio", "Target", "Result", "scikit-learn")
+_HEADINGS = ("Work", "hstd_r", "Against", "Ratio", "Target", "Result", "Peer")
 _RESULTS = {True: "met", False: "**missed**", None: ""}
 
 
@@ -21,7 +22,7 @@ def _line(*cells: str) -> str:
 
 def _row(row: Row) -> str:
     result = _RESULTS[row.met]
-    return _line(row.work, row.ours, row.against, row.ratio, row.target, result, row.scikit_learn)
+    return _line(row.work, row.ours, row.against, row.ratio, row.target, result, row.peer)
 
 
 def _machine() -> str:

@@ -1,11 +1,11 @@
 """The comparisons and their targets. Each case returns one row of the table."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from benchmarks.folds import against_peers, very_tall
+from benchmarks.growth import growth, growth_beside_glmnet, other_family
 from benchmarks.measure import (
     ROOT,
     Measure,
@@ -16,37 +16,19 @@ from benchmarks.measure import (
     in_r,
     simulated,
 )
+from benchmarks.rows import Row, agreeing, peer
 
-# "About ten times".
-_MOST_GROWTH = 12
 # Where both sides spend their time in the same glmnet call, the ratio needs more timings.
 _CLOSE_TURNS = 3
 
 
-@dataclass(frozen=True)
-class Row:
-    """One line of the table. ``met`` is None where there is no target."""
-
-    work: str
-    ours: str
-    against: str = ""
-    ratio: str = ""
-    target: str = ""
-    met: bool | None = None
-    scikit_learn: str = ""
-
-
 def _against_r(side: str, r_side: str, folder: Path, turns: int = 1) -> tuple[Measure, Measure]:
-    ours, plain = compare(in_python(side, folder), in_r(r_side, folder), turns=turns)
-    assert ours.answer is not None and plain.answer is not None
-    if not math.isclose(ours.answer, plain.answer, rel_tol=1e-6):
-        raise RuntimeError(f"{side} found {ours.answer}, but plain R found {plain.answer}.")
-    return ours, plain
+    return agreeing(in_python(side, folder), in_r(r_side, folder), turns)
 
 
 def _scikit_learn(ours: Measure, folder: Path) -> str:
     (theirs,) = compare(in_python("scikit_learn", folder))
-    return f"{theirs} ({theirs.seconds / ours.seconds:.1f}× our time)"
+    return peer("scikit-learn", theirs, ours)
 
 
 def _overhead(side: str, shape: tuple[int, int], work: str, against: str, most: float) -> Row:
@@ -140,26 +122,6 @@ def command_help() -> Row:
     return Row("`hstd-r --help`", found, target="imports neither", met=ours.answer == 0)
 
 
-def _growth(work: str, side: str, smaller: tuple[int, int], larger: tuple[int, int]) -> Row:
-    before, after = compare(*(in_python(side, simulated(*shape)) for shape in (smaller, larger)))
-    time, memory = after.seconds / before.seconds, after.gigabytes / before.gigabytes
-    return Row(
-        f"{work}: {larger[0]:,} × {larger[1]:,}",
-        str(after),
-        f"{smaller[0]:,} × {smaller[1]:,}: {before}",
-        f"{time:.1f}× time, {memory:.1f}× memory",
-        f"at most {_MOST_GROWTH}×",
-        max(time, memory) <= _MOST_GROWTH,
-    )
-
-
-def _dense_growth(work: str, smaller: tuple[int, int], larger: tuple[int, int]) -> Row:
-    """Give plain R's growth beside ours."""
-    row = _growth(work, "validated", smaller, larger)
-    before, after = compare(*(in_r("validated", simulated(*shape)) for shape in (smaller, larger)))
-    return replace(row, ratio=f"{row.ratio} (plain R: {after.seconds / before.seconds:.1f}× time)")
-
-
 def all_probes() -> Row:
     (ours,) = compare(in_python("expression", expression()))
     return Row("ALL, 123 × 12,625 (79.7 million terms), 10-fold cross-validated", str(ours))
@@ -173,16 +135,27 @@ CASES: dict[str, Callable[[], Row]] = {
     "tall": tall,
     "stepwise": stepwise,
     "help": command_help,
-    "dense-rows": partial(_dense_growth, "10× the rows, dense", (10_000, 20), (100_000, 20)),
-    "dense-terms": partial(_dense_growth, "10× the terms, dense", (269, 62), (269, 200)),
+    "folds-tall": partial(against_peers, "gaussian", 100_000, 20, 15),
+    "folds-medium": partial(against_peers, "gaussian", 1000, 30, 1.6),
+    "folds-wide": partial(against_peers, "gaussian", 500, 100, 1.6),
+    "folds-binomial": partial(against_peers, "binomial", 20_000, 20, 1.6),
+    "folds-memory": very_tall,
+    "genome-cox": partial(other_family, "cox", 3),
+    "genome-multinomial": partial(other_family, "multinomial", None),
+    "dense-rows": partial(
+        growth_beside_glmnet, "10× the rows, dense", False, (10_000, 20), (100_000, 20)
+    ),
+    "dense-terms": partial(
+        growth_beside_glmnet, "10× the terms, dense", False, (269, 62), (269, 200)
+    ),
     "screened-rows": partial(
-        _growth, "10× the rows, screened, whole path", "validated", (269, 1000), (2690, 1000)
+        growth_beside_glmnet, "10× the rows, screened, whole path", True, (269, 1000), (2690, 1000)
     ),
     "screened-rows-capped": partial(
-        _growth, "10× the rows, screened, `dfmax=200`", "first_200_terms", (269, 1000), (2690, 1000)
+        growth, "10× the rows, screened, `dfmax=200`", "first_200_terms", (269, 1000), (2690, 1000)
     ),
     "screened-terms": partial(
-        _growth, "10× the terms, screened", "validated", (269, 3807), (269, 12_042)
+        growth, "10× the terms, screened", "validated", (269, 3807), (269, 12_042)
     ),
     "all-probes": all_probes,
 }

@@ -59,10 +59,10 @@ def _scratch() -> tempfile.TemporaryDirectory:
 
 
 @functools.cache
-def simulated(rows: int, columns: int) -> Path:
+def simulated(rows: int, columns: int, family: str = "gaussian") -> Path:
     """Return a folder with a simulated data set that Python and R both read."""
     folder = Path(tempfile.mkdtemp(dir=_scratch().name))
-    run(sys.executable, "-m", "benchmarks.data", folder, rows, columns)
+    run(sys.executable, "-m", "benchmarks.data", folder, rows, columns, family)
     return folder
 
 

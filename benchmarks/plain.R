@@ -50,6 +50,31 @@ cross_validated <- function(folder) {
   }
 }
 
+whole_job <- function(folder) {
+  start_glmnet()
+  training <- read_part(folder, "training")
+  family <- readLines(file.path(folder, "family"))
+  function() {
+    z <- scale(training$x)
+    set.seed(0)
+    fit <- glmnet::cv.glmnet(expand(z), training$y, family = family)
+    coef <- stats::coef(fit, s = "lambda.min")[, 1]
+    back_transform(coef, attr(z, "scaled:center"), attr(z, "scaled:scale"))
+    fit$lambda.min
+  }
+}
+
+# One path on the columns that the screened engine ended with, as deep as a wide design's goes.
+working_set <- function(folder) {
+  start_glmnet()
+  y <- read_part(folder, "training")$y
+  file <- file.path(folder, "working_set")
+  x <- matrix(readBin(file, "double", file.size(file) / 8), length(y))
+  family <- readLines(file.path(folder, "family"))
+  if (family == "cox") y <- cbind(time = abs(y), status = y > 0)
+  function() length(glmnet::glmnet(x, y, family, lambda.min.ratio = 0.01)$lambda)
+}
+
 validated <- function(folder) {
   start_glmnet()
   training <- read_part(folder, "training")

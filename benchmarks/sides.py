@@ -1,23 +1,22 @@
 """The Python sides. Each prepares its inputs, untimed, and returns the work to time."""
 
-import json
 import subprocess
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import hstd_r
 from benchmarks import data
+from benchmarks.timing import Work, repeat
 from hstd_r.bridge.calls import call
-
-Work = Callable[[], float | None]
+from hstd_r.selectors.screened import path as screened
 
 _FOLDS = 10
 
@@ -29,26 +28,41 @@ def _start_r() -> None:
 
 def _lasso(folder: Path, X: pd.DataFrame, y: Any, validation: Any, **parameters: Any) -> Work:
     _start_r()
-    lambdas = folder / "lambdas.npy"
+    lambdas, family = folder / "lambdas.npy", data.family_of(folder)
+    has_classes = family in ("binomial", "multinomial")
+    lasso = (
+        hstd_r.HierarchicalLassoClassifier
+        if has_classes
+        else partial(hstd_r.HierarchicalLasso, family)
+    )
 
     def work() -> float:
-        model = hstd_r.HierarchicalLasso(**parameters).fit(X, y, validation=validation)
-        if not parameters and not lambdas.exists():
+        model = lasso(**parameters).fit(X, y, validation=validation)
+        if "glmnet_args" not in parameters and not lambdas.exists():
             np.save(lambdas, model.path_["lambda"])
         return model.lambda_
 
     return work
 
 
-def cross_validated(folder: Path) -> Work:
+def cross_validated(folder: Path, **parameters: Any) -> Work:
     X, y = data.read(folder, "training")
     np.save(folder / "folds.npy", call("draw_folds", rows=len(X), folds=_FOLDS, seed=0))
-    return _lasso(folder, X, y, None)
+    return _lasso(folder, X, y, None, **parameters)
 
 
 def validated(folder: Path, **parameters: Any) -> Work:
     X, y = data.read(folder, "training")
     return _lasso(folder, X, y, data.read(folder, "validation"), **parameters)
+
+
+def write_working_set(folder: Path) -> Work:
+    """Write the last working set of the screened engine, for plain R. Nothing is timed."""
+    with mock.patch.object(screened, "fit_working_set", wraps=screened.fit_working_set) as spy:
+        validated(folder)()
+    sample, terms, *_ = spy.call_args.args
+    sample.matrix(terms).T.tofile(folder / "working_set")
+    return lambda: None
 
 
 def expression(folder: Path) -> Work:
@@ -108,7 +122,9 @@ def help_imports(_: Path) -> Work:
 
 _SIDES: dict[str, Callable[[Path], Work]] = {
     "cross_validated": cross_validated,
+    "two_jobs": partial(cross_validated, n_jobs=2),
     "validated": validated,
+    "write_working_set": write_working_set,
     "first_200_terms": partial(validated, engine="screened", glmnet_args={"dfmax": 200}),
     "expression": expression,
     "fast_stepwise": fast_stepwise,
@@ -119,17 +135,5 @@ _SIDES: dict[str, Callable[[Path], Work]] = {
 }
 
 
-def main(side: str, folder: str, seconds: str | None = None) -> None:
-    """Repeat a side's work until it has taken that long, and print each time and the answer."""
-    work, times = _SIDES[side](Path(folder)), list[float]()
-    if seconds is None:
-        return
-    while not times or sum(times) < float(seconds):
-        start = time.perf_counter()
-        answer = work()
-        times.append(time.perf_counter() - start)
-    print(json.dumps({"seconds": times, "answer": answer}))
-
-
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    repeat(_SIDES[sys.argv[1]](Path(sys.argv[2])), *sys.argv[3:])

@@ -47,26 +47,28 @@ def standardized_path(model):
     return pd.DataFrame(coef.reshape(coef.shape[0] * coef.shape[1], len(labels)), columns=labels)
 
 
-def assert_same_coefficients(ours, theirs):
+def assert_same_coefficients(ours, theirs, within=1e-5):
     ours, theirs = ours.align(theirs, axis=1, fill_value=0.0)
-    assert_allclose(ours, theirs, rtol=0, atol=1e-5)
+    assert_allclose(ours, theirs, rtol=0, atol=within)
     # Ridge-like fits leave 1e-36 at glmnet's first, nearly infinite, lambda.
     assert ((ours.abs() > 1e-12) == (theirs.abs() > 1e-12)).all(axis=None)
 
 
-def assert_engines_agree(family, X, y, fit=None, **parameters):
+def assert_engines_agree(family, X, y, fit=None, within=1e-5, **parameters):
     """Fit with both engines, compare the paths and the tuning, and return the screened model."""
     dense, screened = (
         lasso(family, engine, **parameters).fit(X, y, **(fit or {}))
         for engine in ("dense", "screened")
     )
     assert screened.provenance_["engine"] == "screened"
-    assert_allclose(screened.path_["lambda"], dense.path_["lambda"], rtol=1e-9)
-    assert_same_coefficients(standardized_path(screened), standardized_path(dense))
+    # glmnet's Cox solver spaces its lambdas with an exponent in single precision.
+    close = 1e-7 if family == "cox" else 1e-9
+    assert_allclose(screened.path_["lambda"], dense.path_["lambda"], rtol=close)
+    assert_same_coefficients(standardized_path(screened), standardized_path(dense), within)
     for column in ("deviance_ratio", "loss", "loss_se"):
-        assert_allclose(screened.path_[column], dense.path_[column], rtol=1e-5, atol=1e-9)
-    assert_allclose(screened.lambda_, dense.lambda_, rtol=1e-9)
+        assert_allclose(screened.path_[column], dense.path_[column], rtol=within, atol=1e-9)
+    assert_allclose(screened.lambda_, dense.lambda_, rtol=close)
     ours, theirs = (fitted_model(model).search for model in (screened, dense))
     assert ours.measure == theirs.measure
-    assert_allclose(ours.path_fits["intercept"], theirs.path_fits["intercept"], atol=1e-5)
+    assert_allclose(ours.path_fits["intercept"], theirs.path_fits["intercept"], atol=within)
     return screened

@@ -21,8 +21,8 @@ from hstd_r.selectors.screened.support import SHORTER_PATH, obstacle
 # Screening pays when few of many terms can enter: a lasso selects no more than there are rows.
 _ALWAYS_DENSE_TERMS, _DENSE_TERMS_PER_ROW, _LEAST_L1_RATIO = 50_000, 100, 0.1
 _WORKING_TERMS_PER_ROW = 3
-# About the least that a dense path takes for each cell of its design.
-_SECONDS_A_CELL = 6e-8
+# About the least that a path takes for each cell of its design.
+_SECONDS_A_CELL = {"dense": 1e-7, "screened": 3e-10}
 
 
 def fit_path(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
@@ -63,7 +63,7 @@ def _by_engine(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | 
         partial(_on_split, fit, problem),
         range(1 + split_count(problem)),
         options.n_jobs,
-        _SECONDS_A_CELL * rows * count,
+        _SECONDS_A_CELL[engine] * rows * count,
         memory,
     )
     if scoring is None:

@@ -156,6 +156,61 @@ class TestPaths:
 
 
 @pytest.mark.usefixtures("small_steps")
+@pytest.mark.filterwarnings("ignore:The chosen lambda")
+class TestOtherModels:
+    @pytest.mark.parametrize(
+        "parameters", [{}, {"l1_ratio": 0.5, "keep": ["x0"], "second_order_penalty": 1.5}]
+    )
+    @pytest.mark.parametrize("family", ["cox", "multinomial"])
+    def test_cox_and_multinomial_with_weights_and_offset(self, family, parameters):
+        X, y = wide(family, rows=90, columns=14)
+        weights, offset = weights_and_offset(len(X))
+        if family == "multinomial":
+            offset = np.outer(offset, [1, 0, -1])
+        fit = {"sample_weight": weights, "offset": offset}
+        args = {"nlambda": 15, "lambda.min.ratio": 0.25}
+        assert_engines_agree(family, X, y, fit, cv=3, glmnet_args=args, **parameters)
+
+    @pytest.mark.parametrize("form", ["ties", "strata", "intervals"])
+    def test_other_survival_times(self, form):
+        X, y = wide("cox", rows=90, columns=8)
+        y[:, 0] = np.ceil(10 * y[:, 0])
+        if form == "intervals":
+            y = np.column_stack([np.floor(y[:, 0] * (np.arange(90) % 3) / 4).clip(max=9), y])
+        strata = np.arange(90) % 2 if form == "strata" else None
+        fit = {"strata": strata, "validation": (X, y, None, None, strata)}
+        args = {"nlambda": 14, "lambda.min.ratio": 0.3, "thresh": 1e-16}
+        assert_engines_agree("cox", X, y, fit, glmnet_args=args)
+
+    @pytest.mark.parametrize(
+        ("family", "args"),
+        [("gamma", None), ("tweedie", None), ("negative_binomial", {"theta": 2})],
+    )
+    def test_family_objects(self, family, args):
+        X, y = wide("poisson", columns=8)
+        fit = on_own_rows(X, y + 1, *weights_and_offset(len(X)))
+        settings = {"penalty_factor": {"x0": np.inf, "x1:x2": 0.2}, "family_args": args}
+        short = {"nlambda": 14, "lambda.min.ratio": 0.2}
+        # glmnet's reweighting of these has a tolerance of its own, which thresh does not set.
+        assert_engines_agree(family, X, y + 1, fit, 2e-4, glmnet_args=short, **settings)
+
+    @pytest.mark.parametrize("second_order_penalty", [1.5, np.inf])
+    def test_penalty_factors(self, second_order_penalty):
+        X, y = wide()
+        factors = {"x0:x1": np.inf, "x4:x9": 0.05, "x2:x23": 3, "x0": 4, "x3^2": 0.5, "x7": np.inf}
+        settings = {"penalty_factor": factors, "second_order_penalty": second_order_penalty}
+        fit = on_own_rows(X, y)
+        model = assert_engines_agree("gaussian", X, y, fit, glmnet_args=SHORT, **settings)
+        assert "x4:x9" in model.coef_
+        assert "x0:x1" not in model.coef_
+
+    def test_the_relaxed_lasso(self):
+        X, y = wide(columns=14)
+        args = {"nlambda": 15, "lambda.min.ratio": 0.2}
+        assert_engines_agree("gaussian", X, y, relax=True, cv=3, glmnet_args=args)
+
+
+@pytest.mark.usefixtures("small_steps")
 class TestCrossValidation:
     @pytest.mark.parametrize(
         ("family", "rule", "args"),
@@ -165,6 +220,7 @@ class TestCrossValidation:
             ("binomial", "min", {}),
             ("binomial", "1se", {"type.measure": "class"}),
             ("binomial", "min", {"type.measure": "mse"}),
+            ("binomial", "min", {"type.measure": "auc", "alignment": "fraction"}),
             ("poisson", "1se", {}),
             ("poisson", "min", {"type.measure": "mae", "alignment": "lambda"}),
         ],

@@ -19,6 +19,8 @@ from hstd_r.selectors.screened.working import fit_working_set, path_length
 # How far a fit runs past the proven lambdas. glmnet's rule for ending a path needs at least 5.
 _STRIDE = 25
 _FEWEST_ADDED = 400
+# Cox's solver spends its time on the terms in the model, so idle ones are cheap and rounds dear.
+_MORE_FOR_SURVIVAL = 3
 # An idle term stays in the working set while its gradient is this near its penalty.
 _NEAR = 0.9
 
@@ -29,6 +31,7 @@ def screened_path(problem: Problem, options: LassoOptions, rows: NDArray[np.intp
     checker = Checker(sample, options)
     working = np.union1d(options.keep, checker.opening(_FEWEST_ADDED))
     needed, pieces = options.keep, []
+    plenty = _MORE_FOR_SURVIVAL if problem.family.r_call.response == "survival" else 1
     while True:
         steps = min(done + _STRIDE, length)
         fit = fit_working_set(sample, working, replace(options, relax=False), steps)
@@ -53,7 +56,8 @@ def screened_path(problem: Problem, options: LassoOptions, rows: NDArray[np.intp
             idle = np.setdiff1d(working, np.union1d(needed, fit.path.terms))
             scores = checker.scores(idle, fit.residuals[:, done - 1 :])
             working = np.setdiff1d(working, idle[(scores < _NEAR * fit.limits[done - 1 :]).all(1)])
-        working = np.union1d(working, verdict.strongest(max(_FEWEST_ADDED, len(fit.path.terms))))
+        added = plenty * max(_FEWEST_ADDED, len(fit.path.terms))
+        working = np.union1d(working, verdict.strongest(added))
     if options.relax:
         # The last working set holds every term of the path, and so of its relaxed fits.
         fit = fit_working_set(sample, working, options, steps)

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from hstd_r.families.outcome import Outcome
+from hstd_r.families.risk_sets import strata_of
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.scoring import FOLD_ARGS
@@ -28,6 +30,9 @@ def obstacle(problem: Problem, options: LassoOptions) -> str | None:
     """Name what the screened engine cannot do in this fit, if there is anything."""
     if problem.family.r_call.response == "several":
         return "fit several responses, whose coefficients are penalised in groups"
+    if problem.family.r_call.response == "survival" and _starts_late(problem.outcome):
+        # glmnet gives such rows a gradient, though they are in no risk set.
+        return "fit rows that start after the last event, which tell nothing and can be dropped"
     if options.limits:
         return "use glmnet_args that have an entry for each term"
     if options.l1_ratio == 0:
@@ -42,6 +47,10 @@ def obstacle(problem: Problem, options: LassoOptions) -> str | None:
         if name not in _PASSED_ON and (rule := _broken_rule(name, value)):
             return f"use glmnet_args[{name!r}]{rule}"
     return None
+
+
+def _starts_late(outcome: Outcome) -> bool:
+    return any(s.start.max() >= s.stop[s.failed].max() for s in strata_of(outcome))
 
 
 def _broken_rule(name: str, given: Any) -> str | None:
