@@ -7,11 +7,17 @@ nav:
   - index.md
   - Start:
       - install.md
-      - tutorial.md
+      - upgrading.md
       - method.md
       - selectors.md
+  - Case studies:
+      - cases/prices.md
+      - cases/trial.md
+      - cases/experiment.md
+      - cases/claims.md
   - Use:
       - data.md
+      - guard.md
       - results.md
       - inference.md
       - export.md

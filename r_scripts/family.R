@@ -16,7 +16,8 @@ glmnet_response <- function(family, y, strata = NULL) {
     classes = factor(y),
     survival = {
       if (ncol(y) == 2 && is.null(strata)) return(`colnames<-`(y, c("time", "status")))
-      if (is.null(strata)) survival_times(y) else glmnet::stratifySurv(survival_times(y), strata + 1)
+      y <- survival_times(y)
+      if (is.null(strata)) y else glmnet::stratifySurv(y, strata + 1)
     },
     y
   )

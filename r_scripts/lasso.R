@@ -121,8 +121,8 @@ lasso_refuse_unconverged <- function() {
 
 # Turn glmnet's errors that data or arguments cause into refusals. Any other goes on as it is.
 lasso_explain <- function(message, extra) {
-  # This is how an empty multinomial path ends.
-  if (grepl("length of 'dimnames'", message)) lasso_refuse_unconverged()
+  # This is how an empty multinomial path ends, and how the solvers in R code give up.
+  if (grepl("length of 'dimnames'|cannot correct step size", message)) lasso_refuse_unconverged()
   if (grepl("zero variance|non-NA values to interpolate", message)) {
     refuse(
       "glmnet has nothing to fit, on all rows or without one fold: no term varies, or none is ",

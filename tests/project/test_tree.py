@@ -18,21 +18,10 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-LAYERS = [
-    "cli",
-    "replication",
-    "inference",
-    "estimators",
-    "reporting",
-    "storage",
-    "model",
-    "selectors",
-    "inputs",
-    "families",
-    "design",
-    "bridge",
-    "cautions",
-]
+# From the top, as the architecture page lists them.
+LAYERS = re.findall(
+    r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M
+)
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
@@ -59,6 +48,11 @@ def test_imports_run_downward():
             assert (layer, target) != ("design", "bridge"), module
 
 
+def test_every_folder_is_a_layer():
+    folders = {path.parent.name for path in (ROOT / "hstd_r").glob("*/__init__.py")}
+    assert folders == set(LAYERS) - {"cautions", "r_scripts"}
+
+
 def test_only_the_bridge_imports_rpy2():
     assert {layer for layer, module in imports() if module.startswith("rpy2")} == {"bridge"}
 
@@ -73,6 +67,16 @@ def test_every_public_name_has_a_docstring():
         if hasattr(item, "save"):
             for parameter in inspect.signature(item).parameters:
                 assert re.search(rf"\b{parameter}\b", item.__doc__), (item, parameter)
+
+
+def test_the_api_page_opens_with_every_public_name():
+    tables = (ROOT / "docs" / "api.md").read_text(encoding="utf-8").partition("\n## ")[0]
+    names = {*hstd_r.__all__, *replication.__all__}
+    for estimator in (getattr(hstd_r, name) for name in hstd_r.__all__):
+        for name, method in inspect.getmembers(estimator, inspect.isfunction):
+            if method.__module__.startswith("hstd_r") and not re.match("_|set_", name):
+                names.add(name)
+    assert {name for name in names if not re.search(rf"\b{name}`", tables)} == set()
 
 
 def conda_requirements():

@@ -7,6 +7,33 @@ suppressMessages({
 source("design.R")
 args <- commandArgs(TRUE)
 
+family_of <- function(case) {
+  switch(case$family,
+    gamma = Gamma("log"),
+    tweedie = statmod::tweedie(1.3, 0),
+    negative_binomial = MASS::negative.binomial(1.5),
+    case$family
+  )
+}
+
+response_of <- function(case, data) {
+  switch(case$family,
+    binomial = cbind(data$trials - data$y, data$y),
+    mgaussian = cbind(data$y, data$y2),
+    cox = do.call(Surv, unname(as.list(data[intersect(c("start", "y", "event"), names(data))]))),
+    data$y
+  )
+}
+
+held_out_loss <- function(case, eta, held, w) {
+  switch(case$family,
+    cox = coxnet.deviance(eta, held, weights = w),
+    mgaussian = sum(w * (held - eta)^2),
+    binomial = -sum(w * dbinom(held[, 2], rowSums(held), plogis(eta), log = TRUE)),
+    sum(family_of(case)$dev.resids(held, exp(eta), w))
+  )
+}
+
 run_case <- function(case) {
   data <- read.csv(case$data, stringsAsFactors = TRUE)
   x <- predictor_matrix(data[startsWith(names(data), "x")])
@@ -17,18 +44,8 @@ run_case <- function(case) {
   w <- if (case$weighted) 1 + row %% 4 else rep(1, length(row))
   outputs <- if (case$family == "mgaussian") 2 else 1
   offset <- if (case$offset) outer(cos(row), seq_len(outputs)) / 5
-  family <- switch(case$family,
-    gamma = Gamma("log"),
-    tweedie = statmod::tweedie(1.3, 0),
-    negative_binomial = MASS::negative.binomial(1.5),
-    case$family
-  )
-  y <- switch(case$family,
-    binomial = cbind(data$trials - data$y, data$y),
-    mgaussian = cbind(data$y, data$y2),
-    cox = if (is.null(data$start)) Surv(data$y, data$event) else Surv(data$start, data$y, data$event),
-    data$y
-  )
+  family <- family_of(case)
+  y <- response_of(case, data)
   rows_of <- function(rows) {
     part <- if (is.null(dim(y))) y[rows] else y[rows, ]
     if (is.null(data$stratum)) part else stratifySurv(part, as.integer(data$stratum)[rows])
@@ -43,13 +60,7 @@ run_case <- function(case) {
     fit <- do.call("glmnet", given)
     eta <- predict(fit, made$design[!train, ], newoffset = offset[!train, ])
     losses <- apply(eta, length(dim(eta)), function(eta) {
-      held <- rows_of(!train)
-      switch(case$family,
-        cox = coxnet.deviance(eta, held, weights = w[!train]),
-        mgaussian = sum(w[!train] * (held - eta)^2),
-        binomial = -sum(w[!train] * dbinom(held[, 2], rowSums(held), plogis(eta), log = TRUE)),
-        sum(family$dev.resids(held, exp(eta), w[!train]))
-      )
+      held_out_loss(case, eta, rows_of(!train), w[!train])
     })
     s <- fit$lambda[which.min(losses)]
   } else {
