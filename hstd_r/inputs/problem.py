@@ -94,7 +94,8 @@ def read_problem(
     outcome = read_outcome(family, X, len(frame), y, sample_weight, offset, strata)
     design = read_design(frame, has_names(X), settings, outcome.weights)
     require_signal(family, outcome)
-    slips.check_columns(frame, columns)
+    unread = [v.name for v in design.encoding.variables if v.guard and v.guard.left_out]
+    slips.check_columns(frame.drop(columns=unread, errors="ignore") if unread else frame, columns)
     name = columns[0].name if len(columns) == 1 else None
     response = name if isinstance(name, str) else None
     weighted = sample_weight is not None

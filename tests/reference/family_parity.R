@@ -34,15 +34,27 @@ held_out_loss <- function(case, eta, held, w) {
   )
 }
 
+second_rows_curve <- function(fit, s, given, made, offset, data) {
+  if (is.character(s)) s <- fit[[s]]
+  path <- if (is.null(fit$glmnet.fit)) fit else fit$glmnet.fit
+  curve <- do.call(survfit, c(
+    list(path, s = s, newx = made$design[c(2, 2), ], x = given$x, y = given$y),
+    list(weights = given$weights, offset = given$offset, newoffset = offset[c(2, 2)]),
+    if (!is.null(data$stratum)) list(newstrata = as.integer(data$stratum)[c(2, 2)])
+  ))
+  first <- seq_len(if (is.null(curve$strata)) length(curve$time) else curve$strata[1])
+  setNames(curve$surv[first], curve$time[first])
+}
+
 run_case <- function(case) {
   data <- read.csv(case$data, stringsAsFactors = TRUE)
   x <- predictor_matrix(data[startsWith(names(data), "x")])
   row <- seq_len(nrow(x))
-  train <- if (case$tuning == "validation") row %% 3 != 0 else row > 0
+  train <- row %% 3 != 0 | case$tuning != "validation"
   terms <- list_terms(x, case$second_order, case$second_order)
   made <- standardize(x, terms, train, "hierarchical", "mean_sd")
-  w <- if (case$weighted) 1 + row %% 4 else rep(1, length(row))
-  outputs <- if (case$family == "mgaussian") 2 else 1
+  w <- 1 + as.logical(case$weighted) * row %% 4
+  outputs <- 1 + (case$family == "mgaussian")
   offset <- if (case$offset) outer(cos(row), seq_len(outputs)) / 5
   family <- family_of(case)
   y <- response_of(case, data)
@@ -79,17 +91,8 @@ run_case <- function(case) {
     as_rows(case$case, "between", c(lambda = between)),
     if (!case$relax) as_rows(case$case, "predicted_between", predicted(s = between))
   )
-  if (case$family != "cox") return(found)
-  if (is.character(s)) s <- if (case$relax) return(found) else fit[[s]]
-  path <- if (is.null(fit$glmnet.fit)) fit else fit$glmnet.fit
-  curve <- do.call(survfit, c(
-    list(path, s = s, newx = made$design[c(2, 2), ], x = given$x, y = given$y),
-    list(weights = given$weights, offset = if (case$offset) given$offset else 0 * given$weights),
-    list(newoffset = if (case$offset) offset[c(2, 2)] else c(0, 0)),
-    if (!is.null(data$stratum)) list(newstrata = as.integer(data$stratum)[c(2, 2)])
-  ))
-  first <- seq_len(if (is.null(curve$strata)) length(curve$time) else curve$strata[1])
-  rbind(found, as_rows(case$case, "survival", setNames(curve$surv[first], curve$time[first])))
+  if (case$family != "cox" || case$relax) return(found)
+  rbind(found, as_rows(case$case, "survival", second_rows_curve(fit, s, given, made, offset, data)))
 }
 
 cases <- read.csv(args[1])

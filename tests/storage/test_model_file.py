@@ -20,6 +20,8 @@ from tests.support_estimators import every_estimator, fit, linear_predictor
 
 STORED = ROOT / "tests" / "format_1"
 STORED_MODELS = sorted(path.name for path in STORED.glob("*.model.json"))
+NEWER = ROOT / "tests" / "format_2"
+NEWER_MODELS = sorted(path.name for path in NEWER.glob("*.model.json"))
 
 
 def round_trip(model, folder):
@@ -118,7 +120,7 @@ def test_class_labels_keep_their_type(labels, tmp_path):
 
 
 def test_the_stored_files_cover_every_estimator():
-    names = {json.loads((STORED / name).read_text())["estimator"] for name in STORED_MODELS}
+    names = {json.loads((NEWER / name).read_text())["estimator"] for name in NEWER_MODELS}
     assert names == {name for name in hstd_r.__all__ if hasattr(getattr(hstd_r, name), "save")}
 
 
@@ -130,6 +132,22 @@ def test_a_format_1_file_still_opens(name, tmp_path):
     np.testing.assert_allclose(found, expected[name], rtol=1e-12, atol=1e-14)
     model.save(tmp_path / name)
     assert_holds_all_of(tmp_path / name, json.loads((STORED / name).read_text()))
+
+
+@pytest.mark.parametrize("name", NEWER_MODELS)
+def test_a_format_2_file_still_opens(name, tmp_path):
+    expected = json.loads((NEWER / "expected.json").read_text())
+    model = hstd_r.load(NEWER / name)
+    X = pd.DataFrame(expected["raw X" if model.guard else "X"])
+    found = model.transform(X) if hasattr(model, "transform") else linear_predictor(model, X)
+    np.testing.assert_allclose(found, expected[name], rtol=1e-12, atol=1e-14)
+    if "cox" in name:
+        curves = model.predict_survival(X, [0.5, 2], strata="p")
+        np.testing.assert_allclose(curves, expected[f"{name} survival"], rtol=1e-12)
+    if "relaxed" in name:
+        np.testing.assert_allclose(model.at("1se").predict(X), expected[f"{name} 1se"], rtol=1e-12)
+    model.save(tmp_path / name)
+    assert_holds_all_of(tmp_path / name, json.loads((NEWER / name).read_text()))
 
 
 def test_loading_predicting_and_printing_need_no_r():
@@ -208,12 +226,12 @@ def test_a_mutated_file_is_the_same_model_or_an_error(tmp_path_factory, name, ra
 
 @settings(max_examples=200, deadline=None, derandomize=True, database=None)
 @given(
-    st.sampled_from(STORED_MODELS),
+    st.sampled_from([STORED / n for n in STORED_MODELS] + [NEWER / n for n in NEWER_MODELS]),
     st.randoms(use_true_random=False),
     st.sampled_from([None, -1, 99, 0.0, "text", [], {}, [[0]], {"type": "os"}]),
 )
 def test_a_wrongly_written_file_is_a_sound_model_or_an_error(tmp_path_factory, name, random, value):
-    document = json.loads((STORED / name).read_text())
+    document = json.loads(name.read_text())
     del document["sha256"]
     holder = document
     while True:
