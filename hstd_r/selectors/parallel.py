@@ -3,14 +3,15 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import get_active_backend
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
+from hstd_r.bridge.calls import versions
 from hstd_r.cautions import Cautions, collecting, warn
 from hstd_r.design.memory import fits_in_memory
 from hstd_r.selectors import progress
@@ -29,6 +30,18 @@ def streaming_parallel(n_jobs: int | None, return_as: str, **options: Any) -> Pa
     if not get_active_backend()[0].supports_return_generator:
         return_as = "list"
     return Parallel(n_jobs, return_as=return_as, **options)
+
+
+def blas_threads(count: int) -> Any:
+    """Return a context in which the BLAS of NumPy and that of R use this many threads."""
+    return _libraries().limit(limits=count, user_api="blas")
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    # Finding them takes as long as a small fit. R is started first, so that its BLAS is found.
+    versions()
+    return ThreadpoolController()
 
 
 def run_parts(
@@ -63,7 +76,7 @@ def run_parts(
         if shared is None:
             start = time.perf_counter()
             with progress.listening(partial(reach, done)):
-                keep(*_quietly(work, None, left[0]))
+                keep(*_quietly(work, left[0]))
             seconds = time.perf_counter() - start
         else:
             with contextlib.closing(shared):
@@ -92,20 +105,32 @@ def _shared_out(
     workers = min(effective_n_jobs(n_jobs), len(parts))
     # A backend that the user chose is one object; the default is made anew each time.
     if workers > 1 and backend is get_active_backend()[0]:
-        jobs = (delayed(_quietly)(work, None, part) for part in parts)
+        jobs = (delayed(_quietly)(work, part) for part in parts)
         return (found for found in streaming_parallel(n_jobs, "generator", batch_size=1)(jobs))
     while workers > 1 and not fits_in_memory(workers * memory):
         workers -= 1
     least = _SECONDS_FOR_FORKS if can_fork() else _SECONDS_FOR_NEW_PROCESSES
     if workers < 2 or seconds * len(parts) < least:
         return None
-    task = partial(_quietly, work, max(1, cpu_count() // workers))
-    return forked(task, parts, workers, reach) if can_fork() else _spawned(task, parts, workers)
+    task, threads = partial(_quietly, work), max(1, cpu_count() // workers)
+    if can_fork():
+        return _forked(task, parts, workers, threads, reach)
+    return _spawned(task, parts, workers, threads)
 
 
-def _spawned(work: Callable[[Any], Any], parts: Sequence[Any], workers: int) -> Iterator[Any]:
+def _forked(
+    work: Callable[[Any], Any], parts: Sequence[Any], workers: int, threads: int, reach: Any
+) -> Iterator[Any]:
+    # The workers inherit the limit, and the R that it starts.
+    with blas_threads(threads):
+        yield from forked(work, parts, workers, reach)
+
+
+def _spawned(
+    work: Callable[[Any], Any], parts: Sequence[Any], workers: int, threads: int
+) -> Iterator[Any]:
     # joblib itself would keep these workers for five minutes.
-    executor = ProcessPoolExecutor(workers)
+    executor = ProcessPoolExecutor(workers, initializer=blas_threads, initargs=(threads,))
     try:
         for future in [executor.submit(work, part) for part in parts]:
             yield future.result()
@@ -113,7 +138,6 @@ def _spawned(work: Callable[[Any], Any], parts: Sequence[Any], workers: int) -> 
         executor.shutdown(kill_workers=True)
 
 
-def _quietly(work: Callable[[Any], Any], threads: int | None, part: Any) -> tuple[Any, Cautions]:
-    limited = threadpool_limits(threads) if threads else contextlib.nullcontext()
-    with limited, collecting(quiet=True) as cautions:
+def _quietly(work: Callable[[Any], Any], part: Any) -> tuple[Any, Cautions]:
+    with collecting(quiet=True) as cautions:
         return work(part), cautions

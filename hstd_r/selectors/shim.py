@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
-from threadpoolctl import threadpool_limits
 
-from hstd_r.bridge.calls import call, versions
+from hstd_r.bridge.calls import call
 from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
@@ -17,7 +16,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
 from hstd_r.families.outcome import Outcome
 from hstd_r.inputs.problem import Problem, Split
-from hstd_r.selectors.parallel import run_parts
+from hstd_r.selectors.parallel import blas_threads, run_parts
 from hstd_r.selectors.selection import Selection
 
 # Both solvers factorise terms × terms matrices in plain R, "lqa" thousands of times.
@@ -76,7 +75,6 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
     }
     scores = None
     if splits := list(problem.each_split()):
-        versions()  # This starts R, which forked workers then have.
         memory = _COPIES_OF_THE_DESIGN * arguments["x"].nbytes
         seconds = _SECONDS_A_TERM * len(terms) if options.lambdas is None else 0.0
         found = run_parts(
@@ -103,7 +101,7 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
 
 def _score(arguments: dict[str, Any], split: Split) -> dict[str, Any] | None:
     # R's BLAS may round differently with more threads, and a worker has fewer of them.
-    with threadpool_limits(1, "blas"):
+    with blas_threads(1):
         return call("shim_score", training=split[0] + 1, test=split[1] + 1, **arguments)
 
 
