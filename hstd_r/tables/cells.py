@@ -47,6 +47,13 @@ class Column:
     doubt: str | None = None
     peek: Callable[[Any], Iterable[str]] | None = None
 
+    def __str__(self) -> str:
+        return f"column {quote(self.name)}"
+
+    def under(self, flag: str) -> str:
+        """Return a flag with this column's name, as a message advises it."""
+        return f"{flag} {quote(self.name)}"
+
     @cached_property
     def cells(self) -> tuple[str, ...]:
         """The trimmed text of each cell."""

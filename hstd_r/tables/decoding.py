@@ -26,6 +26,7 @@ _REPLACED = {
     # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
     b"\x00+": b" ",
     b"\x1a": b"",
+    b"`(?<![^\n]`)``\\w* *\n": b"\n",  # the fence round a table that was copied from a chat
     # Colour codes, and marks of no width that come along when text is pasted or files are joined.
     b"\x1b\\[[0-9;]*m": b"",
     b"\xef\xbb\xbf": b"",

@@ -25,8 +25,7 @@ def split_rows(data: bytes, source: Source) -> Rows:
     source.check_size(count := data.count(b"\n"))
     hint = _EXCEL_HINT.fullmatch(data[: data.index(b"\n")].decode())
     unwanted = source.options.unwanted_lines(count) | ({1} if hint else set())
-    lines = (text for line, text in enumerate(io.BytesIO(data), 1) if line not in unwanted)
-    texts = (text[:-1].decode() for text in lines if not text.startswith(b"```"))
+    texts = (s[:-1].decode() for n, s in enumerate(io.BytesIO(data), 1) if n not in unwanted)
     sample = list(itertools.islice(filter(str.strip, texts), 60))
     is_single = any(map(_SINGLE_QUOTED.search, sample)) and not any('"' in s for s in sample)
     mark = "'" if is_single else '"'
@@ -42,8 +41,6 @@ def split_rows(data: bytes, source: Source) -> Rows:
         source.check_size(rows.widths[rows.lines].sum())
     rows.rewrite(_untangle(rows, unwanted, separator, mark, source))
     rows.drop(unwanted)
-    if b"`" in data:
-        rows.drop([row.line for row in rows.starting(r"```\w* *\n|\"```\w*\"\n")])
     return rows
 
 

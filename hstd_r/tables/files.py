@@ -88,9 +88,8 @@ def library_reading(kind: str, source: Source) -> Iterator[None]:
             command = "pip install " + str(error.name).partition(".")[0]
             raise source.error(f"this {kind} needs the extra 'formats'. Run: {command}") from error
         except BaseException as error:  # errors of a dozen classes, and Rust's panics
-            raise source.error(
-                f"the {kind} is damaged or locked ({error}). Save it again."
-            ) from error
+            problem = f"the {kind} is damaged or locked ({error}). Save it again."
+            raise source.error(problem) from error
 
 
 def _read_within_limit(file: Any, source: Source) -> bytes:

@@ -20,9 +20,8 @@ def drop_footer(rows: Rows, width: int, wanted: set[int], source: Source) -> Non
     tail, every_row = list(rows.split(rows.lines[-90:])), source.options.every_row
 
     def drop_from(start: int, what: str) -> None:
-        source.note(
-            f"left out the {what} ({len(tail) - start} in all): {tail[start]}", tail[start].line
-        )
+        first = tail[start]
+        source.note(f"left out the {what} ({len(tail) - start} in all): {first}", first.line)
         rows.drop(row.line for row in tail[start:])
         del tail[start:]
 
@@ -69,10 +68,8 @@ def _are_remarks(
 
 def _sums_up(row: Row, above: list[Row], rows: Rows) -> bool:
     """Tell whether a row's numbers are the sums, or under such a label the means, of the rest."""
-    label, positions = (
-        row.cells[row.filled[0]],
-        [j for j in row.filled[:50] if is_number(row.cells[j])],
-    )
+    label = row.cells[row.filled[0]]
+    positions = [j for j in row.filled[:50] if is_number(row.cells[j])]
     # "Average" may be a rating, and "Total" a company: the arithmetic decides.
     summary = None if any(label in other.cells for other in above) else _SUMMARY.fullmatch(label)
     is_mean = bool(summary and not summary["total"])

@@ -9,7 +9,6 @@ import pandas as pd
 from hstd_r.tables.cells import Column, Fix, quote, quote_some
 from hstd_r.tables.names import NameIndex, not_found, tidy
 from hstd_r.tables.numbers import MISSING_LABELS, value_of
-from hstd_r.tables.numeric import check_computed
 from hstd_r.tables.table import Table
 
 # With the words that spreadsheets write in German, French and Spanish.
@@ -20,7 +19,7 @@ YES_OR_NO = BOOLEANS | {"t": True, "f": False, "yes": True, "no": False, "y": Tr
 
 def labels_of(table: Table, column: Column) -> dict[str, str]:
     """Map each distinct cell that is not missing to its label."""
-    check_computed(table, column)
+    table.check_computed(column)
     absent = {"", *(table.options.missing or ())}
     if column.levels and column.numbers is not None:  # --missing may name a label's code
         codes = set(map(value_of, absent))
@@ -47,14 +46,14 @@ def read_known_levels(
     table: Table, column: Column, levels: Sequence[Any], *, allow_new: bool = False
 ) -> pd.Categorical:
     """Return a column as the levels that a fit saw, however this file spells them."""
-    names, levels, name = list(map(str, levels)), list(levels), quote(column.name)
+    names, levels = list(map(str, levels)), list(levels)
     index, present, codes, unknown = NameIndex(names), labels_of(table, column), {}, {}
     for cell in (cell for cell in column.counts if cell in present or cell in names):
         found = index.find(cell) or _same_value(cell, names)
         if len(found) == 1:
             codes[cell] = found[0]
             if tidy(cell) != names[found[0]] and cell.lower() not in BOOLEANS:
-                table.source.note(f"read {quote(cell)} in column {name} as {names[found[0]]!r}")
+                table.source.note(f"read {quote(cell)} in {column} as {names[found[0]]!r}")
         elif allow_new and not found:
             levels += [present[cell]] * (present[cell] not in levels)
             codes[cell] = levels.index(present[cell])
@@ -64,7 +63,7 @@ def read_known_levels(
         (cell, alike), *others = unknown.items()
         problem = f"{quote(cell)} could be any of {quote_some(alike)}."
         raise table.source.error(
-            f"column {name} is not as it was in the fit: "
+            f"{column} is not as it was in the fit: "
             f"{problem if alike else not_found('level', cell, names)} "
             + f"Nor did the fit see {quote_some(list(unknown)[1:], 4)}. " * bool(others)
             + f"Mend it, count it as missing with --missing={quote(cell)}, or fit with --guard.",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.tables.cells import Column, Source, quote
-from hstd_r.tables.typed import by_code, stored_column
+from hstd_r.tables.typed import stored_column
 
 _TELLING = ("class", "names", "row.names", "dim", "levels", "labels", "na_values", "na_range")
 
@@ -66,6 +66,6 @@ def _column(name: str, values: pd.Series, about: Any) -> Column:
         values = values.mask(values.isin(about.get("na_values", ())))
         values = values.mask(values.between(*about["na_range"])) if "na_range" in about else values
         codes = np.asarray(about.get("labels", ())).tolist()
-        pairs = zip(codes, map(str, about.get("label names", ())), strict=True)
-        return stored_column(name, values, by_code(pairs))
+        labels = map(str, about.get("label names", ()))
+        return stored_column(name, values, dict(zip(codes, labels, strict=True)))
     return stored_column(name, values)

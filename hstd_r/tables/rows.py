@@ -40,9 +40,7 @@ class Rows:
         bare = bare.replace(b'"""', b'"?"').replace(b'""', b"")
         shapes = bare.split(b"\n")
         self.widths = np.array([0, *map(len, shapes)], int) + 1
-        self.tangled = (
-            [n for n, shape in enumerate(shapes, 1) if b'"' in shape] if b'"' in bare else []
-        )
+        self.tangled = [n for n, s in enumerate(shapes if b'"' in bare else (), 1) if b'"' in s]
 
     def _hold(self, data: bytes) -> None:
         self.data, self._starts = data, np.cumsum([0, *map(len, io.BytesIO(data))], dtype=int)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hstd_r.tables.cells import Column, Fix, Source, Stop, quote, quote_some
 from hstd_r.tables.names import NameIndex, nearest, not_found, tidy
-from hstd_r.tables.numbers import MISSING_NUMBERS
+from hstd_r.tables.numbers import MISSING_NUMBERS, UNCOMPUTED
 
 # What pandas, readr and R call a column of row names that had no header.
 _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__|row\.?names")
@@ -55,10 +55,9 @@ class Table:
         if not found:
             raise self.absent(name, purpose)
         if len(found) > 1:
-            raise self.source.error(
-                f"{len(found)} columns go by the name {quote(name)} "
-                f"({quote_some([column.name for column in found])}). Rename them in the file."
-            )
+            names = quote_some([column.name for column in found])
+            problem = f"{len(found)} columns go by the name {quote(name)} ({names})."
+            raise self.source.error(f"{problem} Rename them in the file.")
         return found[0]
 
     def split_names(self, lists: Sequence[str]) -> list[str]:
@@ -81,6 +80,22 @@ class Table:
     def line_of(self, column: Column, cell: str) -> int:
         """Return the first line on which a column holds a cell."""
         return int(self.lines[column.cells.index(cell)])
+
+    def fault(self, column: Column, cell: str, problem: str, *fixes: Fix) -> Stop:
+        """Return the error for a cell."""
+        message = f"{quote(cell)} in {column} {problem}"
+        return self.source.error(message, self.line_of(column, cell), *fixes)
+
+    def tell(self, column: Column, cell: str, reading: str) -> None:
+        """Note how a cell was read."""
+        self.source.note(f"read {quote(cell)} in {column} as {reading}", self.line_of(column, cell))
+
+    def check_computed(self, column: Column) -> None:
+        """Refuse a column with a formula whose result the workbook does not hold."""
+        if UNCOMPUTED in column.counts:
+            advice = "Open the workbook in a spreadsheet program, recalculate it and save it."
+            problem = f"{column} has a formula that was never computed. {advice}"
+            raise self.source.error(problem, self.line_of(column, UNCOMPUTED))
 
     def to_parse(self, column: Column) -> list[str]:
         """Return the distinct cells that are left to parse: neither stored numbers nor missing."""

@@ -12,12 +12,7 @@ import pandas as pd
 from hstd_r.tables.cells import Column, Source
 from hstd_r.tables.files import check_bytes
 
-_READSTAT = {
-    "SPSS file": "read_sav",
-    "Stata file": "read_dta",
-    "SAS file": "read_sas7bdat",
-    "SAS transport file": "read_xport",
-}
+_READSTAT = {"SPSS": "sav", "Stata": "dta", "SAS": "sas7bdat", "SAS transport": "xport"}
 _KINDS: dict[str, Any] = {
     **dict.fromkeys(["floating", "integer", "mixed-integer-float", "decimal", "empty"], "numbers"),
     **dict.fromkeys(
@@ -38,29 +33,23 @@ def text_of(value: Any) -> str:
 
 def stored_column(name: str, values: Any, labels: Mapping[Any, str] | None = None) -> Column:
     """Return a column of its stored type; one of levels if each of its values has a label."""
-    values = pd.Series(values)
+    values, labels = pd.Series(values), labels or {}
     kind = _KINDS.get(pd.api.types.infer_dtype(values), "text")
     numbers = values.to_numpy(float, na_value=np.nan) if kind == "numbers" else None
+    # Stata's missing codes come as text among numbers.
+    codes = sorted(labels.keys() - {""}, key=lambda code: (isinstance(code, str), code))
     if isinstance(values.dtype, pd.CategoricalDtype):
-        labels = {level: text_of(level) for level in values.cat.categories}
-    uses = Counter((labels or {}).values())
-    shown = {
-        code: s if s and uses[s] == 1 else f"{s} ({text_of(code)})"
-        for code, s in (labels or {}).items()
-        if code != ""
-    }
+        codes = [level for level in values.cat.categories if level != ""]
+        labels = {code: text_of(code) for code in codes}
+    uses = Counter(labels.values())
+    shown = {c: s if (s := labels[c]) and uses[s] == 1 else f"{s} ({text_of(c)})" for c in codes}
     if shown and set(values.dropna()) - {""} <= set(shown):
         kind = "levels"
-    return Column(
-        name,
-        lambda: (
-            shown[value] if shown and value in shown else text_of(value)
-            for value in values.astype(object)
-        ),
-        kind,
-        numbers,
-        list(shown.values()),
-    )
+
+    def text(value: Any) -> str:
+        return shown[value] if shown and value in shown else text_of(value)
+
+    return Column(name, lambda: map(text, values.astype(object)), kind, numbers, [*shown.values()])
 
 
 def read_parquet(data: bytes, source: Source) -> list[Column]:
@@ -70,9 +59,8 @@ def read_parquet(data: bytes, source: Source) -> list[Column]:
     file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
     about = file.metadata
     source.check_size(about.num_rows * about.num_columns)
-    check_bytes(
-        sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)), source
-    )
+    groups = map(about.row_group, range(about.num_row_groups))
+    check_bytes(sum(group.total_byte_size for group in groups), source)
     table = file.read(use_threads=False)
     table.validate(full=True)
     # Parquet forgets that a column of numbers was a category; pandas' notes do not.
@@ -89,26 +77,16 @@ def read_labelled(data: bytes, kind: str, source: Source) -> list[Column]:
     """Return the columns of an SPSS, Stata or SAS file."""
     import pyreadstat
 
-    read, encoding = getattr(pyreadstat, _READSTAT[kind]), source.options.encoding
+    read = getattr(pyreadstat, "read_" + _READSTAT[kind.removesuffix(" file")])
+    encoding, path = source.options.encoding, Path(source.name)
     _, about = read(io.BytesIO(data), metadataonly=True, encoding=encoding)
     source.check_size((about.number_rows or 0) * about.number_columns)
     frame, about = read(io.BytesIO(data), encoding=encoding)  # declared missing codes come as NaN
     labels = about.variable_value_labels
     # SAS keeps value labels in a catalog beside the data.
-    catalogs = [
-        Path(source.name).with_name(f"{stem}.sas7bcat")
-        for stem in (Path(source.name).stem, "formats")
-    ]
+    catalogs = (path.with_name(f"{stem}.sas7bcat") for stem in (path.stem, "formats"))
     if kind == "SAS file" and (catalog := next(filter(Path.is_file, catalogs), None)):
         formats = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
         labels = {name: formats.get(key, {}) for name, key in about.variable_to_label.items()}
         source.note(f"took the value labels from {catalog}")
-    return [
-        stored_column(str(name), frame[name], by_code(labels.get(name, {}).items()))
-        for name in frame
-    ]
-
-
-def by_code(labels: Any) -> dict[Any, str]:
-    """Sort pairs of a code and its label. Stata's missing codes come as text among numbers."""
-    return dict(sorted(labels, key=lambda pair: (isinstance(pair[0], str), pair[0])))
+    return [stored_column(str(name), frame[name], labels.get(name)) for name in frame]

@@ -34,41 +34,37 @@ class NotAPredictor(Stop):
 
 def read_predictor(table: Table, column: Column, *, refuse_ids: bool = False) -> Any:
     """Return a column as floats or as categories. Numeric IDs get a note, or are refused."""
-    name, note = quote(column.name), table.source.note
     if column.kind == "levels":
         return read_categories(table, column)
     if column.kind != "numbers" and not (column.kind == "any" and _mostly_numbers(table, column)):
         _check_not_dates_or_identifiers(table, column)
         return read_text(table, column)
     values = read_numbers(table, column, may_be_labels=True)
-    present = values[~np.isnan(values)]
+    present, note = values[~np.isnan(values)], table.source.note
+    as_labels = column.under("--categorical")
+    is_padded = column.kind == "any" and any(map(_PADDED.fullmatch, column.counts))
     if column.kind == "any" and column.numbers is not None and np.isnan(column.numbers).all():
         # A workbook's text may be numbers by accident, but not if 1.1 and 1.10, or 01, need it.
         cells = table.to_parse(column)
-        if len(set(present)) < len(cells) or any(map(_PADDED.fullmatch, cells)):
+        if len(set(present)) < len(cells) or is_padded:
             _check_not_dates_or_identifiers(table, column)
             return read_categories(table, column)
         if 0 < len(cells) <= 2 * _FEW_LEVELS:
-            note(f"read the text in column {name} as numbers; for labels, add --categorical {name}")
-    if (
-        len(present) >= _FEW_LEVELS
-        and present[0].is_integer()
-        and (present == present.round()).all()
-    ):
+            note(f"read the text in {column} as numbers; for labels, add {as_labels}")
+    if len(present) >= _FEW_LEVELS and (present == present.round()).all():
         distinct = len(pd.unique(present))
         is_counter = distinct == len(present) and np.ptp(present) < 1.2 * distinct
         is_id = distinct >= _FEW_LEVELS and _ID_NAME.search(column.name)
         if refuse_ids and (is_id or (is_counter and _COUNTER_NAME.fullmatch(column.name))):
-            raise NotAPredictor(f"column {name} looks like an ID")
+            raise NotAPredictor(f"{column} looks like an ID")
         if is_counter or is_id:
             looks = "counts the rows" if is_counter else "is read as numbers"
-            note(f"column {name} {looks}; if it is an ID, add --exclude {name}")
-    read = f"read column {name} as numbers"
-    if column.levels and (labels := [s for s in column.levels if s in labels_of(table, column)]):
-        advice = "--missing takes a label out, and --categorical makes levels"
-        note(f"{read}, as only some have labels ({quote_some(labels, 3)}); {advice}")
-    elif column.kind == "any" and any(map(_PADDED.fullmatch, column.counts)):
-        note(f"{read}; if its leading zeros mark codes, add --categorical {name}")
+            note(f"{column} {looks}; if it is an ID, add {column.under('--exclude')}")
+    if labels := [level for level in column.levels if level in labels_of(table, column)]:
+        said = f"read {column} as numbers, as only some have labels ({quote_some(labels, 3)})"
+        note(f"{said}; --missing takes a label out, and --categorical makes levels")
+    elif is_padded:
+        note(f"read {column} as numbers; if its leading zeros mark codes, add {as_labels}")
     return values
 
 
@@ -76,19 +72,17 @@ def read_text(table: Table, column: Column) -> pd.Categorical:
     """Return a column as categories, which are False and True or else spelled one way each."""
     if column.kind != "any":
         return read_categories(table, column)
-    labels, name = labels_of(table, column), quote(column.name)
+    labels = labels_of(table, column)
     if labels and all(label.lower() in BOOLEANS for label in labels.values()):
         truth = {cell: BOOLEANS[cell.lower()] for cell in labels}
         return pd.Categorical(list(map(truth.get, column.cells)), [False, True])
     first_spelling: dict[str, str] = {}
     for cell, label in labels.items():
         if (first := first_spelling.setdefault(folded(label).rstrip("."), label)) != label:
-            raise table.source.error(
-                f"column {name} has both {quote(first)} and {quote(label)}. Spell them alike or, "
-                f"if they do differ, add --categorical {name}.",
-                table.line_of(column, cell),
-                Fix("--categorical", column.name),
-            )
+            problem = f"{column} has both {quote(first)} and {quote(label)}. Spell them alike or, "
+            problem += f"if they do differ, add {column.under('--categorical')}."
+            line = table.line_of(column, cell)
+            raise table.source.error(problem, line, Fix("--categorical", column.name))
     return read_categories(table, column)
 
 
@@ -97,11 +91,8 @@ def _mostly_numbers(table: Table, column: Column) -> bool:
     stored = 0 if column.numbers is None else int(np.isfinite(column.numbers).sum())
     if not cells:  # only "None" and "-", say, are labels; only "NA" is a missing number
         return stored > 0 or len(labels_of(table, column)) < 2
-    if (
-        sum(map(bool, map(_BAND.fullmatch, cells))) >= max(1, len(cells) / 2)
-        and len(cells) <= 20
-        and not stored
-    ):
+    bands = list(filter(_BAND.fullmatch, cells))
+    if not stored and len(cells) <= min(20, 2 * len(bands)):
         return False
     numbers = list(filter(is_number, cells))
     rows, all_rows = (stored + sum(map(column.counts.__getitem__, c)) for c in (numbers, cells))
@@ -109,7 +100,7 @@ def _mostly_numbers(table: Table, column: Column) -> bool:
 
 
 def _check_not_dates_or_identifiers(table: Table, column: Column) -> None:
-    labels, name = list(labels_of(table, column)), quote(column.name)
+    labels = list(labels_of(table, column))
     dates = labels if column.kind == "dates" else list(filter(_DATE.fullmatch, labels))
     if len(dates) > len(labels) / 2:
         problem = f"holds dates or times, such as {quote(dates[0])}"
@@ -117,8 +108,7 @@ def _check_not_dates_or_identifiers(table: Table, column: Column) -> None:
         problem = f"looks like an ID: {len(labels):,} different texts, such as {quote(labels[0])}"
     else:
         return
-    advice = f"Leave it out with --exclude {name}, store it as bare numbers, or make each value "
-    stop = table.source.error(
-        f"column {name} {problem}. {advice}a category with --categorical {name}."
-    )
+    advice = f"Leave it out with {column.under('--exclude')}, store it as bare numbers, or make "
+    advice += f"each value a category with {column.under('--categorical')}."
+    stop = table.source.error(f"{column} {problem}. {advice}")
     raise NotAPredictor(str(stop), Fix("--exclude", column.name))
