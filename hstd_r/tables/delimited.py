@@ -31,14 +31,14 @@ def split_rows(data: bytes, source: Source) -> Rows:
     mark = "'" if is_single else '"'
     separator = source.options.separator or (hint and hint[1]) or _find_separator(sample, mark)
     source.separator = separator
-    if is_single or separator == " " or not separator.isascii():  # not for pandas as it is
-        gap = None if separator == " " else separator.encode()
-        source.check_size(sum(len(text.split(gap)) for text in io.BytesIO(data)))
-        rows = Rows(data, ",")
+    if separator == " ":
+        fields = (filter(None, text.strip().split(b" ")) for text in io.BytesIO(data))
+        data = b"\n".join([*map(b" ".join, fields), b""])
+    rows = Rows(data, separator if separator.isascii() else ",")
+    source.check_size(rows.widths[rows.lines].sum())
+    if is_single or not separator.isascii():  # not for pandas as it is
+        source.check_size(data.count(separator.encode()))
         rows.tangled = rows.lines.tolist()
-    else:
-        rows = Rows(data, separator)
-        source.check_size(rows.widths[rows.lines].sum())
     rows.rewrite(_untangle(rows, unwanted, separator, mark, source))
     rows.drop(unwanted)
     return rows

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hstd_r.tables.cells import Column, Fix, quote, quote_some
@@ -39,7 +40,14 @@ def read_categories(table: Table, column: Column) -> pd.Categorical:
     if all(value_of(level) is not None for level in levels):
         levels.sort(key=lambda level: value_of(level) or 0.0)
     stored = [labels[cell] for cell in map(str.strip, column.levels) if cell in labels]
-    return pd.Categorical(list(map(labels.get, column.cells)), list(dict.fromkeys(stored + levels)))
+    return as_levels(column, labels, list(dict.fromkeys(stored + levels)))
+
+
+def as_levels(column: Column, labels: dict[str, Any], levels: Any) -> pd.Categorical:
+    """Return each cell as the level that `labels` gives it, or else as missing."""
+    positions = {level: position for position, level in enumerate(levels)}
+    codes = {cell: positions[labels[cell]] if cell in labels else -1 for cell in column.counts}
+    return pd.Categorical.from_codes(np.fromiter(map(codes.get, column.cells), int), levels)
 
 
 def read_known_levels(
@@ -47,16 +55,16 @@ def read_known_levels(
 ) -> pd.Categorical:
     """Return a column as the levels that a fit saw, however this file spells them."""
     names, levels = list(map(str, levels)), list(levels)
-    index, present, codes, unknown = NameIndex(names), labels_of(table, column), {}, {}
+    index, present, labels, unknown = NameIndex(names), labels_of(table, column), {}, {}
     for cell in (cell for cell in column.counts if cell in present or cell in names):
         found = index.find(cell) or _same_value(cell, names)
         if len(found) == 1:
-            codes[cell] = found[0]
+            labels[cell] = levels[found[0]]
             if tidy(cell) != names[found[0]] and cell.lower() not in BOOLEANS:
                 table.source.note(f"read {quote(cell)} in {column} as {names[found[0]]!r}")
         elif allow_new and not found:
             levels += [present[cell]] * (present[cell] not in levels)
-            codes[cell] = levels.index(present[cell])
+            labels[cell] = present[cell]
         else:
             unknown[cell] = [names[i] for i in found]
     if unknown:
@@ -70,8 +78,7 @@ def read_known_levels(
             table.line_of(column, cell),
             *(Fix("--missing", cell) for cell in unknown if len(unknown) <= 20),
         )
-    read = [codes.get(cell, -1) for cell in column.cells]
-    return pd.Categorical.from_codes(read, pd.Index(levels, dtype=object))
+    return as_levels(column, labels, pd.Index(levels, dtype=object))
 
 
 def _same_value(cell: str, names: list[str]) -> list[int]:

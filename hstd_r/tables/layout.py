@@ -12,16 +12,17 @@ from hstd_r.tables.numbers import is_number
 from hstd_r.tables.rows import Row, Rows, skipping
 
 # The line that Markdown and database shells draw below the names.
-_RULE = re.compile(r"[-=+:, ]*[-=]{3}[-=+:, ]*")
+_RULE = re.compile(r"[-=+: ]*[-=]{3}[-=+: ]*")
 
 
 def cut_table(rows: Rows, source: Source) -> list[str]:
     """Return the column names, and leave in `rows` only the data, with a cell for each name."""
     empty = [row.line for row in rows.starting(r"[^\w\n]*\n") if not row.filled]
     rows.drop(empty)
-    joint = "" if source.separator in ("|", " ") else ","  # elsewhere, "-,-,-" is missing values
-    top = rows.split(rows.lines[:3])
-    rows.drop(row.line for row in top if _RULE.fullmatch(joint.join(row.cells)[:200]))
+    for row in rows.split(rows.lines[:3]):
+        if _RULE.fullmatch("".join(row.cells)[:200]):
+            source.note("left out a row of dashes", row.line)
+            rows.drop([row.line])
     if not rows.lines.size:
         raise source.error("the file is empty. Export the table again.")
     header = _take_header(rows, source)

@@ -1,7 +1,6 @@
 """From rows of text to columns. pandas parses the numbers that leave no room for a misreading."""
 
 import functools
-import io
 import re
 import warnings
 from typing import Any
@@ -26,25 +25,29 @@ def parse_columns(names: list[str], rows: Rows, mark: str | None) -> list[Column
     texts = dict.fromkeys(set(range(len(names))) - set(plain), object)
     parsed = read(dtype=texts, decimal=mark, na_values=dict.fromkeys(plain, _GAPS))
     is_padded = functools.cache(lambda: _has_padded_numbers(rows))
+    # Whole numbers with gaps come as floats, and so would "52.000" among them.
+    has_thousands = functools.cache(lambda: f"{mark}000".encode() in rows.data)
 
     def as_numbers(j: int, values: np.ndarray) -> Column | None:
         def peek(at: Any) -> list[str]:
             return [row.cells[j] for row in rows.split(rows.lines[at])]
 
-        column = Column(names[j], lambda: read(usecols=[j], dtype=object)[j], "numbers", values)
-        if values.dtype.kind == "i" and not is_padded():
-            column.text = (lambda: map(str, values.tolist())) if values.min() >= 0 else column.text
-            return column
         marked = [cell for cell in heads[j] if mark in cell and not CHOICES.fullmatch(cell)]
-        if values.dtype.kind != "f" or not marked:
+        column = Column(names[j], lambda: read(usecols=[j], dtype=object)[j], "numbers", values)
+        column.peek, is_whole = peek, values == values.round()
+        if marked:
+            column.mark = mark
+            column.doubt = marked[0] if all(map(IN_DOUBT.fullmatch, marked)) else None
+            return None if column.doubt and not all(mark in c for c in peek(is_whole)) else column
+        if values.dtype.kind == "i" and values.min() >= 0:
+            column.text = lambda: map(str, values.tolist())
+        elif values.dtype.kind == "f" and (mark in "".join(heads[j]) or has_thousands()):
             return None
-        column.mark, column.peek = mark, peek
-        column.doubt = marked[0] if all(map(IN_DOUBT.fullmatch, marked)) else None
-        is_mixed = column.doubt and not all(mark in c for c in peek(values == values.round()))
-        return None if is_mixed else column
+        is_plain = is_whole.any() and (is_whole | np.isnan(values)).all() and not is_padded()
+        return column if is_plain else None
 
-    numeric = {j: column for j in plain if (column := as_numbers(j, parsed[j]))}
-    if others := [j for j in plain if j not in numeric]:
+    numeric = {j: as_numbers(j, parsed[j]) for j in plain if parsed[j].dtype.kind in "if"}
+    if others := [j for j in plain if not numeric.get(j)]:
         parsed |= read(usecols=others, dtype=object)
     return [numeric.get(j) or Column(name, parsed[j].tolist) for j, name in enumerate(names)]
 
@@ -61,13 +64,12 @@ def _has_padded_numbers(rows: Rows) -> bool:
 
 
 def _read(rows: Rows, width: int, **options: Any) -> dict[int, Any]:
-    skipped = np.setdiff1d(np.arange(rows.lines[-1]), rows.lines - 1, assume_unique=True)
-    options |= {"skiprows": skipped.tolist(), "nrows": len(rows.lines), "skip_blank_lines": False}
+    options |= {"names": range(width), "nrows": len(rows.lines), "skip_blank_lines": False}
     options |= {"sep": rows.separator, "skipinitialspace": True, "keep_default_na": False}
     # From 3.1 on, pandas always rounds correctly, and warns of this argument.
     if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
         options["float_precision"] = "round_trip"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such a column is read again
-        frame = pd.read_csv(io.BytesIO(rows.data), names=range(width), **options)
+        frame = pd.read_csv(rows.stream(), **options)
     return {j: values.to_numpy() for j, values in frame.items()}

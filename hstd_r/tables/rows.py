@@ -27,8 +27,8 @@ class Row(NamedTuple):
 class Rows:
     """Lines of UTF-8, of which `lines` are still in the table.
 
-    `widths` counts the fields of each line. A `tangled` one has quotes that may hide a separator or
-    a line end, and must be rewritten before it is read.
+    `widths` counts the fields of each line. A `tangled` one has a quote that does not start or
+    end a field within the line, and must be rewritten before it is read.
     """
 
     def __init__(self, data: bytes, separator: str) -> None:
@@ -37,10 +37,18 @@ class Rows:
         self.lines = np.arange(1, len(self._starts))
         # All but the punctuation goes, and then the pairs of quotes that are alone in their field.
         bare = data.translate(None, bytes(set(range(256)) - set(f'{separator}"\n'.encode())))
-        bare = bare.replace(b'"""', b'"?"').replace(b'""', b"")
+        bare = bare.replace(b'"""', b'"?"?"').replace(b'""', b"")
         shapes = bare.split(b"\n")
-        self.widths = np.array([0, *map(len, shapes)], int) + 1
-        self.tangled = [n for n, s in enumerate(shapes if b'"' in bare else (), 1) if b'"' in s]
+        self.widths, self.tangled = np.array([0, *map(len, shapes)], int) + 1, []
+        edge = re.escape(f'{separator}"\n')
+        sound = re.compile(rf'([^"]*(?<![^{edge}])"[^"]*"(?=[{edge}]))*[^"]*'.encode())
+        for line in (n for n, s in enumerate(shapes if b'"' in bare else (), 1) if s.count(b'"')):
+            if sound.fullmatch(data[self._starts[line - 1] : self._starts[line]]):
+                self.widths[line] = (
+                    b"".join(shapes[line - 1].split(b'"')[::2]).count(ord(separator)) + 1
+                )
+            else:
+                self.tangled.append(line)
 
     def _hold(self, data: bytes) -> None:
         self.data, self._starts = data, np.cumsum([0, *map(len, io.BytesIO(data))], dtype=int)
@@ -63,6 +71,15 @@ class Rows:
         tried = (first - ord("0") > 9) | bool(re.search(r"\b\d", pattern))
         match = functools.partial(re.compile(pattern.encode()).match, self.data)
         return self.split(itertools.compress(self.lines[tried], map(match, starts[tried].tolist())))
+
+    def stream(self) -> io.BytesIO:
+        """Return a file that starts with the table's lines; a copy only if they have gaps."""
+        file, lines = io.BytesIO(self.data), self.lines
+        if lines[-1] - lines[0] >= len(lines):
+            kept = np.isin(np.arange(1, lines[-1] + 1), lines)
+            return io.BytesIO(b"".join(itertools.compress(file, kept)))
+        file.seek(self._starts[lines[0] - 1])
+        return file
 
     def drop(self, lines: Iterable[int]) -> None:
         """Take lines out of the table."""

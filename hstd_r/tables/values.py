@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.tables.cells import Column, Fix, Stop, quote, quote_some
-from hstd_r.tables.labels import BOOLEANS, labels_of, read_categories
+from hstd_r.tables.labels import BOOLEANS, as_levels, labels_of, read_categories
 from hstd_r.tables.names import folded
 from hstd_r.tables.numbers import is_number
 from hstd_r.tables.numeric import read_numbers
@@ -74,8 +74,7 @@ def read_text(table: Table, column: Column) -> pd.Categorical:
         return read_categories(table, column)
     labels = labels_of(table, column)
     if labels and all(label.lower() in BOOLEANS for label in labels.values()):
-        truth = {cell: BOOLEANS[cell.lower()] for cell in labels}
-        return pd.Categorical(list(map(truth.get, column.cells)), [False, True])
+        return as_levels(column, {cell: BOOLEANS[cell.lower()] for cell in labels}, [False, True])
     first_spelling: dict[str, str] = {}
     for cell, label in labels.items():
         if (first := first_spelling.setdefault(folded(label).rstrip("."), label)) != label:

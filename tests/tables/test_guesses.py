@@ -189,6 +189,13 @@ def test_a_cell_of_several_lines_is_one_cell(tmp_path):
     }
 
 
-@pytest.mark.parametrize("row", ["-,-,-", "```a,1,2"])
-def test_a_row_that_resembles_markdown_is_data(tmp_path, row):
-    assert len(table_of(tmp_path, lines("a,x,y", row, "p,1,2", "q,5,1")).lines) == 3
+def test_a_row_that_resembles_markdown_is_data_or_is_told(tmp_path):
+    table = table_of(tmp_path, lines("a,x,y", "-,-,-", "```a,1,2", "p,1,2", "q,5,1"))
+    assert list(table.lines) == [3, 4, 5]
+    assert "line 2: left out a row of dashes" in table.source.notes[0]
+
+
+def test_thousands_far_down_among_whole_numbers_with_gaps_are_seen(tmp_path):
+    assert values_of(tmp_path, beside_y(["980", "NA"] * 50))["x"] == [980, None] * 50
+    with pytest.raises(ValueError, match="could be 52 or 52000"):
+        values_of(tmp_path, beside_y(["980", "NA"] * 50 + ["52.000"]))

@@ -150,6 +150,7 @@ def test_what_is_guessed_or_left_out_is_told(tmp_path, capsys, content, said):
         ("# of kids,y\n1,2\n", {"# of kids": [1], "y": [2]}),
         ("a,,c\n1,2,3\n4,5,7\n", {"a": [1, 4], "column 2": [2, 5], "c": [3, 7]}),
         ("w, kg;h, m\n70,5;1,8\n", {"w, kg": [70.5], "h, m": [1.8]}),
+        (',"a,",y\np,1,2\nq,3,4\n', {"a,": [1, 3], "y": [2, 4]}),
         ('"two\nlines",y\n1,2\n', {"two lines": [1], "y": [2]}),
     ],
 )
