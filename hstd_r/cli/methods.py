@@ -87,6 +87,8 @@ def check_combination(args: argparse.Namespace) -> None:
         if getattr(args, name) is not None and name not in family.settable:
             takers = " or ".join(key for key, other in OF_NUMBERS.items() if name in other.settable)
             raise ValueError(f"--{name} is for --family {takers}. Add that, or leave it out.")
+    if args.guard and args.reference:
+        raise ValueError("under --guard no level is a reference. Leave --reference out.")
     for kind in ("interactions", "squares"):
         if getattr(args, kind) and getattr(args, f"no_{kind}"):
             raise ValueError(f"--{kind} and --no-{kind} contradict each other. Leave one out.")
@@ -138,6 +140,8 @@ def in_flags(message: str) -> str:
     message = _PARAMETER.sub(_as_flag, message)
     if 'engine="' in message:
         message += " The engine is set from Python; here, use --columns or --no-interactions."
+    if "family_args" in message:
+        message += " Here, family_args are --theta and --power."
     if "glmnet_args" in message:
         message += " glmnet_args is set from Python only."
     return re.sub(r"^keep\b", "--keep", message)

@@ -30,6 +30,11 @@ class Support:
         unusual = values != np.quantile(values, 0.5, axis=0, method="lower")
         return cls(unusual.astype(np.float32), unusual.sum(axis=0), two_valued)
 
+    @property
+    def fewest(self) -> int:
+        """The rows that a term needs; fewer in a small table, such as a designed experiment."""
+        return min(FEWEST_ROWS, max(2, len(self.unusual) // 8))
+
     def allowed(
         self, candidates: Candidates
     ) -> Iterator[tuple[slice, tm.Terms, NDArray[np.bool_]]]:
@@ -43,7 +48,7 @@ class Support:
             nested = self.two_valued[left] & (both == self.counts[right])
             nested |= self.two_valued[right] & (both == self.counts[left])
             terms = tm.products(left, right)
-            enough = (left <= right) & (both >= FEWEST_ROWS) & ~nested
+            enough = (left <= right) & (both >= self.fewest) & ~nested
             yield block, terms, enough & candidates.contain(terms)
 
     def narrowed(self, candidates: Candidates) -> Candidates:

@@ -94,7 +94,7 @@ class GlmnetModel(HierarchicalModel):
         return problem, options
 
     def _solve(self, problem: Problem, options: LassoOptions) -> FittedModel:
-        fit = (fit_guarded if options.guard else fit_lasso)(problem, options)
+        fit = (fit_guarded if options.guard else fit_lasso)(problem.for_glmnet(), options)
         problem, one = replace(problem, family=fit.family), fit.model()
         explained = float(one.deviance_ratio[0])
         selection = Selection(

@@ -39,7 +39,8 @@ class HierarchicalModel(Answers, Showing):
             model = self._solve(problem, options)
             terms = np.union1d(model.basis.terms, model.search.other_terms)
             coverage = Coverage.of(as_frame(X), problem.design, terms)
-        self._adopt(replace(model, cautions=tuple(cautions), coverage=coverage))
+        model = replace(model, coverage=coverage, has_groups=data.get("groups") is not None)
+        self._adopt(replace(model, cautions=tuple(cautions)))
         return self
 
     def _problem(self, family: Family, X: Any, y: Any, **data: Any) -> Problem:

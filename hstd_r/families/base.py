@@ -145,6 +145,10 @@ class Family:
         """Return the kind of each row, if every fold or subsample needs some of each kind."""
         return None
 
+    def takes_zero_weights(self, outcome: Outcome) -> bool:
+        """Tell whether glmnet can be given the rows of weight 0."""
+        return True
+
     def offset_shift(self, samples: list[Outcome]) -> Floats | None:
         """Return what to add to the offset so that glmnet can fit all rows and each fold's."""
         return None

@@ -99,6 +99,10 @@ class Cox(Family):
         has_event = outcome.counted().y[:, -1].any()
         return None if has_event else "y has no event. Hold out rows that have some."
 
+    def takes_zero_weights(self, outcome: Outcome) -> bool:
+        # With strata or start times, glmnet divides by the weight of each risk set.
+        return outcome.strata is None and outcome.y.shape[1] == 2
+
     def kinds(self, y: Floats) -> Floats:
         return y[:, -1]
 

@@ -23,9 +23,7 @@ class _PowerVariance(LogLink):
     def read(self, columns: list[pd.Series]) -> Floats:
         values = super().read(columns)
         if self.power >= 2:
-            remedy = (
-                'Correct such rows; for amounts with zeros, use "tweedie" with a power below 2.'
-            )
+            remedy = 'Correct such rows; for amounts with zeros, use family="tweedie".'
             refuse_rows(values <= 0, columns[0], f"A {self.title} y must be positive", remedy)
         elif self.power:
             refuse_rows(values < 0, columns[0], "A Tweedie y cannot be negative")

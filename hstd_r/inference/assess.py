@@ -46,7 +46,8 @@ def assess(
     groups : array of shape (rows,), optional
         Rows with the same label stay in one fold, also in the tuning.
     cv : int, splitter or array of shape (rows,), optional
-        The outer folds. By default 10, with classes and events spread evenly.
+        The outer folds. By default the model's own splitter, if it has one; else 10, with
+        classes and events spread evenly.
     n_jobs : int, optional
         Workers for joblib. The result does not depend on it.
     random_state : int or None, default=0
@@ -86,6 +87,9 @@ def _class_weighted(sample: Sample) -> Outcome:
 
 def _splits(sample: Sample, X: Any, cv: Any, random_state: Any) -> list[Split]:
     groups, rng = sample.groups, generator(random_state)
+    if cv is None and hasattr(own := getattr(sample.estimator, "cv", None), "split"):
+        # It may keep the order of time, which random folds would not.
+        cv = own
     if cv is None or parameters.is_whole(cv):
         units = len(sample.frame) if groups is None else int(groups.max()) + 1
         count = max(3, min(_FOLDS, units)) if cv is None else parameters.whole_number("cv", cv, 2)

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
-from hstd_r.cautions import collecting
+from hstd_r.cautions import collecting, warn
 from hstd_r.design.frames import as_frame, column_names
 from hstd_r.design.variables import Variable, level_text
 from hstd_r.estimators.base import fitted_model
@@ -83,6 +83,12 @@ def read_sample(
     first = clone(model)
     if is_fitted := model.__sklearn_is_fitted__():
         known = fitted_model(model)
+        known.search.require_repeatable(known.settings)
+        if known.has_groups and groups is None:
+            warn(
+                "The model was fitted with groups, but these rows have none, so rows that belong "
+                "together are parted and the result flatters the model. Pass groups."
+            )
         known.require_offset(data["offset"])
         check_weights_given(known, data["sample_weight"])
         if data["strata"] is None:

@@ -65,6 +65,21 @@ class Problem:
         """Whether there are folds or splits."""
         return self.folds is not None or self.splits is not None
 
+    def for_glmnet(self) -> "Problem":
+        """Return the problem without its rows of weight 0, if glmnet cannot take those."""
+        counted = self.design.counted
+        if counted is None or self.family.takes_zero_weights(self.outcome):
+            return self
+        rows, renumbered = np.flatnonzero(counted), np.cumsum(counted) - 1
+        splits = self.splits and [
+            (renumbered[a[counted[a]]], renumbered[b[counted[b]]]) for a, b in self.splits
+        ]
+        folds = self.folds
+        if folds is not None:
+            folds = np.unique(folds[rows], return_inverse=True)[1].astype(np.int64) + 1
+        design, outcome = self.design.take(rows), self.outcome.take(rows)
+        return replace(self, design=design, outcome=outcome, folds=folds, splits=splits)
+
     def offset_shift(self) -> Floats | None:
         """Return what to add to each output's offset; None if glmnet can take it as it is."""
         if self.outcome.offset is None:

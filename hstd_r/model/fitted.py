@@ -73,6 +73,7 @@ class FittedModel:
     baseline: Any = None
     aliases: Aliases = field(default_factory=NO_ALIASES.copy)
     coverage: Coverage | None = None
+    has_groups: bool = False
 
     @property
     def encoding(self) -> Encoding:

@@ -1,5 +1,6 @@
 """The lasso's path as a fitted model keeps it, from which the model at any lambda follows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from hstd_r.selectors.lasso import LassoFit
 from hstd_r.selectors.paths import Path, Tuning
 
 RULES = ("min", "1se")
+_OF_ANOTHER = "Of the model at lambda = "
 _PARTS = ("coef", "intercept", "deviance_ratio")
 
 
@@ -106,6 +108,7 @@ class LassoPath(Penalised):
         one = path.blended(gamma).at(np.array([lambda_]))
         parts = {"coef": one.coef[:, 0], "intercept": one.intercept[0]}
         polynomial = replace(model.polynomial, basis=self.basis(model.basis), **parts).pruned()
+        origin = f"{_OF_ANOTHER}{self.lambda_:.4g}: "
         if (gamma, lambda_) == (self.gamma, self.lambda_):
             return replace(model, settings=settings)
         return replace(
@@ -115,7 +118,15 @@ class LassoPath(Penalised):
             search=self._moved(path, tuning, gamma, lambda_),
             explained=float(one.deviance_ratio[0]),
             baseline=baseline,
+            cautions=tuple(c if c.startswith(_OF_ANOTHER) else origin + c for c in model.cautions),
         )
+
+    def require_repeatable(self, settings: Mapping[str, Any]) -> None:
+        if self.is_tuned and not self.is_chosen_by(settings["rule"]):
+            raise ValueError(
+                "This model comes from at() with a number, so no fit gives it. Use the model that "
+                "it came from, or one fitted with that number as lambdas."
+            )
 
     def is_chosen_by(self, rule: str) -> bool:
         """Tell whether a rule chose the model, and not a number that was given to `at`."""

@@ -1,5 +1,6 @@
 """How each selector came to its model. A model file holds every field, by its name."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -17,6 +18,9 @@ class Search:
     def attributes(self) -> dict[str, Any]:
         """Return the fitted attributes that an estimator shows of it."""
         return {}
+
+    def require_repeatable(self, settings: Mapping[str, Any]) -> None:
+        """Refuse a model that a new fit with these settings would not give."""
 
     @property
     def other_terms(self) -> tm.Terms:

@@ -66,7 +66,8 @@ def tabulate(model: FittedModel, whole: bool = False) -> Table:
     notes += guard_notes(model)
     if omitted := len(summary) - len(shown):
         notes.append(
-            f"Only the largest terms and their parents are shown; {omitted:,} rows are not."
+            f"Only the largest terms and their parents are shown; {omitted:,} rows are not. Those "
+            "can offset what is shown, so read an effect from effects() or a plot."
         )
     cautions = [printable(" ".join(caution.split())) for caution in model.cautions]
     return Table(

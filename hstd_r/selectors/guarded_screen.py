@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
-from hstd_r.design.support import FEWEST_ROWS, Support
+from hstd_r.design.support import Support
 from hstd_r.families.base import Family
 from hstd_r.families.outcome import Outcome
 from hstd_r.inputs.problem import Problem
@@ -29,7 +29,7 @@ class Screen:
         self._counted = slice(None) if design.counted is None else design.counted
         self._support = Support.of(design.values[self._counted], design.two_valued)
         self._factors = np.where(self._hinges, _HINGE_FACTOR, 1.0)
-        self._factors[self._support.counts < FEWEST_ROWS] = _RARE_FACTOR
+        self._factors[self._support.counts < self._support.fewest] = _RARE_FACTOR
         self._untuned = replace(problem, validation=None, folds=None, splits=None)
         self.samples = [np.arange(len(design.values)), *(rows for rows, _ in problem.each_split())]
         self._products = [tm.NONE] * len(self.samples)

@@ -30,6 +30,7 @@ def _from_format_1(document: dict[str, Any]) -> None:
     model["aliases"] = []
     if model["method"] == "stepwise":
         document["details"] |= {key: document["parameters"][key] for key in ("start", "criterion")}
+    model["has_groups"] = False
     document["reading"] = {}
 
 

@@ -44,6 +44,7 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
             "rows": model.rows,
             "has_weights": model.has_weights,
             "has_offset": model.has_offset,
+            "has_groups": model.has_groups,
             "classes": encode(labels),
             "standardized_coef": polynomial.coef.tolist(),
             "standardized_intercept": polynomial.intercept.tolist(),
@@ -97,6 +98,7 @@ def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
         decode(fit["baseline"]),
         _read_aliases(fit["aliases"], len(encoding.sources)),
         read_coverage(sections.get("coverage"), encoding),
+        bool(fit["has_groups"]),
     )
 
 

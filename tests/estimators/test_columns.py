@@ -1,5 +1,7 @@
 """What belongs to a column follows it, and only the columns in use are asked for."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +95,10 @@ def test_one_column_is_crossed_with_every_other():
     model = HierarchicalLasso(lambdas=0, interactions="arm", squares=False).fit(X, y)
     pairs = model.summary().query("kind == 'interaction'").index.tolist()
     assert pairs == [f"{name}:arm[{level}]" for name in "abcd" for level in "qr"]
+
+
+@pytest.mark.parametrize("model", [HierarchicalLasso(cv=4), HierarchicalStepwise()])
+def test_the_guard_keeps_the_pairs_of_a_small_factorial(model):
+    X = pd.DataFrame(list(itertools.product([-1, 1], repeat=4)) * 2, columns=list("ABCD"))
+    y = 3 * X["A"] + 2 * X["B"] * X["D"] + np.sin(np.arange(32) ** 2) / 3
+    assert model.set_params(guard=True).fit(X, y).coef_["B:D"] == pytest.approx(2, abs=0.3)

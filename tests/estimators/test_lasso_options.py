@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from sklearn.model_selection import GroupKFold, cross_validate
+from sklearn.model_selection import GroupKFold, TimeSeriesSplit, cross_validate
 from sklearn.utils.class_weight import compute_sample_weight
 
-from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, load
+from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, assess, load
 from tests.support import example, keeps_heredity, response_for, rscript
 
 X, Y = example()
@@ -70,6 +70,10 @@ def test_at_a_number_says_what_it_cannot_do(tmp_path):
         between.predict_survival(X, 1)
     with pytest.raises(ValueError, match=r"comes from at\(\)"):
         between.export_r(X, y, tmp_path)
+    with pytest.raises(ValueError, match=r"comes from at\(\)"):
+        assess(between, X, y)
+    short = HierarchicalLasso(cv=3, lambdas=[4, 2]).fit(X, Y)
+    assert short.at(3).at(4).cautions_ == [f"Of the model at lambda = 2: {short.cautions_[0]}"]
     with pytest.raises(ValueError, match="s must be one of 'min', '1se'"):
         model.at("best")
 
@@ -88,6 +92,14 @@ def test_groups_stay_in_one_fold():
     )
     with pytest.raises(ValueError, match="needs groups, pass them to fit"):
         HierarchicalLasso(cv=GroupKFold(4)).fit(X, Y)
+
+
+def test_groups_and_the_order_of_time_are_not_forgotten():
+    grouped = HierarchicalLasso(cv=3, lambdas=[1, 0.1]).fit(X, Y, groups=GROUPS)
+    with pytest.warns(UserWarning, match="fitted with groups"):
+        assess(grouped, X, Y, cv=3)
+    timed = HierarchicalLasso(cv=TimeSeriesSplit(2), lambdas=[1, 0.1])
+    pd.testing.assert_frame_equal(assess(timed, X, Y), assess(timed, X, Y, cv=timed.cv))
 
 
 def test_groups_are_routed_to_the_inner_folds():

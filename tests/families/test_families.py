@@ -14,7 +14,7 @@ from hstd_r.families.negative_binomial import NegativeBinomial
 from hstd_r.families.outcome import Outcome
 from hstd_r.families.poisson import Poisson
 from hstd_r.families.tweedie import Gamma, Tweedie
-from tests.support import example, response_for
+from tests.support import example, r_data, response_for, rscript
 
 seeded = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -86,6 +86,18 @@ def test_strata_are_coxs_and_are_not_forgotten():
     with pytest.raises(ValueError, match="among the fit's, 'p', 'q', but row 0 has r"):
         model.predict_survival(X, 1, strata="r")
     assert model.score(X, y, strata=strata) > 0.6
+
+
+@pytest.mark.filterwarnings("ignore::hstd_r.RWarning")
+def test_a_risk_set_of_weight_0_is_left_out(tmp_path):
+    data = r_data("survival", "veteran")
+    X, y, counted = data[["karno", "age"]], data[["time", "status"]], data["time"] < 500
+    model = HierarchicalLasso("cox", lambdas=0.01, interactions=False, squares=False)
+    without = model.fit(X[counted], y[counted], strata=data["celltype"][counted]).coef_
+    given = {"sample_weight": 1.0 * counted, "strata": data["celltype"]}
+    np.testing.assert_allclose(model.fit(X, y, **given).coef_, without, rtol=1e-5)
+    model.set_params(lambdas=[0.1, 0.01], cv=3).fit(X, y, **given)
+    assert rscript(model.export_r(X, y, tmp_path, **given)).endswith("agree.\n")
 
 
 def test_counts_that_are_not_overdispersed_say_so():

@@ -28,16 +28,7 @@ class Redo:
 
 def recover(model: FittedModel, redo: Redo, validated: bool) -> tuple[Problem, Any]:
     """Return the problem of these data, and the selector's options."""
-    search = model.search
-    if (
-        search.method == "lasso"
-        and search.is_tuned
-        and not search.is_chosen_by(model.settings["rule"])
-    ):
-        raise ValueError(
-            "This model comes from at() with a number, so no fit gives it. Export the model that "
-            "it came from, or one fitted with that number as lambdas."
-        )
+    model.search.require_repeatable(model.settings)
     if validated and model.search.method == "stepwise":
         raise ValueError("Stepwise selection takes no validation set. Leave it out.")
     if not validated and isinstance(redo.cv, Iterator | NotRebuilt):
