@@ -47,6 +47,7 @@ fit_lasso_quietly <- function(...) {
 # Check the user's arguments against this glmnet: 4.x ignores those that it does not know, and 5
 # wants some of them inside `control`.
 lasso_extra_args <- function(extra, family) {
+  if (length(extra) == 0 && family$response != "survival") return(extra)
   known <- names(formals(glmnet::glmnet))
   movable <- c("thresh", "maxit", "dfmax", "pmax")
   of_cv <- setdiff(names(formals(glmnet::cv.glmnet)), known)

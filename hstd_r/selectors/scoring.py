@@ -1,5 +1,6 @@
 """Tuning as cv.glmnet does, from a finished path for each split. glmnet computes the losses."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,13 +34,9 @@ class Scoring:
     @classmethod
     def of(cls, problem: Problem, options: LassoOptions) -> "Scoring":
         """Check the arguments. This also loads glmnet, which forked workers then have."""
-        found = call(
-            "lasso_scoring",
-            family=vars(problem.family.r_call),
-            extra={name: options.extra[name] for name in FOLD_ARGS if name in options.extra},
-            has_lambdas=options.lambdas is not None,
-        )
-        return cls(**{name: np.asarray(value).item() for name, value in found.items()})
+        extra = {name: options.extra[name] for name in FOLD_ARGS if name in options.extra}
+        builtin = problem.family.r_call.builtin
+        return _read(builtin, extra, options.lambdas is not None) if extra else _usual(builtin)
 
     def aligned(self, paths: list[Path], lambdas: Floats, gammas: Sequence[float]) -> list:
         """Return, for each gamma, the splits' fits that stand for the whole fit's lambdas."""
@@ -49,6 +46,16 @@ class Scoring:
             return path.at(path.lambdas[steps] if self.by_position else lambdas)
 
         return [[at_lambdas(path.blended(gamma)) for path in paths] for gamma in gammas]
+
+
+def _read(builtin: str | None, extra: dict[str, Any], has_lambdas: bool) -> Scoring:
+    found = call("lasso_scoring", family={"builtin": builtin}, extra=extra, has_lambdas=has_lambdas)
+    return Scoring(**{name: np.asarray(value).item() for name, value in found.items()})
+
+
+@functools.cache
+def _usual(builtin: str | None) -> Scoring:
+    return _read(builtin, {}, has_lambdas=False)
 
 
 def split_count(problem: Problem) -> int:
@@ -109,7 +116,10 @@ def _predictors(problem: Problem, scoring: Scoring, path: Path, split: Split) ->
     design, offset, test = problem.design, problem.outcome.offset, split[1]
     basis, (count, outputs) = design.basis(path.terms), path.intercept.shape
     # Unlike BLAS, a sparse product rounds equal rows and equal fits alike, so ties stay ties.
-    coef = sparse.csr_array(path.coef.reshape(len(path.terms), count * outputs).T)
+    flat = path.coef.reshape(len(path.terms), count * outputs).T
+    fits, terms = flat.nonzero()
+    starts = np.searchsorted(fits, np.arange(len(flat) + 1))
+    coef = sparse.csr_array((flat[fits, terms], terms, starts), flat.shape)
     products = np.empty((count * outputs, len(test)))
     for block in blocks(len(test), len(path.terms) + design.values.shape[1], _BLOCK_CELLS):
         products[:, block] = coef @ basis.matrix(design.values[test[block]]).T
