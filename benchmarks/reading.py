@@ -8,20 +8,24 @@ import sys
 import tempfile
 import warnings
 from pathlib import Path
+from typing import Any
 
 from benchmarks.measure import run
 
 _TARGET = 1.5
 _CHILD = ("benchmarks.reading", "--child")
 # How the table is written; the last two give the reader the most to do.
-_FORMS = {
+_FORMS: dict[str, dict[str, Any]] = {
     "every digit": {},
     "three decimals": {"float_format": "%.3f"},
     "row names, a factor and whole numbers, quoted as R does": {"quoting": 2},
 }
 # Main effects only: the cheaper the fit, the more the reading weighs.
 _FLAGS = ("--target", "y", "--no-interactions", "--no-squares", "--format", "json")
-_FITS = {"one lambda": ("--lambda", "lambdas", 0.1), "three folds": ("--folds", "cv", 3)}
+_FITS: dict[str, tuple[str, str, Any]] = {
+    "one lambda": ("--lambda", "lambdas", 0.1),
+    "three folds": ("--folds", "cv", 3),
+}
 
 
 def _write(path: str, form: str, rows: str) -> None:
@@ -65,7 +69,7 @@ def _compare(path: Path, fit: str, turns: int) -> tuple[list[str], bool]:
     """Return the cells of a row of the table, and whether the target is met."""
     flag, _, value = _FITS[fit]
     sides = ("hstd_r", "fit", path, *_FLAGS, flag, value), (*_CHILD, path, fit)
-    runs = [[_measure(*side) for side in sides] for _ in range(turns)]
+    runs: list[Any] = [[_measure(*side) for side in sides] for _ in range(turns)]
     ours, theirs = (
         [statistics.median(turn[side][k] for turn in runs) for k in (0, 1)] for side in (0, 1)
     )

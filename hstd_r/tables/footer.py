@@ -13,6 +13,7 @@ _REMARK = re.compile(r"[#*†©(]|(sources?|notes?)\b|.*:( |$)", re.IGNORECASE)
 _TOTAL = r"(grand |sub)?total(s|e|es)?|sum|summe|somme|suma|gesamt|totaal"
 _TOTAL += "|Итого|ИТОГО|итого|合计|合計|합계"  # in bytes, only ASCII letters match in either case
 _SUMMARY = re.compile(rf"(?i)(?:(?P<total>{_TOTAL})|mean|average|avg|mittelwert|moyenne)\s*:?")
+_STATISTIC = re.compile(rf"{_SUMMARY.pattern}|(median|s[de]|std\.? ?(dev)?|min|max|n|count)\W*")
 
 
 def drop_footer(rows: Rows, width: int, wanted: set[int], source: Source) -> None:
@@ -33,7 +34,7 @@ def drop_footer(rows: Rows, width: int, wanted: set[int], source: Source) -> Non
     for start in range(max(2, len(tail) - 5), len(tail)):
         row, labels = tail[start], [r.cells[r.filled[0]] for r in tail[start:]]
         is_asked = wanted <= {j for j in row.filled if not _SUMMARY.fullmatch(row.cells[j])}
-        is_last = len(labels) == 1 or all(map(_SUMMARY.fullmatch, labels))
+        is_last = len(labels) == 1 or all(map(_STATISTIC.fullmatch, labels))
         if is_last and not (every_row and is_asked) and _sums_up(row, tail[:start], rows):
             drop_from(start, "summary of the rows above")
             break

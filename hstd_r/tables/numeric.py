@@ -73,13 +73,19 @@ def _presumed_mark(table: Table, column: Column, cell: str) -> str | None:
     """Return the decimal mark of a column in which 1.250 or 1,250 could go either way."""
     if table.options.decimal:
         return table.options.decimal
-    separator, votes, known = table.source.separator, _votes(table), table.fitted.get("decimal", {})
+    separator, known = table.source.separator, table.fitted.get("decimal", {})
     is_alike = len(table.columns) == 1 or separator == table.fitted.get("separator")
-    if is_alike and votes <= {*known.values()} and folded(column.name) in known:
-        return str(known[folded(column.name)])
     usual = "," if separator == ";" else "."  # files have semicolons because the comma is taken
-    votes = votes or {*known.values(), *[usual] * (usual in cell)}
-    return next(iter(votes)) if len(votes) == 1 else None
+
+    def given(votes: set[str]) -> str | None:
+        if is_alike and votes <= {*known.values()} and folded(column.name) in known:
+            return str(known[folded(column.name)])
+        votes = votes or {*known.values(), *[usual] * (usual in cell)}
+        return next(iter(votes)) if len(votes) == 1 else None
+
+    # A column that starts in doubt may prove its mark later; its text is read if that matters.
+    votes, hidden = _votes(table, False), {c.mark for c in table.used if c.mark and c.doubt}
+    return given(votes if given(votes) == given(votes | hidden) else _votes(table))
 
 
 def _settle_mark(table: Table, column: Column, cell: str, values: dict[str, float]) -> str:
@@ -116,12 +122,13 @@ def _may_be_choices(cells: list[str]) -> bool:
     return all(a < b <= 30 for a, b in picks) or all(b in firsts - {a} for a, b in picks)
 
 
-def _votes(table: Table) -> set[str]:
+def _votes(table: Table, with_doubtful: bool = True) -> set[str]:
     """Return the decimal marks that the columns in use prove."""
-    if table.proven is None:
-        table.proven = {column.mark for column in table.used if column.mark and not column.doubt}
-        for cells in (table.to_parse(c) for c in table.used if c.kind == "any"):
+    if with_doubtful not in table.proven:
+        votes = table.proven[with_doubtful] = {c.mark for c in table.used if c.mark and not c.doubt}
+        unparsed = (c for c in table.used if c.kind == "any" or (with_doubtful and c.doubt))
+        for cells in map(table.to_parse, unparsed):
             marks = [mark for mark in MARKS if all(parse_number(cell, mark) for cell in cells)]
             if marks == ["."] or (marks == [","] and not _may_be_choices(cells)):
-                table.proven.add(marks[0])
-    return table.proven
+                votes.add(marks[0])
+    return table.proven[with_doubtful]

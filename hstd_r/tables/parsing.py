@@ -13,7 +13,7 @@ from hstd_r.tables.numbers import CHOICES, IN_DOUBT, MARKS
 from hstd_r.tables.rows import Rows
 
 _GAPS = ["", "NA", "NaN", "nan"]
-_PLAIN = re.compile(rf"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|{'|'.join(_GAPS)}")
+_PLAIN = re.compile(rf"[-+]?(?!0\d)\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|{'|'.join(_GAPS)}")
 
 
 def parse_columns(names: list[str], rows: Rows, mark: str | None) -> list[Column]:

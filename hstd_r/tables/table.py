@@ -42,7 +42,7 @@ class Table:
     def use(self, columns: list[Column], fitted: dict[str, Any]) -> None:
         """Name the columns that may be read as numbers, and how a model's table was written."""
         self.used, self.fitted = columns, fitted
-        self.proven: set[str] | None = None
+        self.proven: dict[bool, set[str]] = {}
         self.marks: dict[str, str] = {}
 
     def find_all(self, name: str) -> list[Column]:

@@ -22,7 +22,7 @@ _DAY = (
 _DATE = re.compile(rf"(?:{_DAY})(?:[t, ]+{_TIME})?|{_TIME}", re.IGNORECASE)
 # An open band or a numbered item, unless it is the odd negative among other numbers.
 _BAND = re.compile(r"\d+ ?[-–]|\(\d+\)")
-_PADDED = re.compile(r"0\d+")
+_PADDED = re.compile(r"0\d[\d.,]*")
 _ID_NAME = re.compile(r"(?i:^(.*[\W_])?id([\W_].*)?$)|[A-Za-z]ID$|[a-z]Id$")
 _COUNTER_NAME = re.compile(r"(?i)x|index|order|row|obs|case|no\.?|nr\.?|#")
 _FEW_LEVELS = 10

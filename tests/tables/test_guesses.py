@@ -132,6 +132,7 @@ def test_no_header(tmp_path):
         ("X", [(7 * i) % 12 + 1 for i in range(12)], "if it is an ID"),
         ("subject", [(7 * i) % 12 + 101 for i in range(12)], "if it is an ID"),
         ("patient_id", [i**3 for i in range(12)] * 2, "if it is an ID"),
+        ("month", ["12.2020", "01.2021"], "leading zeros"),
         ("zip", [12345] * 3000 + ["01234"], "leading zeros"),
     ],
 )
@@ -199,3 +200,19 @@ def test_thousands_far_down_among_whole_numbers_with_gaps_are_seen(tmp_path):
     assert values_of(tmp_path, beside_y(["980", "NA"] * 50))["x"] == [980, None] * 50
     with pytest.raises(ValueError, match="could be 52 or 52000"):
         values_of(tmp_path, beside_y(["980", "NA"] * 50 + ["52.000"]))
+
+
+@pytest.mark.parametrize("unused", ["0,55", "0.55"])
+def test_a_mark_that_is_proven_far_down_counts_whatever_is_unused(tmp_path, unused):
+    rows = [f"{x};1,250;{unused};{unused}" for x in ["1.250"] * 60 + ["0.5"]]
+    table = table_of(tmp_path, lines("x;z;u;v", *rows))
+    table.use(table.columns[:2], {})
+    assert [read_numbers(table, column)[0] for column in table.used] == [1.25, 1250]
+
+
+def test_statistics_below_a_mean_go_with_it(tmp_path):
+    rows = ["p,1", "q,2", "r,5", "s,1", "t,1"]
+    table = table_of(tmp_path, lines("a,y", *rows, "Mean,2", "SD,1.7", "Max,5"))
+    assert len(table.lines) == 5
+    assert "line 7: left out the summary of the rows above (3 in all)" in table.source.notes[0]
+    assert len(table_of(tmp_path, lines("a,y", *rows, "Min,3", "Max,5")).lines) == 7
