@@ -21,7 +21,12 @@ lint: setup-dev
 docs: setup-dev
 	$(BIN)/mkdocs build --strict
 
-bench: setup-dev
+# adelie needs an older NumPy than the tests do.
+.venv-adelie/ready:
+	$(BIN)/python -m venv .venv-adelie
+	.venv-adelie/bin/pip install -q adelie && touch $@
+
+bench: setup-dev .venv-adelie/ready
 	$(BIN)/python -m benchmarks
 
 test-debian:

@@ -1,8 +1,10 @@
 # glmnet on a ready design.
 
-# Fit a path. See family.R for `family` and `y`.
+# Fit a path; with `cv`, the further arguments of cv.glmnet, cross-validate it.
+# See family.R for `family` and `y`.
 fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL, alpha = 1,
-                      lambda = NULL, penalty = rep(1, ncol(x)), relax = FALSE, extra = list()) {
+                      lambda = NULL, penalty = rep(1, ncol(x)), relax = FALSE, extra = list(),
+                      cv = NULL) {
   require_package("glmnet")
   # The user's own code may have changed these in this session.
   settings <- glmnet::glmnet.control()
@@ -16,7 +18,7 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL
     lasso_extra_args(extra, family)
   )
   fit <- withCallingHandlers(
-    lasso_glmnet(args, relax),
+    if (is.null(cv)) lasso_glmnet(args, relax) else do.call(glmnet::cv.glmnet, c(args, cv)),
     warning = function(condition) {
       if (grepl("empty model", conditionMessage(condition))) lasso_refuse_unconverged()
     },
@@ -24,7 +26,18 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL
       if (!inherits(condition, "hstd_refusal")) lasso_explain(conditionMessage(condition), extra)
     }
   )
-  lasso_path(fit, lambda)
+  if (is.null(cv)) return(lasso_path(fit, lambda))
+  c(lasso_path(fit$glmnet.fit, lambda), lasso_losses(fit))
+}
+
+# cv.glmnet's losses as gammas x lambdas. It drops the lambdas whose loss is not known.
+lasso_losses <- function(fit) {
+  by_gamma <- if (is.null(fit$relaxed)) list(fit) else fit$relaxed$statlist
+  table_of <- function(name) {
+    rows <- lapply(by_gamma, function(one) one[[name]][match(fit$glmnet.fit$lambda, one$lambda)])
+    do.call(rbind, rows)
+  }
+  list(loss = table_of("cvm"), loss_se = table_of("cvsd"), measure = unname(fit$name))
 }
 
 # relax.glmnet refits by the stored call, and so needs the arguments again, as cv.glmnet gives them.

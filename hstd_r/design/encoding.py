@@ -135,7 +135,11 @@ class Encoding:
         missing = [name for name in missing if name not in unread or not self.named]
         if named and not missing:
             order = [present[name] for name in wanted]
-            return frame if order == list(range(frame.shape[1])) else frame.iloc[:, order]
+            if order == list(range(frame.shape[1])):
+                return frame
+            # Taking the columns at once would copy them.
+            columns = {frame.columns[j]: frame.iloc[:, j] for j in order}
+            return pd.DataFrame(columns, frame.index, copy=False)
         if named and self.named:
             raise ValueError(
                 f"X lacks the column(s) {listed(missing)}, which the model uses. Add or rename "

@@ -8,6 +8,7 @@ import numpy as np
 
 from hstd_r.design.memory import fits_in_memory
 from hstd_r.inputs.problem import Problem
+from hstd_r.selectors import cv_glmnet
 from hstd_r.selectors.condensed import condensed_copies, condensing_pays, fit_condensed
 from hstd_r.selectors.glmnet import GLMNET_COPIES, fit_glmnet
 from hstd_r.selectors.options import LassoOptions
@@ -40,12 +41,16 @@ def fit_path(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | No
 
 
 def _by_engine(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
-    scoring = None
+    design, given = problem.design, options
     if problem.cross_validated:
-        scoring, options = Scoring.of(problem, options), without_fold_args(options)
-    engine, cannot, design = options.engine, obstacle(problem, options), problem.design
+        options = without_fold_args(options)
+    engine, cannot = options.engine, obstacle(problem, options)
     if engine == "auto":
         engine = "screened" if not cannot and _screening_pays(problem, options) else "dense"
+    if engine == "dense" and cv_glmnet.is_safer(problem, options) and not condensing_pays(problem):
+        terms = design.all_terms(GLMNET_COPIES, _remedy(problem, cannot))
+        return *cv_glmnet.fit_cv_glmnet(problem, terms, given), engine
+    scoring = Scoring.of(problem, given) if problem.cross_validated else None
     rows, count = len(design.values), design.candidates.count
     if engine == "dense" and condensing_pays(problem):
         terms = design.all_terms(condensed_copies(problem), _remedy(problem, cannot))

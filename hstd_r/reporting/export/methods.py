@@ -40,11 +40,6 @@ def refuse_too_large(model: FittedModel, problem: Problem) -> None:
 
 
 def _lasso(model: FittedModel, problem: Problem, options: LassoOptions) -> Settings:
-    if problem.splits is not None:
-        raise ValueError(
-            "cv.glmnet takes only folds that partition the rows. To export this model, fit it "
-            "again with its lambda_ as lambdas."
-        )
     search, terms = model.search, problem.design.candidates.all()
     tried = options.penalties_to_try
     # Format 1 has no record of the penalty, and took only one.

@@ -39,6 +39,11 @@ def recover(model: FittedModel, redo: Redo, validated: bool) -> tuple[Problem, A
     # The fit gave these warnings already.
     with collecting(quiet=True):
         problem, options = redo.pose()
+    if problem.splits is not None:
+        raise ValueError(
+            "The script takes only folds that partition the rows. To export this model, fit it "
+            "again with the penalty that it chose, such as lambda_ as lambdas."
+        )
     _require_same_columns(model, problem)
     return problem, options
 
