@@ -19,7 +19,7 @@ from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors.selection import Selection
 
-_HANDFUL = 5
+_HANDFUL, _SAMPLED_ROWS = 5, 500
 # In a small table every term rests on few rows.
 _ROWS_PER_FEW = 20
 
@@ -96,10 +96,19 @@ def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> tm
     few = min(_HANDFUL, len(values) // _ROWS_PER_FEW)
     if not few or not terms.size:
         return reported
-    columns = tm.columns_in(terms)
-    # A value that most rows have is the median.
-    unusual = {j: values[:, j] != np.median(values[:, j]) for j in columns.tolist()}
-    counts = np.array([(unusual[t[0]] & unusual[t[-1]]).sum() for t in tm.to_lists(terms)])
+    # A value that most rows have is the median of a sample, which also clears nearly every term.
+    columns, sample = tm.columns_in(terms), values[:: max(1, len(values) // _SAMPLED_ROWS)]
+    usual = np.sort(sample[:, columns], axis=0)[len(sample) // 2]
+
+    def support(rows: Floats, terms: tm.Terms) -> np.ndarray:
+        left, right = (
+            rows[:, s] != usual[np.searchsorted(columns, s)]
+            for s in (tm.first(terms), tm.second(terms))
+        )
+        return (left & right).sum(axis=0)
+
+    terms = terms[support(sample, terms) <= few]
+    counts = support(values, terms)
     thin = (counts > 0) & (counts <= few)
     if thin.any():
         warn(
