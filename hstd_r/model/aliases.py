@@ -53,6 +53,9 @@ def find_aliases(design: Design, terms: tm.Terms) -> Aliases:
             if pairs.size or flat.any():
                 unsure = np.union1d(pairs[:, 0], terms[flat])
                 pairs = _aliases_in((values - origin) / half, design.candidates, unsure)
+        if origin is origins[0]:
+            # In observed data a square can match a pair by chance; in a design it does not.
+            pairs = pairs[np.equal(*(tm.kind(pairs) == tm.SQUARE).T)]
         found.append(pairs)
     return np.unique(np.concatenate(found), axis=0)
 

@@ -200,7 +200,7 @@ def test_a_column_that_would_be_misread_is_refused(kind, column, message):
 def test_a_design_too_large_is_refused_with_its_size(kind):
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(300, 12_000)), pd.Series(rng.normal(size=300))
-    model = fresh(kind).set_params(engine="dense") if kind == "gaussian" else fresh(kind)
+    model = fresh(kind).set_params(engine="dense") if hasattr(fresh(kind), "at") else fresh(kind)
     with pytest.raises(ValueError, match="72,018,000.*(engine=|interactions)"):
         model.fit(X, response_for(kind, y))
 

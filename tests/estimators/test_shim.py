@@ -129,7 +129,7 @@ def test_any_subset_of_pairs_and_squares(solver, interactions, squares, children
 
 
 @SOLVERS
-@pytest.mark.filterwarnings("ignore:.*rows or fewer")
+@pytest.mark.filterwarnings("ignore:.*handful of rows")
 def test_a_column_that_is_constant_within_a_fold_and_aliased_terms(solver):
     X, y = centred()
     model = small(solver).fit(X.assign(rare=(X.index == 5).astype(float)), y + X["b"])
