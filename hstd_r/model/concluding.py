@@ -99,6 +99,7 @@ def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> tm
     # A value that most rows have is the median of a sample, which also clears nearly every term.
     columns, sample = tm.columns_in(terms), values[:: max(1, len(values) // _SAMPLED_ROWS)]
     usual = np.sort(sample[:, columns], axis=0)[len(sample) // 2]
+    usual[(sample[:, columns] == usual).sum(axis=0) == 1] = np.nan
 
     def support(rows: Floats, terms: tm.Terms) -> np.ndarray:
         left, right = (
