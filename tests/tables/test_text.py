@@ -1,6 +1,7 @@
 """Text files as people save them give the clean file's values, or a message that settles it."""
 
 import bz2
+import functools
 import gzip
 import io
 import lzma
@@ -13,6 +14,9 @@ from hstd_r.tables.options import ReadOptions
 from hstd_r.tables.reader import read_table
 from tests.support import rscript
 from tests.support_cli import table_of, values_of
+
+# With the time in it, a test's name would differ between workers.
+gzipped = functools.partial(gzip.compress, mtime=0)
 
 HEADER = "age,größe,site,y\n"
 BODY = "59,1.72,north,151.5\n48,1.61,São Paulo,-75.25\n72,1.8,north,141\n24,1.65,south,206\n"
@@ -65,7 +69,7 @@ SAME = {
     "pandas' index": with_row_names(","),
     "pandas' index, saved again": with_row_names("Unnamed: 0,"),
     "total": with_row_names(",") + "Total,203,6.78,,423.25\n",
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzipped(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
 }
@@ -165,8 +169,8 @@ def test_data_is_not_taken_for_decoration(tmp_path, content, expected):
         (HEADER, "no rows of data"),
         (BODY, "line 1.*looks like data.*--header 1"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "workbook is damaged"),
-        (gzip.compress(b"X\n\x00\x00\x00\x03"), "R file is damaged"),
-        (gzip.compress(CLEAN.encode())[:30], "compressed file is damaged"),
+        (gzipped(b"X\n\x00\x00\x00\x03"), "R file is damaged"),
+        (gzipped(CLEAN.encode())[:30], "compressed file is damaged"),
         (bytes(range(256)), "not a text file"),
         ('[{"a": 1}]', "JSON"),
         ("<html><table>", "web page"),
@@ -195,7 +199,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 def test_the_limits_hold_for_unpacked_bytes_and_for_cells(tmp_path, monkeypatch):
     monkeypatch.setattr(files, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="larger than"):
-        values_of(tmp_path, gzip.compress(CLEAN.encode() * 100))
+        values_of(tmp_path, gzipped(CLEAN.encode() * 100))
     monkeypatch.setattr(cells, "MAX_CELLS", 20)
     assert values_of(tmp_path, CLEAN) == EXPECTED
     with pytest.raises(ValueError, match="more than 20 cells"):
