@@ -1,6 +1,8 @@
 BIN := .venv/bin
 # A conda environment that the set-up made comes before the system's R.
 export PATH := $(CURDIR)/$(BIN):$(CURDIR)/.conda/bin:$(PATH)
+# The tests start many processes, each of which would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 SUITES ?= bookworm trixie sid
 STACKS ?= oldest rpy2-3.5 rpy2-newest
 

@@ -13,7 +13,9 @@ from tests.support import ROOT
 
 
 def run(*command, cwd, env=None):
-    clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    # With no bytecode kept, each run would compile pandas and SciPy anew.
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    clean = {name: value for name, value in os.environ.items() if name not in unwanted}
     return subprocess.run(
         list(map(str, command)),
         cwd=cwd,
