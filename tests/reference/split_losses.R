@@ -76,9 +76,11 @@ run <- function(case) {
 
 # What the test rows add to the deviance. Some versions count their events, others their rows.
 cox_loss <- function(beta, y, offset, training, test) {
+  scaled <- !any(grepl("std.weights", deparse(glmnet:::buildPredmat.coxnetlist), fixed = TRUE))
   deviance <- function(rows) {
     coxnet.deviance(
-      x = x[rows, ], y = y[rows, ], offset = offset[rows], weights = data$weight[rows], beta = beta
+      x = x[rows, ], y = y[rows, ], offset = offset[rows], weights = data$weight[rows], beta = beta,
+      std.weights = scaled
     )
   }
   by_events <- any(grepl("weights * status", deparse(glmnet:::cv.coxnet), fixed = TRUE))
