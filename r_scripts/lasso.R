@@ -30,6 +30,17 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL
   c(lasso_path(fit$glmnet.fit, lambda), lasso_losses(fit))
 }
 
+# The paths of several `samples`, each the positions of its rows.
+fit_lasso_on_each <- function(samples, x, y, weights = NULL, offset = NULL, strata = NULL, ...) {
+  lapply(samples, function(rows) {
+    take <- function(all) if (is.null(dim(all))) all[rows] else all[rows, , drop = FALSE]
+    fit_lasso(
+      take(x), take(y),
+      weights = take(weights), offset = take(offset), strata = take(strata), ...
+    )
+  })
+}
+
 # cv.glmnet's losses as gammas x lambdas. It drops the lambdas whose loss is not known.
 lasso_losses <- function(fit) {
   by_gamma <- if (is.null(fit$relaxed)) list(fit) else fit$relaxed$statlist

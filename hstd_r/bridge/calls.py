@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import signal
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -77,6 +78,12 @@ def is_hosted() -> bool:
     return f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "")
 
 
+def _gets_ctrl_c() -> bool:
+    if threading.current_thread() is not threading.main_thread():
+        return False
+    return os.name == "nt" or signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, [])
+
+
 class _Call:
     """One call, run beside the main thread so that Python keeps handling signals.
 
@@ -93,7 +100,7 @@ class _Call:
         self._outcome: Any = None
 
     def run(self) -> dict[str, Any]:
-        if is_hosted() or threading.current_thread() is not threading.main_thread():
+        if is_hosted() or not _gets_ctrl_c():
             self._work()
         else:
             self._work_beside()

@@ -19,6 +19,8 @@ USE_PROFILE = "HSTD_R_USE_RPROFILE"
 
 # R reads these whenever it loads a package or LAPACK, long after it has started.
 _NEEDED_LATER = ("R_HOME", "R_SHARE_DIR", "R_INCLUDE_DIR", "R_DOC_DIR", "R_ARCH")
+# In R's own 64 MB, a design of a few thousand terms sets off a full collection in every fit.
+_LEAST_HEAP = "192M"
 
 lock = threading.Lock()
 
@@ -69,6 +71,7 @@ def _start() -> Session:
     options = ["hstd_r", "--quiet", "--no-save", "--no-restore"]
     with environment.undoing_changes(changes), _unnoticed():
         os.environ["R_HOME"] = str(home)
+        os.environ.setdefault("R_VSIZE", _LEAST_HEAP)
         if os.environ.get(USE_PROFILE) != "1":
             # A flag would not reach the two Rscript processes that rpy2 runs as it loads.
             os.environ["R_PROFILE_USER"] = os.devnull

@@ -145,6 +145,10 @@ class Family:
         """Return the kind of each row, if every fold or subsample needs some of each kind."""
         return None
 
+    def is_compiled(self, outcome: Outcome) -> bool:
+        """Tell whether glmnet fits the path in its compiled code, rather than in R."""
+        return self.r_call.builtin is not None
+
     def takes_zero_weights(self, outcome: Outcome) -> bool:
         """Tell whether glmnet can be given the rows of weight 0."""
         return True

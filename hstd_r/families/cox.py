@@ -99,9 +99,12 @@ class Cox(Family):
         has_event = outcome.counted().y[:, -1].any()
         return None if has_event else "y has no event. Hold out rows that have some."
 
-    def takes_zero_weights(self, outcome: Outcome) -> bool:
-        # With strata or start times, glmnet divides by the weight of each risk set.
+    def is_compiled(self, outcome: Outcome) -> bool:
         return outcome.strata is None and outcome.y.shape[1] == 2
+
+    def takes_zero_weights(self, outcome: Outcome) -> bool:
+        # glmnet's R code divides by the weight of each risk set.
+        return self.is_compiled(outcome)
 
     def kinds(self, y: Floats) -> Floats:
         return y[:, -1]

@@ -59,7 +59,7 @@ def fit_condensed(
     samples, tests = _samples(problem, terms)
     work = partial(_fit, problem.family, terms, options)
     memory = 8 * GLMNET_COPIES * 2 * len(terms) ** 2
-    path, *others = run_parts("Lasso", work, samples, options.n_jobs, memory=memory)
+    path, *others = run_parts("Lasso", work, samples, options.n_jobs, 0, memory, uses_blas=False)
     if scoring is None:
         return path, None
     paths = scoring.aligned(others, path.lambdas, options.gammas)

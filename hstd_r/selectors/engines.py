@@ -1,16 +1,17 @@
 """One path of the lasso and its held-out losses, by the engine that suits the problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from hstd_r.design import terms as tm
 from hstd_r.design.memory import fits_in_memory
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors import cv_glmnet
 from hstd_r.selectors.condensed import condensed_copies, condensing_pays, fit_condensed
-from hstd_r.selectors.glmnet import GLMNET_COPIES, fit_glmnet
+from hstd_r.selectors.glmnet import GLMNET_COPIES, fit_glmnet, fit_glmnet_on_each
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.parallel import run_parts
 from hstd_r.selectors.paths import Path, Tuning
@@ -58,10 +59,11 @@ def _by_engine(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | 
     if engine == "dense":
         terms = design.all_terms(GLMNET_COPIES, _remedy(problem, cannot))
         fit, memory = partial(fit_glmnet, problem, terms, options), _bytes(rows, count)
+        together = partial(_on_splits, problem, terms, options)
     elif cannot:
         raise ValueError(f'engine="screened" cannot {cannot}. Change that, or use engine="dense".')
     else:
-        fit = partial(screened_path, problem, options)
+        fit, together = partial(screened_path, problem, options), None
         memory = _working_bytes(problem) + stored_bytes(rows, len(design.candidates.groups))
     path, *others = run_parts(
         "Lasso" if engine == "dense" else "Screened lasso",
@@ -70,6 +72,8 @@ def _by_engine(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | 
         options.n_jobs,
         _SECONDS_A_CELL[engine] * rows * count,
         memory,
+        uses_blas=engine == "screened" or not problem.family.is_compiled(problem.outcome),
+        together=together,
     )
     if scoring is None:
         return path, None, engine
@@ -79,6 +83,13 @@ def _by_engine(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | 
 
 def _on_split(fit: Callable[..., Path], problem: Problem, number: int) -> Path:
     return fit(training_rows(problem, number))
+
+
+def _on_splits(
+    problem: Problem, terms: tm.Terms, options: LassoOptions, numbers: Sequence[int]
+) -> list[Path]:
+    samples = [training_rows(problem, number) for number in numbers]
+    return fit_glmnet_on_each(problem, terms, options, samples)
 
 
 def _screening_pays(problem: Problem, options: LassoOptions) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import multiprocessing
 import signal
 import sys
@@ -12,10 +13,11 @@ from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from hstd_r.bridge.calls import is_hosted
+from hstd_r.bridge.calls import call, is_hosted
 from hstd_r.selectors import progress
 
 _PR_SET_PDEATHSIG = 1
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 
 
 def can_fork() -> bool:
@@ -87,6 +89,7 @@ def _receive(pipes: list, arrived: dict[int, Any], reach: Callable[[int, float],
 
 def _serve(work: Callable[[Any], Any], parts: Sequence[Any], taken: Any, pipe: Any) -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    _spare_pages()
 
     def send(position: int, share: float, result: Any = None) -> None:
         pipe.send((position, share, result))
@@ -103,7 +106,18 @@ def _serve(work: Callable[[Any], Any], parts: Sequence[Any], taken: Any, pipe: A
         except Exception as error:
             result = error
         send(position, 1.0, result)
+        # Now that the part's matrices are dead, the cheapest collection frees them for the next.
+        call("gc", full=False)
     # A pipe that closes then always means a worker that died.
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
+
+
+def _spare_pages() -> None:
+    """Touch few pages of memory: each is a fault, and each of the parent's a copy as well."""
+    gc.freeze()
+    # glibc would give a large block back to the system, and fault the next one in anew.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, -1)

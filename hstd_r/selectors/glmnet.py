@@ -1,6 +1,6 @@
-"""One call of glmnet on a set of terms."""
+"""glmnet on a set of terms."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,21 @@ def fit_glmnet(
         **glmnet_arguments(problem.family, outcome, terms, options),
     )
     return read_path(fit, terms)
+
+
+def fit_glmnet_on_each(
+    problem: Problem, terms: tm.Terms, options: LassoOptions, samples: Sequence[Any]
+) -> list[Path]:
+    """Fit each of these sets of rows in one call of R, which costs as much as a small path."""
+    design = problem.design
+    fits = call(
+        "fit_lasso_on_each",
+        lambda position: design.labels(terms[position : position + 1])[0],
+        samples={str(k): rows + 1 for k, rows in enumerate(samples)},
+        x=np.pad(design.matrix(terms), [(0, 0), (0, int(len(terms) == 1))]),
+        **glmnet_arguments(problem.family, problem.outcome, terms, options),
+    )
+    return [read_path(fit, terms) for fit in fits.values()]
 
 
 def glmnet_arguments(

@@ -51,6 +51,9 @@ def run_parts(
     n_jobs: int | None,
     seconds: float = 0.0,
     memory: float = 0.0,
+    *,
+    uses_blas: bool = True,
+    together: Callable[[Sequence[Part]], list[Result]] | None = None,
 ) -> list[Result]:
     """Return each part's result, with the warnings and the error that a plain loop would give.
 
@@ -61,6 +64,12 @@ def run_parts(
     seconds, memory
         The least time that a part is likely to take, and its bytes. The parts run here until
         those that are left would repay workers, by this time or else by their own.
+    uses_blas
+        Whether the workers' BLAS needs a limit on its threads. Lifting one keeps idle threads
+        spinning for a while.
+    together
+        Gives what `work` gives for several parts, in one go. It takes over after the first part
+        if the rest are too quick for workers.
     """
     results: list[Result] = []
     reach = progress.stage(title, len(parts))
@@ -72,8 +81,11 @@ def run_parts(
             warn(message, category)
 
     while left := parts[(done := len(results)) :]:
-        shared = _shared_out(work, left, n_jobs, seconds, memory, partial(_after, reach, done))
-        if shared is None:
+        after = partial(_after, reach, done)
+        shared = _shared_out(work, left, n_jobs, seconds, memory, uses_blas, after)
+        if shared is None and together and done and seconds * len(left) < _SECONDS_FOR_FORKS:
+            results += together(left)
+        elif shared is None:
             start = time.perf_counter()
             with progress.listening(partial(reach, done)):
                 keep(*_quietly(work, left[0]))
@@ -95,6 +107,7 @@ def _shared_out(
     n_jobs: int | None,
     seconds: float,
     memory: float,
+    uses_blas: bool,
     reach: Callable[[int, float], None],
 ) -> Any:
     """Return a generator of the workers' results, or None if workers would gain nothing."""
@@ -114,15 +127,16 @@ def _shared_out(
         return None
     task, threads = partial(_quietly, work), max(1, cpu_count() // workers)
     if can_fork():
-        return _forked(task, parts, workers, threads, reach)
+        return _forked(task, parts, workers, threads if uses_blas else None, reach)
     return _spawned(task, parts, workers, threads)
 
 
 def _forked(
-    work: Callable[[Any], Any], parts: Sequence[Any], workers: int, threads: int, reach: Any
+    work: Callable[[Any], Any], parts: Sequence[Any], workers: int, threads: int | None, reach: Any
 ) -> Iterator[Any]:
-    # The workers inherit the limit, and the R that it starts.
-    with blas_threads(threads):
+    # The workers inherit R, and the limit.
+    versions()
+    with blas_threads(threads) if threads else contextlib.nullcontext():
         yield from forked(work, parts, workers, reach)
 
 

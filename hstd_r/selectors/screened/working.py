@@ -110,19 +110,11 @@ def _counted(penalties: Floats | float) -> Floats:
     return np.where(np.isinf(penalties), 1.0, penalties)
 
 
-def _is_compiled(sample: Sample) -> bool:
-    """Tell whether glmnet lays out the path in its compiled code, rather than in R."""
-    r_call, outcome = sample.problem.family.r_call, sample.outcome
-    if r_call.response == "survival":
-        return outcome.strata is None and outcome.y.shape[1] == 2
-    return r_call.builtin is not None
-
-
 def _first_steps(sample: Sample, options: LassoOptions, steps: int) -> dict[str, float]:
     wide = len(sample.outcome.y) < max(2, sample.problem.design.candidates.count)
     given = options.extra.get("lambda.min.ratio", _WIDE_RATIO if wide else _TALL_RATIO)
     ratio, length = float(np.asarray(given).item()), path_length(options)
     if steps < length:
-        least = _LEAST_RATIO if _is_compiled(sample) else 0.0
+        least = _LEAST_RATIO if sample.problem.family.is_compiled(sample.outcome) else 0.0
         ratio = max(ratio, least) ** ((steps - 1) / (length - 1))
     return {"nlambda": steps, "lambda.min.ratio": ratio}
