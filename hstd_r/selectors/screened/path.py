@@ -19,8 +19,6 @@ from hstd_r.selectors.screened.working import fit_working_set, path_length
 # How far a fit runs past the proven lambdas. glmnet's rule for ending a path needs at least 5.
 _STRIDE = 25
 _FEWEST_ADDED = 400
-# Cox's solver spends its time on the terms in the model, so idle ones are cheap and rounds dear.
-_MORE_FOR_SURVIVAL = 3
 # An idle term stays in the working set while its gradient is this near its penalty.
 _NEAR = 0.9
 
@@ -31,19 +29,22 @@ def screened_path(problem: Problem, options: LassoOptions, rows: NDArray[np.intp
     checker = Checker(sample, options)
     working = np.union1d(options.keep, checker.opening(_FEWEST_ADDED))
     needed, pieces = options.keep, []
-    plenty = _MORE_FOR_SURVIVAL if problem.family.r_call.response == "survival" else 1
     while True:
-        steps = min(done + _STRIDE, length)
+        # Each round starts from the first lambda, so a short last one would be all repetition.
+        steps = done + _STRIDE if done + 1.5 * _STRIDE < length else length
         fit = fit_working_set(sample, working, replace(options, relax=False), steps)
         reached = len(fit.path.lambdas)
         if reached <= done:
             break
-        limits, leader = fit.limits[done:].copy(), tm.NONE
+        penalised = np.setdiff1d(working, options.keep)
+        scores = checker.scores(penalised, fit.residuals[:, done:])
+        is_idle = _is_idle(fit.path, penalised)[:, done:]
+        # glmnet stops short of the solution. An outside term is held to no more than its own are.
+        limits = np.maximum(fit.limits[done:], scores.max(axis=0, initial=0.0, where=is_idle))
+        leader = tm.NONE
         if done == 0 and options.lambdas is None:
             # The first fit has no penalised term. It is right if the one that set lambda leads all.
-            penalised = np.setdiff1d(working, options.keep)
-            scores = checker.scores(penalised, fit.residuals[:, :1])
-            limits[0], leader = scores.max(), penalised[[scores.argmax()]]
+            limits[0], leader = scores[:, 0].max(), penalised[[scores[:, 0].argmax()]]
         verdict = checker.check(working, fit.residuals[:, done:], limits)
         if verdict.passed:
             pieces.append(_piece(fit.path, slice(done, done + verdict.passed)))
@@ -56,7 +57,7 @@ def screened_path(problem: Problem, options: LassoOptions, rows: NDArray[np.intp
             idle = np.setdiff1d(working, np.union1d(needed, fit.path.terms))
             scores = checker.scores(idle, fit.residuals[:, done - 1 :])
             working = np.setdiff1d(working, idle[(scores < _NEAR * fit.limits[done - 1 :]).all(1)])
-        added = plenty * max(_FEWEST_ADDED, len(fit.path.terms))
+        added = max(_FEWEST_ADDED, len(fit.path.terms))
         working = np.union1d(working, verdict.strongest(added))
     if options.relax:
         # The last working set holds every term of the path, and so of its relaxed fits.
@@ -64,6 +65,13 @@ def screened_path(problem: Problem, options: LassoOptions, rows: NDArray[np.intp
     for note in fit.notes:
         warn(note, RWarning)
     return fit.path if options.relax else _joined(pieces)
+
+
+def _is_idle(path: Path, terms: tm.Terms) -> NDArray[np.bool_]:
+    """Return terms × lambdas, true where a term's coefficients are all 0."""
+    idle = np.ones((len(terms), len(path.lambdas)), dtype=bool)
+    idle[np.isin(terms, path.terms)] = ~path.coef[np.isin(path.terms, terms)].any(axis=2)
+    return idle
 
 
 def _piece(path: Path, steps: slice) -> Path:

@@ -15,7 +15,7 @@ from hstd_r.selectors.screened.sample import Sample
 from hstd_r.selectors.screened.support import SHORTER_PATH
 
 # glmnet's defaults, and `eps` of glmnet.control().
-_LAMBDAS, _WIDE_RATIO, _TALL_RATIO, _LEAST_RATIO, _THRESH = 100, 0.01, 1e-4, 1e-6, 1e-7
+_LAMBDAS, _WIDE_RATIO, _TALL_RATIO, _LEAST_RATIO = 100, 0.01, 1e-4, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +82,8 @@ def fit_working_set(
         path, lambdas=reached, relaxed=path.relaxed and replace(path.relaxed, lambdas=reached)
     )
     predictors = np.tensordot(matrix[:, fit["rows"] - 1], path.coef, axes=1) + path.intercept
-    limits = path.lambdas * options.l1_ratio / whole_mean + _slack(sample, options)
+    limits = path.lambdas * options.l1_ratio / whole_mean
     return WorkingFit(path, sample.residuals(predictors), limits, fit["notes"])
-
-
-def _slack(sample: Sample, options: LassoOptions) -> float:
-    """Return an excess of gradient that would move a Cox fit by less than glmnet's threshold.
-
-    Near saturation that solver stops so far short that each refit would find new such terms.
-    """
-    if sample.problem.family.r_call.response != "survival":
-        return 0.0
-    events = np.average(sample.outcome.y[:, -1], weights=sample.outcome.weights)
-    return float(np.sqrt(events * np.asarray(options.extra.get("thresh", _THRESH)).item()))
 
 
 def _mean_penalty(sample: Sample, options: LassoOptions) -> float:
