@@ -7,7 +7,6 @@ nav:
   - index.md
   - Start:
       - install.md
-      - upgrading.md
       - method.md
       - selectors.md
   - Case studies:
@@ -20,20 +19,16 @@ nav:
       - guard.md
       - results.md
       - inference.md
-      - export.md
       - from-r.md
       - shim.md
       - performance.md
   - Command line:
       - command.md
       - files.md
-  - The paper:
-      - audit.md
-      - simulations.md
+  - audit.md
   - Reference:
       - api.md
       - model-file.md
-      - versions.md
       - architecture.md
 validation:
   omitted_files: warn

@@ -27,7 +27,10 @@ DESIGN_PARAMETERS = """standardization : {"hierarchical", "regular"}, default="h
         All squares, none, or those of the listed columns. A two-valued column has none.
     guard : bool, default=False
         Take a raw table as it comes: missing values, rare and unseen levels, outliers and skew.
-        ``guards_`` tells what was done to each column. Without it, the fit is R's own."""
+        Without it, the fit is R's own. ``guards_`` then has a row for each column: its ``kind``,
+        and the ``reason`` if it was left out; the ``missing`` rows and their ``fill``; the bounds
+        ``lower`` and ``upper``, and the rows ``clipped``; its ``log``, ``knots`` and
+        ``rare_levels``; and the names of its ``encoded`` columns."""
 
 
 def with_design_parameters(cls: type) -> Any:
