@@ -1,4 +1,4 @@
-# A family as Python describes it (RCall in hstd_r/families/base.py), in the forms that R takes.
+# A family as Python describes it (hstd_r/families/r_call.py), in the forms that R takes.
 
 family_object <- function(family) {
   require_package(family$package)

@@ -12,35 +12,12 @@ from scipy import optimize
 from hstd_r.design.degenerate import is_constant
 from hstd_r.design.frames import Floats, finite_numbers, row_name
 from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
+from hstd_r.families.r_call import RCall
 
 ERRORS = {"mse": "Mean-Squared Error", "mae": "Mean Absolute Error"}
 SURVIVAL_HINT = ' For survival times use family="cox", and for several responses "mgaussian".'
 # cv.glmnet's measures for a family that it is given as an object.
 GLM_MEASURES = {"deviance": "GLM Deviance", **ERRORS}
-
-
-@dataclass(frozen=True)
-class RCall:
-    """How R fits a family. `r_scripts/family.R` and the exported scripts read this.
-
-    Attributes
-    ----------
-    builtin
-        glmnet's own name for it; None if glmnet is given the family object.
-    response
-        The form of y: "numbers", "shares", "classes", "several" or "survival".
-    fitter
-        What fits it with no penalty: "lm", "glm" or "coxph"; None if nothing does.
-    package, constructor, args
-        The function that makes its family object, if it has one, and that function's arguments.
-    """
-
-    builtin: str | None
-    response: str = "numbers"
-    fitter: str | None = "glm"
-    package: str = "stats"
-    constructor: str | None = None
-    args: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,10 @@ import pandas as pd
 from scipy import special
 
 from hstd_r.design.frames import Floats
-from hstd_r.families.base import ERRORS, Family, RCall
+from hstd_r.families.base import ERRORS, Family
 from hstd_r.families.offsets import offset_shift
 from hstd_r.families.outcome import Outcome, refuse_rows
+from hstd_r.families.r_call import RCall
 
 # cv.glmnet keeps probabilities this far from 0 and 1.
 _LEAST_PROBABILITY = 1e-5

@@ -12,10 +12,11 @@ from scipy import special
 from hstd_r.design.frames import Floats, is_number, refuse_missing
 from hstd_r.design.names import listed
 from hstd_r.design.variables import level_text
-from hstd_r.families.base import SURVIVAL_HINT, Family, RCall
+from hstd_r.families.base import SURVIVAL_HINT, Family
 from hstd_r.families.binomial import Logit, surprise
 from hstd_r.families.offsets import offset_shift
 from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
+from hstd_r.families.r_call import RCall
 
 PROBABILITY_RULES = ("logistic", "one_versus_rest")
 _FEWEST_IN_CLASS = 3

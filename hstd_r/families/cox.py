@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from hstd_r.design.frames import Floats, finite_numbers, refuse_missing
 from hstd_r.design.names import listed
 from hstd_r.design.variables import level_text
-from hstd_r.families.base import Family, RCall
+from hstd_r.families.base import Family
 from hstd_r.families.outcome import Outcome, refuse_rows
+from hstd_r.families.r_call import RCall
 from hstd_r.families.risk_sets import strata_of
 
 _FEWEST_EVENTS = 5

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
-from hstd_r.families.base import ERRORS, Family, RCall
+from hstd_r.families.base import ERRORS, Family
 from hstd_r.families.outcome import LARGEST_Y, Outcome
+from hstd_r.families.r_call import RCall
 
 
 class Gaussian(Family):

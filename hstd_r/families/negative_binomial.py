@@ -10,9 +10,10 @@ from scipy import optimize, special
 
 from hstd_r.cautions import warn
 from hstd_r.design.frames import Floats
-from hstd_r.families.base import GLM_MEASURES, RCall
+from hstd_r.families.base import GLM_MEASURES
 from hstd_r.families.outcome import Outcome
 from hstd_r.families.poisson import Poisson
+from hstd_r.families.r_call import RCall
 
 _LEAST_THETA, _MOST_THETA = 1e-4, 1e5
 

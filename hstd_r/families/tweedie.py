@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import special
 
 from hstd_r.design.frames import Floats
-from hstd_r.families.base import GLM_MEASURES, RCall
+from hstd_r.families.base import GLM_MEASURES
 from hstd_r.families.log_link import LogLink
 from hstd_r.families.outcome import Outcome, refuse_rows
+from hstd_r.families.r_call import RCall
 
 
 class _PowerVariance(LogLink):

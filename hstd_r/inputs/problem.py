@@ -65,6 +65,11 @@ class Problem:
         """Whether there are folds or splits."""
         return self.folds is not None or self.splits is not None
 
+    def take(self, rows: NDArray[np.intp]) -> "Problem":
+        """Return the problem of some of the rows, with no folds or splits."""
+        design, outcome = self.design.take(rows), self.outcome.take(rows)
+        return replace(self, design=design, outcome=outcome, folds=None, splits=None)
+
     def for_glmnet(self) -> "Problem":
         """Return the problem without its rows of weight 0, if glmnet cannot take those."""
         counted = self.design.counted
@@ -77,8 +82,7 @@ class Problem:
         folds = self.folds
         if folds is not None:
             folds = np.unique(folds[rows], return_inverse=True)[1].astype(np.int64) + 1
-        design, outcome = self.design.take(rows), self.outcome.take(rows)
-        return replace(self, design=design, outcome=outcome, folds=folds, splits=splits)
+        return replace(self.take(rows), folds=folds, splits=splits)
 
     def offset_shift(self) -> Floats | None:
         """Return what to add to each output's offset; None if glmnet can take it as it is."""

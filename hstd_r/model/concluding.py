@@ -1,4 +1,4 @@
-"""From a selection to a fitted model, with a warning where it is unlikely to be what was meant."""
+"""From a selection to a fitted model."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,21 +7,14 @@ import numpy as np
 
 from hstd_r._version import __version__
 from hstd_r.bridge.calls import versions
-from hstd_r.cautions import warn
-from hstd_r.design import terms as tm
-from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
-from hstd_r.design.names import listed
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.inputs.problem import Problem
-from hstd_r.model.aliases import Aliases, find_aliases
+from hstd_r.model.aliases import find_aliases
+from hstd_r.model.doubts import check_terms
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors.selection import Selection
-
-_HANDFUL, _SAMPLED_ROWS = 5, 500
-# In a small table every term rests on few rows.
-_ROWS_PER_FEW = 20
 
 
 def conclude(
@@ -39,10 +32,9 @@ def conclude(
         )
     design, family, outcome = problem.design, problem.family, problem.outcome
     selected = selection.terms[selection.coef.any(axis=1)]
-    aliases, reported = find_aliases(design, np.union1d(selected, search.other_terms)), tm.NONE
+    aliases = find_aliases(design, np.union1d(selected, search.other_terms))
     if not settings.get("guard"):
-        reported = _check_support(design, selected, _check_empty_cells(design, selected))
-        _check_aliases(design, aliases[np.isin(aliases[:, 0], np.setdiff1d(selected, reported))])
+        check_terms(design, selected, aliases)
     polynomial = Polynomial.of(design, selection.terms, selection.coef, selection.intercept)
     explained, baseline = selection.explained, None
     if explained is None or not family.has_intercept:
@@ -73,71 +65,3 @@ def baseline_of(problem: Problem, predictors: Floats, method: str) -> Any:
     predictor = predictors[:, 0] if offset is None or offset.ndim > 1 else predictors[:, 0] + offset
     # glmnet's survfit counts tied events by Efron's rule, though its fit does not.
     return problem.family.baseline(problem.outcome, predictor, efron=method == "lasso")
-
-
-def _check_aliases(design: Design, aliases: Aliases) -> None:
-    """Warn of selected terms whose effect may as well be another term's."""
-    if aliases.size:
-        term, alias = design.labels(aliases[0])
-        warn(
-            f"These rows cannot tell {listed(design.labels(np.unique(aliases[:, 0])))} from other "
-            f"terms: the effect of {term!r} may as well be that of {alias!r}. summary() lists the "
-            "aliases. Add runs that separate them, or leave out the terms that you can rule out."
-        )
-
-
-def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> tm.Terms:
-    """Warn of terms whose columns are off their usual value together in only a few rows.
-
-    Return those, with the ones that were reported before.
-    """
-    values = design.values if design.counted is None else design.values[design.counted]
-    terms = np.setdiff1d(selected, reported)
-    few = min(_HANDFUL, len(values) // _ROWS_PER_FEW)
-    if not few or not terms.size:
-        return reported
-    # A value that most rows have is the median of a sample, which also clears nearly every term.
-    columns, sample = tm.columns_in(terms), values[:: max(1, len(values) // _SAMPLED_ROWS)]
-    usual = np.sort(sample[:, columns], axis=0)[len(sample) // 2]
-    usual[(sample[:, columns] == usual).sum(axis=0) == 1] = np.nan
-
-    def support(rows: Floats, terms: tm.Terms) -> np.ndarray:
-        left, right = (
-            rows[:, s] != usual[np.searchsorted(columns, s)]
-            for s in (tm.first(terms), tm.second(terms))
-        )
-        return (left & right).sum(axis=0)
-
-    terms = terms[support(sample, terms) <= few]
-    counts = support(values, terms)
-    thin = (counts > 0) & (counts <= few)
-    if thin.any():
-        warn(
-            f"The model has terms that rest on a handful of rows ({counts[thin].max()} at most), "
-            f"and may fit only those: {listed(design.labels(terms[thin]))}. Merge rare levels, or "
-            "fit with guard=True."
-        )
-    return np.union1d(reported, terms[thin])
-
-
-def _check_empty_cells(design: Design, selected: tm.Terms) -> tm.Terms:
-    """Warn of, and return, selected pairs of two-valued columns that have a combination in no row.
-
-    On the training rows such a product is a sum of its parents, so it is no interaction at all.
-    """
-    pairs = selected[tm.kind(selected) == tm.INTERACTION]
-    pairs = pairs[design.two_valued[tm.first(pairs)] & design.two_valued[tm.second(pairs)]]
-    rows = slice(None) if design.counted is None else design.counted
-
-    def has_empty_cell(columns: list[int]) -> bool:
-        high = design.values[:, columns][rows] > design.ranges[1, columns]
-        return bool(np.bincount(high @ [1, 2], minlength=4).min() == 0)
-
-    empty = pairs[[has_empty_cell(columns) for columns in tm.to_lists(pairs)]]
-    if empty.size:
-        warn(
-            f"No row has one of the four combinations in {listed(design.labels(empty))}. Such a "
-            "term only restates its parents, and predictions for that combination mean nothing. "
-            "Leave the pair out of interactions, or merge levels."
-        )
-    return empty

@@ -17,7 +17,6 @@ from hstd_r.selectors.paths import Path
 # Products with a hinge have places of their own: each strong pair has dozens of them.
 _PLACES = 100
 _HINGE_FACTOR, _RARE_FACTOR = 1.2, 1.5
-_NUDGE = 1e-5
 
 
 class Screen:
@@ -45,9 +44,8 @@ class Screen:
         named = np.union1d(options.keep, options.factors.terms)
         products = np.union1d(named, self._products[sample] if penalty < np.inf else tm.NONE)
         candidates = self._design.candidates.with_products(products)
-        rows = self.samples[sample]
-        design = replace(self._design.take(rows), candidates=candidates)
-        problem = replace(self._untuned, design=design, outcome=self._untuned.outcome.take(rows))
+        problem = self._untuned.take(self.samples[sample])
+        problem = replace(problem, design=replace(problem.design, candidates=candidates))
 
         terms = candidates.all()
         is_main, left, right = tm.kind(terms) == tm.MAIN, tm.first(terms), tm.second(terms)
@@ -56,11 +54,9 @@ class Screen:
         usual[is_main] *= options.factors.at(tm.mains(self._design.encoding.stems), 1.0)
         usual[is_main & self._hinges[left] & (penalty == np.inf)] = np.inf
         factors = np.where(np.isin(terms, options.keep), 0.0, options.factors.at(terms, usual))
-        if not ((factors > 0) & (factors < np.inf)).any():
-            # glmnet refuses penalty factors that are all 0; lambda = 0 is the same model.
-            options = replace(options, lambdas=np.zeros(1), keep=tm.NONE)
-            factors[factors == 0] = 1.0
-        return problem, replace(options, factors=ByTerm(terms, factors))
+        options = replace(options, factors=ByTerm(terms, factors))
+        is_penalised = ((factors > 0) & (factors < np.inf)).any()
+        return problem, options if is_penalised else options.unpenalised(terms)
 
     def find_products(self, main_paths: list[Path]) -> None:
         """Keep, for each sample, the products most correlated with what its main effects leave."""
@@ -103,15 +99,9 @@ def _strongest(so_far: ByTerm, terms: tm.Terms, scores: Floats) -> ByTerm:
 
 
 def _residuals(family: Family, outcome: Outcome, predictor: Floats) -> Floats:
-    """Return rows × outputs slopes of the loss, up to a factor, less their weighted mean."""
+    """Return rows × outputs slopes of the log-likelihood, less their weighted mean."""
     if outcome.offset is not None:
         predictor = predictor + outcome.offset.reshape(len(predictor), -1)
-    if family.measures:
-        size = np.abs(predictor).max() or 1.0
-        nudges = _NUDGE * (size if family.least_squares else 1.0) * np.eye(predictor.shape[1])
-        slopes = family.deviances(outcome.y, predictor[:, None] - nudges)
-        slopes -= family.deviances(outcome.y, predictor[:, None] + nudges)
-    else:
-        slopes = np.subtract(*family.observed_and_expected(outcome, predictor))
+    slopes = family.slopes(outcome, predictor[:, None])[:, 0]
     weights = outcome.weights_or_ones
     return weights[:, None] * (slopes - weights @ slopes / weights.sum())

@@ -9,7 +9,7 @@ from hstd_r.design import terms as tm
 from hstd_r.families.base import Family
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.convergence import reached_path, report
-from hstd_r.selectors.options import ByTerm, LassoOptions
+from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.paths import Path, Tuning
 
 # Each round of a tuned fit is a whole cross-validation, which moves theta by more than its error.
@@ -87,6 +87,4 @@ def at_penalty(
     free = candidates.count - len(named) if penalty > 0 else free_mains
     if free or options.factors.terms.size:
         return problem, options
-    # glmnet refuses penalty factors that are all 0; lambda = 0 is the same model.
-    ones = ByTerm(candidates.all(), np.ones(candidates.count))
-    return problem, replace(options, lambdas=np.zeros(1), factors=ones, keep=tm.NONE)
+    return problem, options.unpenalised(candidates.all())

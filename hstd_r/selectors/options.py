@@ -1,7 +1,7 @@
 """The checked settings of a glmnet fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,11 @@ class LassoOptions:
         """Return glmnet's ``penalty.factor`` for these terms."""
         usual = np.where(tm.kind(terms) == tm.MAIN, 1.0, self.second_order_penalty)
         return np.where(np.isin(terms, self.keep), 0.0, self.factors.at(terms, usual))
+
+    def unpenalised(self, terms: tm.Terms) -> "LassoOptions":
+        """Return the same model as lambda = 0: glmnet refuses penalty factors that are all 0."""
+        factors = np.where(np.isinf(self.penalties(terms)), np.inf, 1.0)
+        return replace(self, lambdas=np.zeros(1), factors=ByTerm(terms, factors), keep=tm.NONE)
 
     def arguments(self, terms: tm.Terms) -> dict[str, Any]:
         """Return the further arguments of glmnet for a design of these terms."""

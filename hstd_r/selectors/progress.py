@@ -64,7 +64,8 @@ def _is_watched() -> bool:
 
 def stage(title: str, parts: int) -> Callable[[int, float], None]:
     """Start the bar anew. Return a function that takes a part's position and its share done."""
-    bar, shares = _bar.get(), [0.0] * parts
+    # A stage within another's part leaves the bar to the outer one.
+    bar, shares = None if _listener.get() else _bar.get(), [0.0] * parts
     if bar is not None:
         bar.desc, bar.total, bar.n, bar.bar_format = title, parts, 0, _UNMEASURED
 
