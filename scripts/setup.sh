@@ -89,9 +89,10 @@ install_with_pip() {
   if ! has_python && have apt-get; then apt_install python3-venv python3-dev ca-certificates; fi
   has_python || fail "Python 3.10 or later, with venv, was not found. Install it, or set PYTHON."
   [ -x .venv/bin/pip ] || "$python" -m venv .venv
-  .venv/bin/python -m pip install -q -e "$target" && return
+  # Compiling every module would take longer than the rest; Python compiles those that it imports.
+  .venv/bin/python -m pip install -q --no-compile -e "$target" && return
   say "trying again with rpy2 in ABI mode, which needs no libraries to link against"
-  RPY2_CFFI_MODE=ABI .venv/bin/python -m pip install -q -e "$target"
+  RPY2_CFFI_MODE=ABI .venv/bin/python -m pip install -q --no-compile -e "$target"
 }
 
 if [ -n "${R_HOME:-}" ]; then provide_r_home; else provide_r; fi

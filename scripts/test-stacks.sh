@@ -10,15 +10,15 @@ for stack in "$@"; do
   echo "== $stack"
   python=.venv/bin/python
   extras=$("$python" scripts/requirements.py extras)
-  ignored=()
+  chosen=
   case $stack in
     oldest)
       python=${OLDEST_PYTHON:-python3.10}
       mapfile -t pins < <(.venv/bin/python scripts/requirements.py oldest)
       pins+=(pyarrow==14.0.1 rpy2 'rpy2-rinterface<3.6.6')
-      # marginaleffects needs NumPy 2, so it stays out, with the test files that import it.
+      # marginaleffects needs NumPy 2, so it stays out, with the test that compares with it.
       extras=$(grep -v '^marginaleffects' <<<"$extras")
-      mapfile -t ignored < <(grep -rlE --include='test_*.py' '^(from|import) marginaleffects' tests)
+      chosen='not marginaleffects'
       ;;
     rpy2-3.5) pins=(rpy2==3.5.17) ;;
     rpy2-newest)
@@ -33,12 +33,12 @@ for stack in "$@"; do
   venv=${ROOTS:-.roots}/venv-$stack
   "$python" -m venv --clear "$venv"
   # The project's own rpy2 requirements are left out: they are what a stack varies.
-  "$venv/bin/pip" install -q "${pins[@]}" -r <(
+  "$venv/bin/pip" install -q --no-compile "${pins[@]}" -r <(
     .venv/bin/python scripts/requirements.py oldest | sed 's/==/>=/'
     echo "$extras"
   )
   "$venv/bin/pip" install -q --no-deps -e .
   "$venv/bin/hstd-r" doctor
   OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$venv/bin/python" -m pytest -q -n 2 --dist worksteal \
-    "${ignored[@]/#/--ignore=}"
+    -k "$chosen"
 done

@@ -172,7 +172,7 @@ def test_the_user_can_take_up_rpy2_after_a_fit():
     "endless",
     [
         "HierarchicalStepwise(engine='step', start='full').fit(wide, wide[:, 0] + noise)",
-        "HierarchicalLasso(glmnet_args={'thresh': 1e-300, 'maxit': 3e4}, lambdas=1e-7)"
+        "HierarchicalLasso(glmnet_args={'thresh': 1e-300, 'maxit': 1e4}, lambdas=1e-7)"
         ".fit(wide[:200], noise[:200])",
     ],
     ids=["in R code", "in compiled code"],

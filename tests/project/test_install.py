@@ -32,7 +32,7 @@ def succeed(*command, cwd):
     return done.stdout
 
 
-def test_the_demo_runs_from_a_wheel_an_sdist_and_a_git_url(tmp_path):
+def test_the_demo_runs_from_a_wheel_and_an_sdist_or_git_url_installs_the_same(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "site", "dist")
@@ -45,15 +45,18 @@ def test_the_demo_runs_from_a_wheel_an_sdist_and_a_git_url(tmp_path):
     succeed(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     pip, command = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/hstd-r"
 
-    # The dependencies that the wheel brings stay, so only the first round is slow.
-    for package in (*tmp_path.glob("*.whl"), *tmp_path.glob("*.tar.gz"), f"git+{source.as_uri()}"):
+    def install(package):
         succeed(pip, "install", "-q", "--no-compile", package, cwd=tmp_path)
-        assert "130 of 130 printed coefficients match" in succeed(command, "demo", cwd=tmp_path)
-        succeed(
-            command, "replicate", "--tables", "12", "--jobs", "1", "--out", "audit", cwd=tmp_path
-        )
+        files = (command, *tmp_path.glob("venv/lib/*/site-packages/hstd_r/**/*.*"))
+        return {path: path.read_bytes() for path in files}
+
+    from_wheel = install(*tmp_path.glob("*.whl"))
+    assert "130 of 130 printed coefficients match" in succeed(command, "demo", cwd=tmp_path)
+    succeed(command, "replicate", "--tables", "12", "--jobs", "1", "--out", "audit", cwd=tmp_path)
+    for package in (*tmp_path.glob("*.tar.gz"), f"git+{source.as_uri()}"):
         succeed(pip, "uninstall", "-qy", "hstd-r", cwd=tmp_path)
         assert not command.exists()
+        assert install(package) == from_wheel
 
 
 def test_an_older_rpy2_is_kept_and_a_mixture_gets_a_repair_that_works(tmp_path, monkeypatch):

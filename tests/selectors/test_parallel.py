@@ -6,21 +6,24 @@ import os
 import signal
 import sys
 import time
+from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
 from joblib import parallel_config
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
-from hstd_r import HierarchicalLasso, Shim
+from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, Shim
 from hstd_r.bridge.calls import call
 from hstd_r.bridge.errors import RWarning
 from hstd_r.cautions import collecting, warn
 from hstd_r.design import memory
-from hstd_r.selectors import parallel, progress
+from hstd_r.selectors import engines, parallel, progress
 from hstd_r.selectors.parallel import run_parts
-from tests.support import example
+from tests.support import example, response_for
 
 LONG = 1e3
 
@@ -67,6 +70,31 @@ def test_the_result_does_not_depend_on_n_jobs(model, rows, eager):
     assert not eager
     assert_identical(model.set_params(n_jobs=2).fit(X, y), alone)
     assert eager
+
+
+@pytest.mark.parametrize("family", ["gaussian", "cox", "multinomial"])
+@pytest.mark.parametrize("columns", [1, 3])
+def test_folds_in_one_call_equal_folds_one_by_one(family, columns, monkeypatch):
+    X, y = example()
+    has_classes = family == "multinomial"
+    model = HierarchicalLassoClassifier() if has_classes else HierarchicalLasso(family)
+    model.set_params(cv=3, squares=False, glmnet_args={"nlambda": 6})
+    offset = np.outer(X["d"], [0.1, 0, 0.2]) if has_classes else X["d"] / 10
+    data = {"offset": offset} | ({"strata": X.index % 2} if family == "cox" else {})
+
+    def fit(seconds, unused):
+        with monkeypatch.context() as patch:
+            patch.setattr(parallel, "_SECONDS_FOR_FORKS", seconds)
+            spy = mock.Mock(wraps=engines.fit_glmnet_on_each)
+            patch.setattr(engines, "fit_glmnet_on_each", spy)
+            fitted = clone(model).fit(
+                X.iloc[:, :columns], response_for(family, y), 1 + X.index % 3, **data
+            )
+        assert spy.called != unused
+        return fitted
+
+    together, apart = fit(LONG, unused=False), fit(0, unused=True)
+    pd.testing.assert_frame_equal(together.path_, apart.path_, check_exact=True)
 
 
 def test_a_warning_of_every_worker_comes_once(eager):

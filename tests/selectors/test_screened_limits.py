@@ -2,6 +2,7 @@
 
 import signal
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
 from hstd_r.bridge.errors import RWarning
 from hstd_r.design import memory
-from hstd_r.selectors.screened import spreads
+from hstd_r.selectors.screened import path, spreads
 from tests.support_screened import shrink, wide
 
 
@@ -145,3 +146,14 @@ def test_ctrl_c_stops_a_scan_and_the_next_fit_works(monkeypatch):
         finally:
             signal.signal(signal.SIGINT, handler)
     assert np.array_equal(model.fit(X, y).predict(X), before)
+
+
+@pytest.mark.filterwarnings("ignore:The chosen lambda")
+def test_a_loose_threshold_does_not_swell_the_working_set(monkeypatch):
+    X, y = wide("cox", rows=60, columns=300)
+    monkeypatch.setattr(path, "_FEWEST_ADDED", 40)
+    spy = mock.Mock(wraps=path.fit_working_set)
+    monkeypatch.setattr(path, "fit_working_set", spy)
+    model = HierarchicalLasso("cox", engine="screened", glmnet_args={"thresh": 1e-4})
+    model.fit(X, y, validation=(X, y))
+    assert max(len(call.args[1]) for call in spy.call_args_list) < 1000
