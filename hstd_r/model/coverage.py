@@ -44,13 +44,18 @@ class Coverage:
         """Look at the rows of positive weight, for a model that may come to have these terms."""
         encoding = design.encoding
         rows = np.arange(len(frame)) if design.counted is None else np.flatnonzero(design.counted)
-        sample = np.sort(np.random.default_rng(0).choice(rows, min(len(rows), _SAMPLE), False))
+        sample = rows
+        if len(rows) > _SAMPLE:
+            sample = np.sort(np.random.default_rng(0).choice(rows, _SAMPLE, False))
         is_number = np.array([variable.levels is None for variable in encoding.variables])
         in_design = np.unique(encoding.sources)
         quantiles = np.zeros((len(is_number), len(SHARES)))
-        numbers, sampled = in_design[is_number[in_design]], frame.take(sample)
+        numbers = in_design[is_number[in_design]]
+        sampled = frame if len(sample) == len(frame) else frame.take(sample)
         for block in blocks(len(numbers), len(sample), _BLOCK_CELLS):
-            quantiles[numbers[block]] = _quantiles(_numbers(sampled.iloc[:, numbers[block]]))
+            columns = numbers[block]
+            part = sampled if len(columns) == len(is_number) else sampled.take(columns, axis=1)
+            quantiles[columns] = _quantiles(_numbers(part))
 
         plain = is_number[encoding.sources] & (encoding.levels == PLAIN) & design.two_valued
         middles = design.ranges[::2, plain].mean(axis=0)
