@@ -35,7 +35,10 @@ bridge_isolate <- function() {
   kinds <- RNGkind()
   before <- as.list(.Options)
   replaced <- options(OutDec = ".", warn = 0, na.action = "na.fail", matprod = "default")
+  # Compiling a script takes longer than a small fit, and each forked worker would do it anew.
+  jit <- compiler::enableJIT(0)
   function() {
+    compiler::enableJIT(jit)
     options(replaced)
     # A package that was loaded on the way may have set options of its own.
     after <- as.list(.Options)

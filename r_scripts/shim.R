@@ -45,6 +45,8 @@ shim_fit <- function(x, y, first, second, solver = "exact", weights = NULL, vali
 shim_score <- function(training, test, ...) shim_problem(...)$score(training, test)
 
 shim_problem <- function(x, y, first, second, solver, weights, lambdas, ratios, scale) {
+  # The solvers' loops repay R's compiler, which the bridge turns off.
+  compiler::enableJIT(3)
   if (is.null(weights)) weights <- rep(1, length(y))
   terms <- shim_terms(ncol(x), first, second)
   exact <- match.arg(solver, c("exact", "lqa")) == "exact"

@@ -35,6 +35,8 @@ def forked(
     """Yield the parts' results in order. Closing the generator ends the workers."""
     context = multiprocessing.get_context("fork")
     taken, processes, pipes = context.Value("q", 0), [], list[Any]()
+    # Else each worker would copy the pages of R's garbage, only to sweep them.
+    call("gc", full=False)
     try:
         for _ in range(workers):
             ours, theirs = context.Pipe(duplex=False)

@@ -134,8 +134,7 @@ def _shared_out(
 def _forked(
     work: Callable[[Any], Any], parts: Sequence[Any], workers: int, threads: int | None, reach: Any
 ) -> Iterator[Any]:
-    # The workers inherit R, and the limit.
-    versions()
+    # The workers inherit the limit.
     with blas_threads(threads) if threads else contextlib.nullcontext():
         yield from forked(work, parts, workers, reach)
 

@@ -5,6 +5,6 @@ options(OutDec = ",", warn = 2, contrasts = c("contr.sum", "contr.poly"))
 glmnet::glmnet.control(fdev = 0.05, devmax = 0.5)
 sample <- lm <- w <- function(...) stop("masked")
 function() {
-  settings <- deparse(c(options(), glmnet::glmnet.control()))
+  settings <- deparse(c(options(), glmnet::glmnet.control(), compiler::enableJIT(-1)))
   c(RNGkind(), .Random.seed, ls(globalenv(), all.names = TRUE), search(), settings)
 }
