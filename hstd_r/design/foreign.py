@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import narwhals.stable.v1 as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
@@ -25,7 +25,7 @@ def as_pandas(data: Any) -> pd.DataFrame | pd.Series | None:
 def _column(column: Any) -> pd.Series:
     # Not to_pandas(), for which polars needs pyarrow.
     if column.dtype == nw.Enum:
-        values: Any = pd.Categorical(column.to_list(), column.cat.get_categories().to_list())
+        values: Any = pd.Categorical(column.to_list(), list(column.dtype.categories))
     elif column.dtype == nw.Categorical:
         values = pd.Categorical(column.to_list())
     else:

@@ -53,6 +53,8 @@ def _encoding(sections: dict[str, Any]) -> Encoding:
         )
         for entry in sections["variables"]
     )
+    if len({variable.guard is None for variable in variables}) > 1:
+        raise ValueError("only some of its variables have a guard")
     columns = sections["columns"]
     sources, levels = np.array([columns["variable"], columns["level"]], dtype=np.intp)
     encoding = Encoding(variables, sources, levels, bool(columns["named"]))

@@ -300,4 +300,6 @@ def test_a_thousand_fits_leave_memory_flat():
     r_nodes, r_vector_cells, python_blocks, references_to_none = map(float, output_of(code))
     # One design left behind by each fit would be 540,000 cells.
     assert max(r_nodes, r_vector_cells) < 20_000
-    assert max(python_blocks, references_to_none) < 1_000
+    assert references_to_none < 1_000
+    # Python 3.10 gives each function a cache at its 1,024th call.
+    assert python_blocks < (1_000 if sys.version_info >= (3, 11) else 2_000)

@@ -61,7 +61,11 @@ def test_all_faults_come_at_once():
         (text_of(CLEAN.assign(y=np.where(Y.gt(Y.median()), "hi", "lo"))), "--family binomial", 40),
         (text_of(CLEAN.assign(b=X["b"].where(X.index < 5))), "--exclude b", 40),
         (text_of(CLEAN.assign(b=X["b"].where(X.index > 5))), "--drop-missing", 34),
-        (text_of(CLEAN.assign(b=["Москва", "Казань"] * 20)).encode("cp1251"), "cp1251", 40),
+        (
+            text_of(CLEAN.assign(b=["северный район", "южная область"] * 20)).encode("cp1251"),
+            "cp1251",
+            40,
+        ),
     ],
     ids=range(8),
 )

@@ -36,7 +36,7 @@ def test_stability_depends_on_the_seed_and_not_on_the_workers(capsys):
     pd.testing.assert_frame_equal(run(n_jobs=2), serial)
     cluster = {
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
         "processes": False,
         "protocol": "tcp://",
     }

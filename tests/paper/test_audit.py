@@ -156,7 +156,7 @@ def test_results_do_not_depend_on_the_workers(tmp_path):
 
     assert replicate(tmp_path / "one") == replicate(tmp_path / "two", "--jobs", "2") == 0
     with LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
         assert (
             replicate(tmp_path / "dask", "--jobs", "2", "--scheduler", cluster.scheduler_address)

@@ -165,7 +165,12 @@ def test_new_processes_serve_where_a_fork_is_unsafe(monkeypatch):
 
 def test_dask_is_obeyed_however_small_the_work():
     X, y = example()
-    local = {"processes": False, "n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    local = {
+        "processes": False,
+        "n_workers": 1,
+        "threads_per_worker": 2,
+        "dashboard_address": "127.0.0.1:0",
+    }
     with Client(**local) as client, parallel_config("dask"):
         model = HierarchicalLasso(cv=3).fit(X, y)
         assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] >= 4

@@ -256,3 +256,13 @@ def test_set_params_does_not_relabel_a_fit(kind, change, tmp_path):
     assert str(model) == printed
     assert round_trip(model, tmp_path).get_params() == parameters
     assert str(model.fit(*example())) != printed
+
+
+def test_a_file_that_lacks_one_variables_guard_is_damaged(tmp_path):
+    path = tmp_path / "model.json"
+    hstd_r.HierarchicalLasso(guard=True, lambdas=0.1).fit(*example()).save(path)
+    document = json.loads(path.read_text())
+    del document["sha256"], document["variables"][1]["guard"]
+    path.write_text(json.dumps(document | {"sha256": _checksum(document)}))
+    with pytest.raises(ValueError, match="only some of its variables"):
+        hstd_r.load(path)

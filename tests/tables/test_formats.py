@@ -74,12 +74,15 @@ def test_sas_takes_its_labels_from_the_catalog_beside_it(folder, tmp_path):
     assert listed(read(tmp_path / "d.sas7bdat", "dose")) == ["high", "low", None, "low"]
 
 
-@pytest.mark.parametrize(
-    "name", ["iris.sav", "iris.dta", "iris.rds", "iris.sas7bdat", "datasets.xls"]
-)
+def test_a_workbook_that_excel_saved_as_xls(folder):
+    table = read_table(str(folder / "datasets.xls"), ReadOptions(sheet="quakes"))
+    numbers = [read_predictor(table, column) for column in table.columns]
+    assert np.allclose(np.transpose(numbers), r_data("datasets", "quakes"), rtol=1e-7, atol=0)
+
+
+@pytest.mark.parametrize("name", ["iris.sav", "iris.dta", "iris.rds", "iris.sas7bdat"])
 def test_the_iris_data_as_other_programs_saved_it(folder, name):
-    sheet = {"sheet": "iris"} if name.endswith("xls") else {}
-    table, iris = read_table(str(folder / name), ReadOptions(**sheet)), r_data("datasets", "iris")
+    table, iris = read_table(str(folder / name), ReadOptions()), r_data("datasets", "iris")
     *numbers, species = (read_predictor(table, column) for column in table.columns)
     assert np.allclose(np.transpose(numbers), iris.iloc[:, :4], rtol=1e-7, atol=0)
     assert list(species.codes) == list(iris["Species"].cat.codes)
