@@ -55,7 +55,18 @@ lasso_losses <- function(fit) {
 lasso_glmnet <- function(args, relax, frame = parent.frame()) {
   fit <- do.call(glmnet::glmnet, args, envir = frame)
   if (!relax) return(fit)
-  do.call(glmnet::relax.glmnet, c(list(fit), args, check.args = FALSE), envir = frame)
+  withCallingHandlers(
+    do.call(glmnet::relax.glmnet, c(list(fit), args, check.args = FALSE), envir = frame),
+    warning = function(condition) {
+      if (!grepl("empty model|error code -", conditionMessage(condition))) return()
+      warning(
+        "Some unpenalised refits of relax=True did not converge, as where classes separate. As in ",
+        "R, they count as models with no term.",
+        call. = FALSE
+      )
+      invokeRestart("muffleWarning")
+    }
+  )
 }
 
 # The same, with the warnings returned as `notes`: a trial fit's are of no concern to the user.

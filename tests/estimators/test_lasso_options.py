@@ -8,7 +8,7 @@ from sklearn.model_selection import GroupKFold, TimeSeriesSplit, cross_validate
 from sklearn.utils.class_weight import compute_sample_weight
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, assess, load
-from tests.support import example, keeps_heredity, response_for, rscript
+from tests.support import example, keeps_heredity, r_data, response_for, rscript
 
 X, Y = example()
 GROUPS = np.arange(len(X)) // 6
@@ -118,3 +118,13 @@ def test_class_weights_are_sample_weights(class_weight):
     pd.testing.assert_series_equal(ours.coef_, expected.coef_)
     with pytest.raises(ValueError, match="class_weight names 'Yes'"):
         HierarchicalLassoClassifier(class_weight={"Yes": 2}).fit(X, y)
+
+
+def test_relaxed_refits_that_separate_leave_rs_answer(tmp_path):
+    births = r_data("MASS", "birthwt")
+    X, y = births.drop(columns=["low", "bwt"]).astype({"race": "category"}), births["low"]
+    model = HierarchicalLassoClassifier(relax=True, cv=3, glmnet_args={"nlambda": 12})
+    with pytest.warns(UserWarning) as caught:
+        model.fit(X, y)
+    assert any("unpenalised refits" in str(one.message) for one in caught)
+    assert rscript(model.export_r(X, y, tmp_path)).endswith("agree.\n")
