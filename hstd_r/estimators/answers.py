@@ -82,6 +82,9 @@ class Answers(Designed):
     ) -> pd.DataFrame:
         """Average each predictor's effect over the rows of X, on the response's scale.
 
+        A contrast leaves out the rows that it would move to a pair of levels that has a term but no
+        training row. With no row left, it is NaN.
+
         Parameters
         ----------
         X, sample_weight, offset

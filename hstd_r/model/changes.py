@@ -14,6 +14,7 @@ from hstd_r.design.guard import MISSING_LEVEL
 from hstd_r.design.names import column_label
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.design.variables import Variable
+from hstd_r.model.coverage import Unseen
 
 _STEP = 1e-4
 
@@ -31,7 +32,7 @@ class Change:
     step
         The length of the move.
     rows
-        Those that have a value to move.
+        Those that have a value to move, and whose move has no end at an `Unseen` combination.
     """
 
     label: str
@@ -62,6 +63,11 @@ def usual_levels(variable: Variable) -> list[str]:
     return [level for level in levels if level not in unusual] or levels
 
 
+def reference_level(variable: Variable) -> str:
+    """Return the level that a factor's others are compared with."""
+    return variable.reference or usual_levels(variable)[0]
+
+
 def training_range(polynomial: Polynomial, source: int) -> tuple[float, float]:
     """Return the least and the greatest value of a number, as the fit saw it."""
     guard = polynomial.encoding.variables[source].guard
@@ -80,7 +86,7 @@ def encoded(polynomial: Polynomial, source: int, raw: Any) -> Floats:
 
 
 def changes(
-    polynomial: Polynomial, frame: pd.DataFrame, values: Floats, source: int
+    polynomial: Polynomial, frame: pd.DataFrame, values: Floats, source: int, unseen: Unseen
 ) -> Iterator[Change]:
     """Yield a variable's contrasts with its reference, or its slope; nothing if no term has it."""
     basis, own = polynomial.basis, polynomial.encoding.sources == source
@@ -91,21 +97,33 @@ def changes(
     basis, variable = replace(basis, **parts), polynomial.encoding.variables[source]
     actual, labels = basis.matrix(values), effect_labels(variable)
 
+    def changed(raw: Any) -> Floats:
+        result = values.copy(order="F")
+        result[:, own] = encoded(polynomial, source, raw)
+        return result
+
     def moved(raw: Any) -> Floats:
-        changed = values.copy(order="F")
-        changed[:, own] = encoded(polynomial, source, raw)
-        return basis.matrix(changed) - actual
+        return basis.matrix(changed(raw)) - actual
+
+    def seen(*ends: Any) -> NDArray[np.bool_]:
+        rows = np.ones(len(values), dtype=bool)
+        for names, cells in unseen.items():
+            pair = [polynomial.encoding.labels.index(name) for name in names]
+            for end in ends if own[pair].any() else ():
+                high = changed([end])[:, pair] > polynomial.ranges[::2, pair].mean(axis=0)
+                rows &= ~cells[tuple(high.T.astype(int))]
+        return rows
 
     if variable.levels:
-        reference = moved([variable.reference or usual_levels(variable)[0]])
-        rows = np.ones(len(values), dtype=bool)
+        base = reference_level(variable)
+        reference = moved([base])
         for label, level in zip(labels, _compared(variable), strict=True):
-            yield Change(label, terms, reference, moved([level]), 1.0, rows)
+            yield Change(label, terms, reference, moved([level]), 1.0, seen(base, level))
         return
     x = raw_numbers(frame.iloc[:, source], f"Column {variable.name!r}")
     rows, (low, high) = np.isfinite(x), training_range(polynomial, source)
     if (low, high) == (0, 1) and np.isin(x[rows], (0, 1)).all():
-        yield Change(labels[0], terms, moved([0.0]), moved([1.0]), 1.0, rows)
+        yield Change(labels[0], terms, moved([0.0]), moved([1.0]), 1.0, rows & seen(0.0, 1.0))
         return
     spread = high - low or 1.0
     # Short beside a small value too, of which the guard may take the logarithm.

@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
+from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats, is_plain_number, raw_numbers
 from hstd_r.design.guard import PLAIN
 from hstd_r.design.memory import blocks
 
 SHARES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+# By the labels of two indicators: 2 × 2, true at each combination of low and high that no row had.
+Unseen = dict[tuple[str, str], NDArray[np.bool_]]
 
 _SAMPLE = 4000
 _BLOCK_CELLS = 2**20
@@ -80,6 +83,26 @@ class Coverage:
         if pair[0] > pair[1]:
             return self.empty_cells(pair[::-1], shape[::-1]).T
         return self.empty[pair].reshape(shape) if pair in self.empty else np.zeros(shape, bool)
+
+    def unseen(self, encoding: Encoding, terms: tm.Terms) -> Unseen:
+        """Find the terms of two indicators that have a combination in no row."""
+        found = {}
+        for j, k in tm.to_lists(terms[tm.kind(terms) == tm.INTERACTION]):
+            pair = int(encoding.sources[j]), int(encoding.sources[k])
+            if (min(pair), max(pair)) not in self.empty or (encoding.forms[[j, k]] != PLAIN).any():
+                continue
+            left, right = (_sides(encoding, column) for column in (j, k))
+            seen = left @ ~self.empty_cells(pair, (left.shape[1], right.shape[1])) @ right.T
+            if not seen.all():
+                found[encoding.labels[j], encoding.labels[k]] = ~seen
+        return found
+
+
+def _sides(encoding: Encoding, column: int) -> NDArray[np.bool_]:
+    """Return 2 × levels: where an indicator is low, and where it is high."""
+    levels = encoding.variables[encoding.sources[column]].levels
+    high = np.arange(len(levels or (0, 1))) == (encoding.levels[column] if levels else 1)
+    return np.array([~high, high])
 
 
 def _numbers(frame: pd.DataFrame) -> Floats:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from hstd_r.cautions import warn
 from hstd_r.design.frames import Floats
-from hstd_r.design.names import listed
+from hstd_r.design.names import column_label, listed
 from hstd_r.families.base import Family
 from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs import parameters
 from hstd_r.inputs.rows import read_offset, read_weights
-from hstd_r.model.changes import Change, changes, effect_labels
+from hstd_r.model.changes import Change, changes, effect_labels, reference_level
 from hstd_r.model.coefficients import term_index
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.refit import refitted
@@ -52,17 +52,23 @@ def effects(
     link = family if family.has_mean else Gaussian()
     matrix = None if fit is None else np.insert(polynomial.basis.matrix(values), 0, 1.0, axis=1)
     averager = _Averager(link, predictor, coef, members, fit, matrix, level)
+    coverage = model.coverage
+    unseen = coverage.unseen(model.encoding, model.basis.terms) if coverage else {}
     found = {
         change.label: averager.columns(change)
         for source in np.unique(polynomial.encoding.sources).tolist()
-        for change in changes(polynomial, frame, values, source)
+        for change in changes(polynomial, frame, values, source, unseen)
     }
     if unknown := [label for label, one in found.items() if fit and np.isnan(one["effect"]).any()]:
         warn(
             f"These rows cannot tell the effect of {listed(unknown)}, which is NaN. Pass rows on "
             "which every level, and every pair of levels in the model, occurs."
         )
-    return _table(model, found, averager.of_nothing(), names)
+    table = _table(model, found, averager.of_nothing(), names)
+    factors = [variable for variable in model.polynomial.used_variables if variable.levels]
+    table.attrs["references"] = [column_label(v.name, reference_level(v)) for v in factors]
+    table.attrs["has_offset"] = added is not None and bool(added.any())
+    return table
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,6 +65,8 @@ def description(model: FittedModel) -> list[str]:
         sentences.append("Regular standardization: a term may lack its parents.")
     if model.has_offset:
         sentences.append("The offset is added to these terms.")
+    if model.settings.get("class_weight") is not None:
+        sentences.append("Classes are weighted, so the probabilities are not the observed shares.")
     return sentences
 
 
@@ -113,6 +115,8 @@ def _choice(model: FittedModel) -> str:
     if method == "lasso":
         penalty = ", ".join([penalty, *further_choices(model)])
     if not model.search.is_tuned:
+        if method == "lasso" and model.search.tuned_by and further_choices(model):
+            return f"{penalty}, chosen by {model.search.tuned_by} at that one lambda"
         return f"{penalty}, not tuned"
     if method == "lasso" and not model.search.is_chosen_by(settings["rule"]):
         return f"{penalty}, as asked for"

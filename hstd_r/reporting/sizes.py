@@ -9,7 +9,7 @@ import pandas as pd
 from hstd_r.design import terms as tm
 from hstd_r.design.guard import LOG
 from hstd_r.design.names import column_label
-from hstd_r.model.changes import usual_levels
+from hstd_r.model.changes import reference_level
 from hstd_r.model.effects import effects
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.findings import strongest
@@ -49,6 +49,8 @@ def how_large(model: FittedModel, table: pd.DataFrame | None, rows: Rows | None)
         if step is None:
             continue
         row = table.loc[step.label]
+        if np.isnan(row["effect"]):
+            continue
         if not model.family.has_intercept:
             told.append(f"{_ratio(model, row, step)} {step.words}")
         else:
@@ -112,7 +114,7 @@ def _step(
         sizes = one.encoded(one.positions) @ importance(model, partner)[one.columns]
         ranked = [variable.levels[k] for k in one.positions[np.argsort(-sizes, kind="stable")]]
         labels = {level: column_label(variable.name, level) for level in variable.levels}
-        reference = variable.reference or usual_levels(variable)[0]
+        reference = reference_level(variable)
         level = next((one for one in ranked if one != reference and labels[one] in known), None)
         words = f"for {name} = {printable(level)} against {printable(reference)}"
         return None if level is None else _Step(labels[level], 1.0, words)
@@ -122,6 +124,8 @@ def _step(
         words = f"for {name} = {one.levels[1]} against {one.levels[0]}"
         return _Step(label, float(np.ptp(one.raw_levels)), words)
     length = 10 ** np.floor(np.log10(np.ptp(one.positions) / 4))
+    if one.quantiles is not None and (one.quantiles % 1 == 0).all():
+        length = max(length, 1.0)
     return _Step(label, length, f"per {'unit' if length == 1 else f'{length:,g}'} of {name}")
 
 
