@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import re
 from collections.abc import Callable
 from os.path import expanduser
 from typing import Any
@@ -37,10 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--columns", action="append", metavar="COLS", help="the predictors (default: all others)")
     add("--exclude", action="append", metavar="COLS", help="columns to leave out")
     add("--categorical", action="append", metavar="COLS", help="columns of category codes")
-    add("--reference", action="append", metavar="COL=LEVEL", help="a factor's reference level")
+    add(
+        "--reference",
+        action="append",
+        metavar="COL=LEVEL",
+        help="a factor's base (not with --guard)",
+    )
     add("--weights", metavar="COL", help="the weight of each row")
     add("--offset", action="append", metavar="COL", help="added to the linear predictor")
-    add("--exposure", metavar="COL", help="its logarithm is the offset")
+    add("--exposure", metavar="COL", help="with a log link, its log is the offset")
     add("--groups", metavar="COL", help="rows that stay together in a fold")
     add("--drop-missing", action="store_true", help="drop incomplete rows, and count them")
 
@@ -78,7 +84,10 @@ def run(args: argparse.Namespace) -> int:
     try:
         model.fit(X, y, **given)
     except ValueError as error:
-        raise ValueError(in_flags(str(error))) from error
+        message = in_flags(str(error))
+        # A text file's rows are labelled by their lines.
+        unit = "line" if reading["separator"] else "row"
+        raise ValueError(re.sub(r"\brow(?= \d)", unit, message)) from error
 
     fitted = dataclasses.replace(fitted_model(model), reading=reading)
     facts = {

@@ -35,7 +35,7 @@ def complete_rows(
     if gaps.any():
         table.source.note(f"dropped {found}")
     if args.guard and (kept := find_gaps(table, predictors))[0].any():
-        table.source.note(f"--guard takes the predictors of {kept[1]}")
+        table.source.note(f"found {kept[1]} --guard keeps rows that lack only predictors.")
     return ~gaps
 
 

@@ -68,6 +68,7 @@ def form_of_target(args: argparse.Namespace) -> str:
 def check_combination(args: argparse.Namespace) -> None:
     """Refuse flags that do not go together, and let ``--time`` or ``--event`` imply Cox."""
     from hstd_r.families.known import OF_NUMBERS
+    from hstd_r.families.log_link import LogLink
 
     is_timed = args.time is not None or args.event is not None
     args.family = args.family or ("cox" if is_timed else None)
@@ -79,6 +80,10 @@ def check_combination(args: argparse.Namespace) -> None:
     for flag, (needed, name) in _FOR_ONE_FORM.items():
         if getattr(args, flag) is not None and form != needed:
             raise ValueError(f"{_flag(flag)} is for --family {name}. Add that, or leave it out.")
+    if args.exposure is not None and not isinstance(family, LogLink) and form != "survival":
+        raise ValueError(
+            "--exposure is for a family with a log link. For counts, add --family poisson."
+        )
     if args.method == "shim" and not (family.least_squares and form == "numbers"):
         raise ValueError(
             f"--method shim fits the gaussian family only. For {args.family}, use --method lasso."
@@ -142,6 +147,7 @@ def in_flags(message: str) -> str:
         message += " The engine is set from Python; here, use --columns or --no-interactions."
     if "family_args" in message:
         message += " Here, family_args are --theta and --power."
+    message = re.sub(r"Write pairs as .*", "Write pairs as a:b,a:c, and use --squares.", message)
     if "glmnet_args" in message:
         message += " glmnet_args is set from Python only."
     return re.sub(r"^keep\b", "--keep", message)

@@ -4,7 +4,10 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-_FAMILIES = "gaussian (default), binomial, poisson, cox, gamma and more; a wrong one lists them all"
+_FAMILIES = (
+    "gaussian (default), mgaussian, binomial, multinomial, poisson, negative_binomial, gamma, "
+    "tweedie or cox"
+)
 
 
 def add_method_arguments(parser: argparse.ArgumentParser) -> None:

@@ -24,7 +24,8 @@ class _PowerVariance(LogLink):
     def read(self, columns: list[pd.Series]) -> Floats:
         values = super().read(columns)
         if self.power >= 2:
-            remedy = 'Correct such rows; for amounts with zeros, use family="tweedie".'
+            other = "a power under 2" if self.settable else 'family="tweedie"'
+            remedy = f"Correct such rows; for amounts with zeros, use {other}."
             refuse_rows(values <= 0, columns[0], f"A {self.title} y must be positive", remedy)
         elif self.power:
             refuse_rows(values < 0, columns[0], "A Tweedie y cannot be negative")

@@ -28,6 +28,6 @@ def find_gaps(table: Table, values: Mapping[Column, Any]) -> tuple[np.ndarray, s
             and table.options.missing is None
         ):
             advice = " If such a word is a real label, keep it with --missing=''."
-    details += [f"more in {len(gaps) - 5:,} other columns"] * (len(gaps) > 5)
+    details += [f"more in {len(gaps) - 5:,} other column(s)"] * (len(gaps) > 5)
     counted = f"{rows.sum():,} of {len(rows):,} rows with missing or infinite values"
     return rows, f"{counted}: {'; '.join(details)}.{advice}"

@@ -92,7 +92,8 @@ def test_groups_stay_together_and_a_reference_comes_first():
         ("--reference y=1", "not a predictor"),
         ("--strata site", "--strata is for --family cox"),
         ("--trials n", "--trials is for --family binomial"),
-        ("--exposure y", "two parts"),
+        ("--exposure y --family poisson", "two parts"),
+        ("--exposure a", "--exposure is for a family with a log link"),
     ],
 )
 def test_flags_that_do_not_fit_are_refused(flags, message):

@@ -164,7 +164,7 @@ def test_it_writes_the_model_the_report_and_the_r_script():
         ("--target site", "--family binomial"),
         ("--target site --family binomial", "has 3: 'north', 'south', 'east'"),
         ("--event site", "--event needs 1"),
-        ("--family poisson", "cannot be negative, but row"),
+        ("--family poisson", "cannot be negative, but line"),
         ("--keep sit", "--keep names 'sit'"),
         ("--folds 100", "--folds 100 needs at least 100 rows"),
         ("--folds 2", "must be from 3"),
