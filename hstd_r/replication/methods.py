@@ -60,6 +60,8 @@ def fit_method(estimator: Any, train: Rows, validation: Rows) -> Any:
     """Fit a clone, tuned on the validation rows if its ``fit`` takes them."""
     tuning = {"validation": validation} if has_fit_parameter(estimator, "validation") else {}
     with warnings.catch_warnings():
+        # The protocol takes glmnet's path as far as it goes.
+        warnings.filterwarnings("ignore", "The chosen lambda.* is the last of the path")
         if isinstance(estimator, Shim) and estimator.solver == "lqa":
             # The protocol keeps the 200th iterate of the few grid points that cycle.
             warnings.simplefilter("ignore", ConvergenceWarning)

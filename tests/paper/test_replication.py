@@ -119,3 +119,9 @@ def test_the_real_data_protocol_keeps_the_most_variable_columns():
     assert np.isfinite(table.to_numpy()).all()
     with pytest.raises(ValueError, match="top asks for 100 columns"):
         compare_methods(X, y, top=100)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_protocol_does_not_warn_of_the_end_of_glmnets_path():
+    results = simulate(Setting("quiet", sigma=1e-3), ["hierarchical_lasso"], replicates=1)
+    assert (results.query("metric == 'msh'")["value"] == 1).all()
