@@ -20,11 +20,7 @@ REFERENCE = ROOT / "tests" / "reference"
 def rscript(script, *args, cwd=None):
     """Run an R script with the R that the product uses, and return what it printed."""
     command = [find_r_home() / "bin" / "Rscript", "--no-init-file", script, *map(str, args)]
-    # R would take longer to compile these short scripts than to run them.
-    env = os.environ | {"R_ENABLE_JIT": "0"}
-    done = subprocess.run(
-        command, capture_output=True, encoding="utf-8", cwd=cwd, env=env, check=False
-    )
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

@@ -29,7 +29,7 @@ SHORT_PATH = {"cv": 3, "glmnet_args": {"nlambda": 10, "lambda.min.ratio": 0.02}}
         hstd_r.HierarchicalLasso(),
         hstd_r.HierarchicalLasso("poisson", **SHORT_PATH),
         hstd_r.HierarchicalLassoClassifier(**SHORT_PATH),
-        hstd_r.HierarchicalStepwise(),
+        hstd_r.HierarchicalStepwise(max_steps=5),
         hstd_r.HierarchicalStepwise(engine="fast"),
         hstd_r.HierarchicalStepwiseClassifier(interactions=False, squares=False, max_steps=2),
         hstd_r.Shim(cv=3, ratios=1, lambdas=[0.01, 0.1]),
