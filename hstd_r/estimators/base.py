@@ -80,7 +80,7 @@ class Designed(BaseEstimator):
         if fitted.encoding.named:
             self.feature_names_in_ = np.array(names, dtype=object)
         self.cautions_ = list(fitted.cautions)
-        if fitted.settings["guard"]:
+        if fitted.encoding.guarded:
             self.guards_ = guards_table(fitted.encoding)
         self.__dict__.update(attributes)
 
