@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import re
 from collections.abc import Callable
 from os.path import expanduser
 from typing import Any
@@ -84,10 +83,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         model.fit(X, y, **given)
     except ValueError as error:
-        message = in_flags(str(error))
-        # A text file's rows are labelled by their lines.
-        unit = "line" if reading["separator"] else "row"
-        raise ValueError(re.sub(r"\brow(?= \d)", unit, message)) from error
+        raise ValueError(in_flags(str(error))) from error
 
     fitted = dataclasses.replace(fitted_model(model), reading=reading)
     facts = {

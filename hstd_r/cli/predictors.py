@@ -115,4 +115,5 @@ def read_as_fitted(
 def frame_of(table: Table, names: Sequence[str], values: Sequence[Any], rows: Any) -> pd.DataFrame:
     """Return the chosen rows of the columns, indexed by line."""
     chosen = (read if rows.all() else read[rows] for read in values)
-    return pd.DataFrame(dict(zip(names, chosen, strict=True)), index=table.lines[rows])
+    index = pd.Index(table.lines[rows], name=table.source.unit)
+    return pd.DataFrame(dict(zip(names, chosen, strict=True)), index=index)

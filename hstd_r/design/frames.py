@@ -94,8 +94,9 @@ def is_plain_number(dtype: Any) -> bool:
 
 
 def row_name(index: pd.Index, position: int) -> str:
-    """Name a row for a message, by its label."""
-    return f"row {index[position : position + 1].tolist()[0]!r}"
+    """Name a row for a message, by its label. An index named "line" holds the lines of a file."""
+    unit = "line" if index.name == "line" else "row"
+    return f"{unit} {index[position : position + 1].tolist()[0]!r}"
 
 
 def refuse_missing(missing: NDArray[np.bool_], index: pd.Index, what: str, hint: str = "") -> None:
