@@ -39,6 +39,7 @@ _SPELLINGS = {
     "sample_weight": "weight",
     "guard=True": "--guard",
     "relax=True": "--relax",
+    "in squares": "in --squares",
     "penalty_factor": "--penalty-factor",
     "class_weight": "--class-weight",
     "interactions=False": "--no-interactions",
@@ -68,7 +69,6 @@ def form_of_target(args: argparse.Namespace) -> str:
 def check_combination(args: argparse.Namespace) -> None:
     """Refuse flags that do not go together, and let ``--time`` or ``--event`` imply Cox."""
     from hstd_r.families.known import OF_NUMBERS
-    from hstd_r.families.log_link import LogLink
 
     is_timed = args.time is not None or args.event is not None
     args.family = args.family or ("cox" if is_timed else None)
@@ -80,7 +80,7 @@ def check_combination(args: argparse.Namespace) -> None:
     for flag, (needed, name) in _FOR_ONE_FORM.items():
         if getattr(args, flag) is not None and form != needed:
             raise ValueError(f"{_flag(flag)} is for --family {name}. Add that, or leave it out.")
-    if args.exposure is not None and not isinstance(family, LogLink) and form != "survival":
+    if args.exposure is not None and not family.takes_exposure:
         raise ValueError(
             "--exposure is for a family with a log link. For counts, add --family poisson."
         )
@@ -147,7 +147,6 @@ def in_flags(message: str) -> str:
         message += " The engine is set from Python; here, use --columns or --no-interactions."
     if "family_args" in message:
         message += " Here, family_args are --theta and --power."
-    message = re.sub(r"Write pairs as .*", "Write pairs as a:b,a:c, and use --squares.", message)
     if "glmnet_args" in message:
         message += " glmnet_args is set from Python only."
     return re.sub(r"^keep\b", "--keep", message)

@@ -134,7 +134,7 @@ def _chosen_pairs(encoding: Encoding, interactions: Any) -> tm.Terms:
         if (encoding.sources[tm.first(terms)] == encoding.sources[tm.second(terms)]).any():
             raise ValueError(
                 f"interactions has {entry!r}, which is not a pair of two different columns. "
-                "Write pairs as [('a', 'b'), ...], and ask for a square with squares=['a']."
+                "Write a pair as 'a:b'; to square a column, name it in squares."
             )
         chosen.append(terms)
     return np.unique(np.concatenate(chosen))

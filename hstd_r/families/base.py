@@ -53,6 +53,8 @@ class Family:
     has_mean: ClassVar[bool] = True
     least_squares: ClassVar[bool] = False
     needs_positive_y: ClassVar[bool] = False
+    # Whether the logarithm of an exposure makes sense as an offset.
+    takes_exposure: ClassVar[bool] = False
     predicts_probabilities: ClassVar[bool] = False
     largest_offset: ClassVar[float] = 100
     largest_predictor: ClassVar[float] = np.inf

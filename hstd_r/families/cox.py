@@ -37,6 +37,7 @@ class Cox(Family):
     usual_name = "concordance"
     usual_ranks = True
     has_intercept = False
+    takes_exposure = True
 
     strata: tuple[str, ...] | None = None
 

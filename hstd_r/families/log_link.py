@@ -13,6 +13,7 @@ class LogLink(Family):
     scale = "the log of the mean"
     ratio = "rate ratio"
     needs_positive_y = True
+    takes_exposure = True
     # With the largest offset, exp() of this is still finite.
     largest_predictor = 600
 
