@@ -14,6 +14,7 @@ from hstd_r.inputs.problem import Problem, read_problem
 from hstd_r.model import coefficients
 from hstd_r.model.concluding import conclude
 from hstd_r.model.coverage import Coverage
+from hstd_r.model.doubts import check_terms
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors import progress
@@ -39,6 +40,8 @@ class HierarchicalModel(Answers, Showing):
             model = self._solve(problem, options)
             terms = np.union1d(model.basis.terms, model.search.other_terms)
             coverage = Coverage.of(as_frame(X), problem.design, terms)
+            if not self.guard:
+                check_terms(problem.design, model, coverage)
         model = replace(model, coverage=coverage, has_groups=data.get("groups") is not None)
         self._adopt(replace(model, cautions=tuple(cautions)))
         return self

@@ -7,7 +7,6 @@ coded; from zero, as a product made by hand is; and from the mean, as the select
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,7 +62,8 @@ def find_aliases(design: Design, terms: tm.Terms) -> Aliases:
 
 def _aliases_in(z: Floats, candidates: Candidates, terms: tm.Terms) -> Aliases:
     """Give each column a key that no change of units alters, and compare those of equal keys."""
-    directions = _directions(len(z))
+    directions = np.random.default_rng(0).standard_normal((2, len(z)))
+    directions -= directions.mean(axis=1, keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):
         keys = _keys(z, directions, terms)
         if candidates.pairs is None and candidates.count * len(z) > _FEW_CELLS:
@@ -79,12 +79,6 @@ def _aliases_in(z: Floats, candidates: Candidates, terms: tm.Terms) -> Aliases:
         pairs = pairs[~_is_parent(*pairs.T) & ~_is_parent(*pairs.T[::-1])]
         same = [_are_same(z, pairs[part]) for part in blocks(len(pairs), len(z), _BLOCK_CELLS)]
     return pairs[np.concatenate(same)] if same else NO_ALIASES
-
-
-@lru_cache(maxsize=1)
-def _directions(rows: int) -> Floats:
-    directions = np.random.default_rng(0).standard_normal((2, rows))
-    return directions - directions.mean(axis=1, keepdims=True)
 
 
 def _keys(z: Floats, directions: Floats, terms: tm.Terms) -> Floats:

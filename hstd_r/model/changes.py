@@ -96,22 +96,21 @@ def changes(
     parts = {name: getattr(basis, name)[terms] for name in ("terms", "term_centre", "term_scale")}
     basis, variable = replace(basis, **parts), polynomial.encoding.variables[source]
     actual, labels = basis.matrix(values), effect_labels(variable)
-
-    def changed(raw: Any) -> Floats:
-        result = values.copy(order="F")
-        result[:, own] = encoded(polynomial, source, raw)
-        return result
+    middle, all_terms = polynomial.ranges[::2].mean(axis=0), polynomial.basis.terms
 
     def moved(raw: Any) -> Floats:
-        return basis.matrix(changed(raw)) - actual
+        changed = values.copy(order="F")
+        changed[:, own] = encoded(polynomial, source, raw)
+        return basis.matrix(changed) - actual
 
     def seen(*ends: Any) -> NDArray[np.bool_]:
         rows = np.ones(len(values), dtype=bool)
-        for names, cells in unseen.items():
-            pair = [polynomial.encoding.labels.index(name) for name in names]
-            for end in ends if own[pair].any() else ():
-                high = changed([end])[:, pair] > polynomial.ranges[::2, pair].mean(axis=0)
-                rows &= ~cells[tuple(high.T.astype(int))]
+        for end in encoded(polynomial, source, list(ends)) if unseen else ():
+            at_end = dict(zip(np.flatnonzero(own), end, strict=True))
+            for position in filter(terms.__getitem__, unseen):
+                pair = tm.first(all_terms[position]), tm.second(all_terms[position])
+                high = (np.intp(at_end.get(j, values[:, j]) > middle[j]) for j in pair)
+                rows &= ~unseen[position][tuple(high)]
         return rows
 
     if variable.levels:

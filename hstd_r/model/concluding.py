@@ -11,7 +11,6 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.inputs.problem import Problem
 from hstd_r.model.aliases import find_aliases
-from hstd_r.model.doubts import check_terms
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors.selection import Selection
@@ -33,8 +32,6 @@ def conclude(
     design, family, outcome = problem.design, problem.family, problem.outcome
     selected = selection.terms[selection.coef.any(axis=1)]
     aliases = find_aliases(design, np.union1d(selected, search.other_terms))
-    if not settings.get("guard"):
-        check_terms(design, selected, aliases)
     polynomial = Polynomial.of(design, selection.terms, selection.coef, selection.intercept)
     explained, baseline = selection.explained, None
     if explained is None or not family.has_intercept:

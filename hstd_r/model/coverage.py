@@ -15,8 +15,8 @@ from hstd_r.design.guard import PLAIN
 from hstd_r.design.memory import blocks
 
 SHARES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-# By the labels of two indicators: 2 × 2, true at each combination of low and high that no row had.
-Unseen = dict[tuple[str, str], NDArray[np.bool_]]
+# By the position of a term of two indicators: 2 × 2, true at each combination that no row had.
+Unseen = dict[int, NDArray[np.bool_]]
 
 _SAMPLE = 4000
 _BLOCK_CELLS = 2**20
@@ -54,11 +54,9 @@ class Coverage:
         in_design = np.unique(encoding.sources)
         quantiles = np.zeros((len(is_number), len(SHARES)))
         numbers = in_design[is_number[in_design]]
-        sampled = frame if len(sample) == len(frame) else frame.take(sample)
+        sampled = frame.take(sample)
         for block in blocks(len(numbers), len(sample), _BLOCK_CELLS):
-            columns = numbers[block]
-            part = sampled if len(columns) == len(is_number) else sampled.take(columns, axis=1)
-            quantiles[columns] = _quantiles(_numbers(part))
+            quantiles[numbers[block]] = _quantiles(_numbers(sampled.take(numbers[block], axis=1)))
 
         plain = is_number[encoding.sources] & (encoding.levels == PLAIN) & design.two_valued
         middles = design.ranges[::2, plain].mean(axis=0)
@@ -87,14 +85,15 @@ class Coverage:
     def unseen(self, encoding: Encoding, terms: tm.Terms) -> Unseen:
         """Find the terms of two indicators that have a combination in no row."""
         found = {}
-        for j, k in tm.to_lists(terms[tm.kind(terms) == tm.INTERACTION]):
+        for position in np.flatnonzero(tm.kind(terms) == tm.INTERACTION).tolist():
+            j, k = tm.first(terms[position]), tm.second(terms[position])
             pair = int(encoding.sources[j]), int(encoding.sources[k])
             if (min(pair), max(pair)) not in self.empty or (encoding.forms[[j, k]] != PLAIN).any():
                 continue
             left, right = (_sides(encoding, column) for column in (j, k))
             seen = left @ ~self.empty_cells(pair, (left.shape[1], right.shape[1])) @ right.T
             if not seen.all():
-                found[encoding.labels[j], encoding.labels[k]] = ~seen
+                found[position] = ~seen
         return found
 
 

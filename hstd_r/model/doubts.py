@@ -8,15 +8,18 @@ from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
 from hstd_r.design.names import listed
 from hstd_r.model.aliases import Aliases
+from hstd_r.model.coverage import Coverage
+from hstd_r.model.fitted import FittedModel
 
 _HANDFUL, _SAMPLED_ROWS = 5, 500
 # In a small table every term rests on few rows.
 _ROWS_PER_FEW = 20
 
 
-def check_terms(design: Design, selected: tm.Terms, aliases: Aliases) -> None:
+def check_terms(design: Design, model: FittedModel, coverage: Coverage) -> None:
     """Give each doubtful term the first warning that applies to it."""
-    reported = _check_support(design, selected, _check_empty_cells(design, selected))
+    selected, aliases = model.basis.terms[model.polynomial.coef.any(axis=1)], model.aliases
+    reported = _check_support(design, selected, _check_empty_cells(design, selected, coverage))
     _check_aliases(design, aliases[np.isin(aliases[:, 0], np.setdiff1d(selected, reported))])
 
 
@@ -65,20 +68,12 @@ def _check_support(design: Design, selected: tm.Terms, reported: tm.Terms) -> tm
     return np.union1d(reported, terms[thin])
 
 
-def _check_empty_cells(design: Design, selected: tm.Terms) -> tm.Terms:
+def _check_empty_cells(design: Design, selected: tm.Terms, coverage: Coverage) -> tm.Terms:
     """Warn of, and return, selected pairs of two-valued columns that have a combination in no row.
 
     On the training rows such a product is a sum of its parents, so it is no interaction at all.
     """
-    pairs = selected[tm.kind(selected) == tm.INTERACTION]
-    pairs = pairs[design.two_valued[tm.first(pairs)] & design.two_valued[tm.second(pairs)]]
-    rows = slice(None) if design.counted is None else design.counted
-
-    def has_empty_cell(columns: list[int]) -> bool:
-        high = design.values[:, columns][rows] > design.ranges[1, columns]
-        return bool(np.bincount(high @ [1, 2], minlength=4).min() == 0)
-
-    empty = pairs[[has_empty_cell(columns) for columns in tm.to_lists(pairs)]]
+    empty = selected[list(coverage.unseen(design.encoding, selected))]
     if empty.size:
         warn(
             f"No row has one of the four combinations in {listed(design.labels(empty))}. Such a "
