@@ -11,6 +11,11 @@ fit_lasso <- function(x, y, family, weights = NULL, offset = NULL, strata = NULL
   on.exit(do.call(glmnet::glmnet.control, settings))
   glmnet::glmnet.control(factory = TRUE)
   y <- glmnet_response(family, y, strata)
+  # glmnet refuses one column, so a lone term gets a column of zeros with the same penalty.
+  if (ncol(x) == 1) {
+    x <- cbind(x, 0)
+    penalty <- rep_len(penalty, 2)
+  }
   # Symbols, not values: glmnet stores its call, and would store the design with it.
   args <- c(
     alist(x = x, y = y, weights = weights, offset = offset, penalty.factor = penalty),

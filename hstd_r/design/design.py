@@ -1,5 +1,6 @@
 """The design of one training set: what a selector is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -73,6 +74,10 @@ class Design:
     def labels(self, terms: tm.Terms) -> list[str]:
         """Name terms."""
         return term_labels(terms, self.encoding.labels)
+
+    def namer(self, terms: tm.Terms) -> Callable[[int], str]:
+        """Return what names one of these terms by its position, for R's messages."""
+        return lambda position: self.labels(terms[position : position + 1])[0]
 
     def all_terms(self, copies: float, remedy: str) -> tm.Terms:
         """List every candidate, unless that many copies of their matrix would not fit in memory."""

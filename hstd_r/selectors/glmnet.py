@@ -31,17 +31,16 @@ def fit_glmnet(
 
     def fill(out: Floats) -> None:
         if rows is None:
-            design.matrix(terms, out[:, : len(terms)])
+            design.matrix(terms, out)
             return
         for block in blocks(len(terms), len(design.values), _BLOCK_CELLS):
-            columns = out[:, : len(terms)].T[block]
+            columns = out.T[block]
             design.matrix(terms[block]).T.take(rows, axis=1, out=columns, mode="clip")
 
     fit = call(
         "fit_lasso",
-        lambda position: design.labels(terms[position : position + 1])[0],
-        # glmnet refuses one column, so a lone term gets a column of zeros with the same penalty.
-        x=Filled((len(outcome.y), max(2, len(terms))), fill),
+        design.namer(terms),
+        x=Filled((len(outcome.y), len(terms)), fill),
         **glmnet_arguments(problem.family, outcome, terms, options),
     )
     return read_path(fit, terms)
@@ -54,9 +53,9 @@ def fit_glmnet_on_each(
     design = problem.design
     fits = call(
         "fit_lasso_on_each",
-        lambda position: design.labels(terms[position : position + 1])[0],
+        design.namer(terms),
         samples={str(k): rows + 1 for k, rows in enumerate(samples)},
-        x=np.pad(design.matrix(terms), [(0, 0), (0, int(len(terms) == 1))]),
+        x=design.matrix(terms),
         **glmnet_arguments(problem.family, problem.outcome, terms, options),
     )
     return [read_path(fit, terms) for fit in fits.values()]
@@ -71,7 +70,7 @@ def glmnet_arguments(
         "family": vars(family.r_call),
         "alpha": options.l1_ratio,
         "lambda": options.lambdas,
-        "penalty": np.resize(options.penalties(terms), max(2, len(terms))),
+        "penalty": options.penalties(terms),
         "relax": options.relax,
         "extra": options.arguments(terms),
     }

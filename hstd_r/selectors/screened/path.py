@@ -54,9 +54,9 @@ def screened_path(problem: Problem, options: LassoOptions, rows: NDArray[np.intp
             if done == length or done == reached < steps:
                 break
             # Terms are dropped only after progress, so the loop cannot cycle.
-            idle = np.setdiff1d(working, np.union1d(needed, fit.path.terms))
-            scores = checker.scores(idle, fit.residuals[:, done - 1 :])
-            working = np.setdiff1d(working, idle[(scores < _NEAR * fit.limits[done - 1 :]).all(1)])
+            far = (scores[:, verdict.passed - 1 :] < _NEAR * fit.limits[done - 1 :]).all(axis=1)
+            idle = np.setdiff1d(penalised[far], np.union1d(needed, fit.path.terms))
+            working = np.setdiff1d(working, idle)
         added = max(_FEWEST_ADDED, len(fit.path.terms))
         working = np.union1d(working, verdict.strongest(added))
     if options.relax:

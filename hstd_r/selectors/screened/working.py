@@ -67,12 +67,11 @@ def fit_working_set(
         lambdas = options.lambdas[:steps] * stretch
 
     matrix = sample.matrix(terms)
-    x = matrix if len(terms) > 1 else np.column_stack([matrix, np.zeros(rows)])
     settings = replace(options, lambdas=lambdas, extra=extra)
     fit = call(
         "fit_lasso_quietly",
-        lambda position: design.labels(terms[position : position + 1])[0],
-        x=x,
+        design.namer(terms),
+        x=matrix,
         **glmnet_arguments(sample.problem.family, sample.outcome, terms, settings),
     )
     path = read_path(fit, terms)
