@@ -11,9 +11,6 @@ STACKS ?= oldest rpy2-3.5 rpy2-newest
 demo: setup
 	@$(BIN)/hstd-r demo
 
-# R's own defaults make each of the tests' many short scripts slower to start.
-test: export R_ENABLE_JIT := 0
-test: export R_NSIZE := 3M
 test: setup-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 

@@ -1,5 +1,6 @@
 """What several test files need: plain R in a child process, R's data sets, and made-up data."""
 
+import atexit
 import functools
 import os
 import subprocess
@@ -17,12 +18,24 @@ ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = ROOT / "tests" / "reference"
 
 
+@functools.cache
+def _plain_r():
+    command = [find_r_home() / "bin" / "Rscript", "--no-init-file", ROOT / "tests/run_in_forks.R"]
+    r = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8")
+    atexit.register(r.communicate)
+    return r
+
+
 def rscript(script, *args, cwd=None):
-    """Run an R script with the R that the product uses, and return what it printed."""
-    command = [find_r_home() / "bin" / "Rscript", "--no-init-file", script, *map(str, args)]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    """Run an R script in a process of the R that the product uses, and return what it printed."""
+    with tempfile.TemporaryDirectory() as folder:
+        job = [Path(cwd or ".").absolute(), script, *args]
+        Path(folder, "job").write_text("".join(f"{line}\n" for line in job), encoding="utf-8")
+        print(folder, file=_plain_r().stdin, flush=True)
+        ending = _plain_r().stdout.readline()
+        printed = Path(folder, "out").read_text(encoding="utf-8")
+    assert ending == "done\n", printed + ending
+    return printed
 
 
 def run_python(code, *, env=None, cwd=None):

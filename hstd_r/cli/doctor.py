@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-from hstd_r._version import __version__
+import hstd_r
 from hstd_r.bridge import discovery, r_packages, rpy2_install
 from hstd_r.bridge.errors import RError, RSetupError
 
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the findings; return 1 if something is wrong."""
-    _show("hstd_r", __version__)
+    _show("hstd_r", hstd_r.__version__)
     _show("Python", f"{platform.python_version()} ({sys.executable})")
     interface = discovery.installed_version("rpy2-rinterface")
     rpy2 = discovery.installed_version("rpy2") or "not installed"
@@ -75,14 +75,13 @@ def _show_optional_packages() -> None:
 def _try_a_fit() -> int:
     import numpy as np
 
-    from hstd_r import HierarchicalLasso
     from hstd_r.bridge.calls import versions
 
     X = np.random.default_rng(0).normal(size=(60, 3))
     try:
         _show("glmnet", versions()["glmnet"] or "not installed")
         _show_optional_packages()
-        found = HierarchicalLasso().fit(X, X[:, 0] * X[:, 1]).coef_.index
+        found = hstd_r.HierarchicalLasso().fit(X, X[:, 0] * X[:, 1]).coef_.index
         if not {"x0", "x1", "x0:x1"} <= set(found):
             raise RError("A small fit missed a plain interaction. Reinstall glmnet.")
     except RError as error:

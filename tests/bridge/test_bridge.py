@@ -87,12 +87,8 @@ def test_a_missing_r_package_is_answered_with_its_command():
         call("require_package", name="nosuchpackage")
 
 
-def test_the_doctor_reports_health_and_faults(tmp_path):
+def test_the_doctor_answers_faults_with_remedies(tmp_path):
     doctor = "import sys; from hstd_r.cli.main import main; sys.exit(main(['doctor']))"
-    well = run_python(doctor)
-    assert (well.returncode, well.stdout.splitlines()[-1]) == (0, "All is well.")
-    assert str(discovery.find_r_home()) in well.stdout
-
     # A glmnet that cannot be loaded hides the real one.
     (tmp_path / "glmnet").mkdir()
     (tmp_path / "glmnet/DESCRIPTION").write_text("Package: glmnet\nVersion: 0.0\n")
@@ -106,27 +102,11 @@ def test_the_doctor_reports_health_and_faults(tmp_path):
         assert remedy in ill.stdout.splitlines()[-1]
 
 
-def test_a_profile_and_a_workspace_have_no_effect(tmp_path, expected):
+def test_r_starts_with_no_profile_and_no_trace_and_the_user_can_take_it_up(tmp_path, expected):
     (tmp_path / ".RData").write_text("not a workspace")
     (tmp_path / ".Rprofile").write_text(
         'cat("hello\\n"); RNGkind("Wichmann-Hill"); options(OutDec = ","); stop("no")\n'
     )
-    code = """
-        print(f"{fit():.10f}")
-    """
-    assert output_of(code, cwd=tmp_path, env={"HOME": str(tmp_path)}) == [expected]
-
-
-def test_the_profile_can_be_asked_for(tmp_path, expected):
-    (tmp_path / ".Rprofile").write_text('options(from_profile = 7); RNGkind("Wichmann-Hill")\n')
-    code = """
-        from hstd_r.bridge.calls import call
-        print(f"{fit():.10f}", call("getOption", x="from_profile")[0])
-    """
-    assert output_of(code, cwd=tmp_path, env={"HSTD_R_USE_RPROFILE": "1"}) == [expected, "7.0"]
-
-
-def test_starting_r_leaves_the_process_as_it_was():
     code = """
         import locale, os, signal, subprocess
         def handler(*_): pass
@@ -136,10 +116,27 @@ def test_starting_r_leaves_the_process_as_it_was():
             settings = locale.setlocale(locale.LC_ALL), signal.getsignal(signal.SIGINT)
             return dict(os.environ), child, settings
         before = state()
-        fit()
-        print(state() == before)
+        print(f"fit={fit():.10f} unchanged={state() == before}")
+
+        from rpy2 import rinterface
+        rinterface.initr()
+        print(f"seeded={'.Random.seed' in rinterface.globalenv.keys()}")
+        rinterface.baseenv["library"]("MASS")
+        share = rinterface.baseenv["R.home"]("share")
+        print(f"finds_files={rinterface.baseenv['dir.exists'](share)[0]}")
     """
-    assert output_of(code, env={"LANG": "C.UTF-8", "LC_ALL": None}) == ["True"]
+    env = {"HOME": str(tmp_path), "LANG": "C.UTF-8", "LC_ALL": None}
+    printed = output_of(code, cwd=tmp_path, env=env)
+    assert printed == [f"fit={expected}", "unchanged=True", "seeded=False", "finds_files=True"]
+
+
+def test_the_profile_can_be_asked_for(tmp_path, expected):
+    (tmp_path / ".Rprofile").write_text('options(from_profile = 7); RNGkind("Wichmann-Hill")\n')
+    code = """
+        from hstd_r.bridge.calls import call
+        print(f"{fit():.10f}", call("getOption", x="from_profile")[0])
+    """
+    assert output_of(code, cwd=tmp_path, env={"HSTD_R_USE_RPROFILE": "1"}) == [expected, "7.0"]
 
 
 def test_the_users_own_r_session_is_left_as_it_was(expected):
@@ -156,29 +153,8 @@ def test_the_users_own_r_session_is_left_as_it_was(expected):
     assert output_of(code) == [expected, "True", "True", "True"]
 
 
-def test_the_user_can_take_up_rpy2_after_a_fit():
+def test_ctrl_c_stops_a_fit_in_r_code_or_compiled_code_and_the_next_one_works(expected):
     code = """
-        fit()
-        from rpy2 import rinterface
-        rinterface.initr()
-        print(".Random.seed" in rinterface.globalenv.keys())
-        rinterface.baseenv["library"]("MASS")
-        print(rinterface.baseenv["dir.exists"](rinterface.baseenv["R.home"]("share"))[0])
-    """
-    assert output_of(code) == ["False", "True"]
-
-
-@pytest.mark.parametrize(
-    "endless",
-    [
-        "HierarchicalStepwise(engine='step', start='full').fit(wide, wide[:, 0] + noise)",
-        "HierarchicalLasso(glmnet_args={'thresh': 1e-300, 'maxit': 1e4}, lambdas=1e-7)"
-        ".fit(wide[:200], noise[:200])",
-    ],
-    ids=["in R code", "in compiled code"],
-)
-def test_ctrl_c_stops_a_fit_and_the_next_one_works(endless, expected):
-    code = f"""
         import os, signal, threading, time
         from hstd_r.bridge import session
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -189,13 +165,17 @@ def test_ctrl_c_stops_a_fit_and_the_next_one_works(endless, expected):
             while not (session.lock.locked() and not time.sleep(0.2) and session.lock.locked()):
                 time.sleep(0.01)
             os.kill(os.getpid(), signal.SIGINT)
-        threading.Thread(target=press, daemon=True).start()
-        try:
-            {endless}
-        except KeyboardInterrupt:
-            print("interrupted", f"{{fit():.10f}}")
+        in_r = HierarchicalStepwise(engine="step", start="full")
+        compiled = HierarchicalLasso(glmnet_args={"thresh": 1e-300, "maxit": 1e4}, lambdas=1e-7)
+        fits = [(in_r, wide, wide[:, 0] + noise), (compiled, wide[:200], noise[:200])]
+        for endless, *data in fits:
+            threading.Thread(target=press, daemon=True).start()
+            try:
+                endless.fit(*data)
+            except KeyboardInterrupt:
+                print("interrupted", f"{fit():.10f}")
     """
-    assert output_of(code) == ["interrupted", expected]
+    assert output_of(code) == ["interrupted", expected] * 2
 
 
 def test_threads_give_the_serial_results():
@@ -221,34 +201,25 @@ def test_processes_give_the_serial_results_and_spare_the_parents_folder():
             fit()
             sys.exit()
         os.wait()
-        for method in ("fork", "spawn"):
-            with multiprocessing.get_context(method).Pool(2) as pool:
+        for method, workers in [("fork", 2), ("spawn", 1)]:
+            with multiprocessing.get_context(method).Pool(workers) as pool:
                 fits = pool.starmap(HierarchicalLasso.fit, [(model, X, y) for model in models])
             print(np.allclose([model.path_["loss"].sum() for model in fits], serial, rtol=1e-12))
         print(os.path.isdir(call("tempdir")[0]), len(set(serial)))
-    """
-    assert output_of(code) == ["True", "True", "True", "3"]
 
-
-def test_joblibs_multiprocessing_backend_gives_the_serial_results():
-    code = """
-        import warnings
         from joblib import parallel_config
         from hstd_r import stability
         from hstd_r.replication import simulate
-
         def results(jobs):
             return (
                 stability(HierarchicalLasso(), X, y, n_subsamples=3, n_jobs=jobs),
                 simulate(["1", "2"], ["hierarchical_lasso"], replicates=1, n_jobs=jobs),
             )
-
-        warnings.filterwarnings("ignore", "This process .* is multi-threaded")
         serial = results(1)
         with parallel_config("multiprocessing"):
             print(*(ours.equals(theirs) for ours, theirs in zip(results(2), serial)))
     """
-    assert output_of(code) == ["True", "True"]
+    assert output_of(code) == ["True", "True", "True", "3", "True", "True"]
 
 
 @pytest.mark.parametrize(

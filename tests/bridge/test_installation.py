@@ -48,7 +48,8 @@ def test_the_doctor_names_the_optional_packages_and_passes_without_one(tmp_path)
     (tmp_path / "statmod/DESCRIPTION").write_text("Package: statmod\nVersion: 0.0\n")
     doctor = "import sys; from hstd_r.cli.main import main; sys.exit(main(['doctor']))"
     done = run_python(doctor, env={"R_LIBS": str(tmp_path)})
-    assert done.returncode == 0
+    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "All is well.")
+    assert str(discovery.find_r_home()) in done.stdout
     assert re.search(r"(?m)^statmod +missing .*Tweedie.*install r-cran-statmod`", done.stdout)
     for name in ("survival", "MASS"):
         code = f'cat(packageDescription("{name}")$Version)'

@@ -123,7 +123,7 @@ def test_class_weights_are_sample_weights(class_weight):
 def test_relaxed_refits_that_separate_leave_rs_answer(tmp_path):
     births = r_data("MASS", "birthwt")
     X, y = births.drop(columns=["low", "bwt"]).astype({"race": "category"}), births["low"]
-    model = HierarchicalLassoClassifier(relax=True, cv=3, glmnet_args={"nlambda": 12})
+    model = HierarchicalLassoClassifier(relax=True, cv=3, glmnet_args={"nlambda": 12, "maxit": 1e4})
     with pytest.warns(UserWarning) as caught:
         model.fit(X, y)
     assert any("unpenalised refits" in str(one.message) for one in caught)

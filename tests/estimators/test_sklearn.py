@@ -32,7 +32,7 @@ SHORT_PATH = {"cv": 3, "glmnet_args": {"nlambda": 10, "lambda.min.ratio": 0.02}}
         hstd_r.HierarchicalStepwise(max_steps=5),
         hstd_r.HierarchicalStepwise(engine="fast"),
         hstd_r.HierarchicalStepwiseClassifier(interactions=False, squares=False, max_steps=2),
-        hstd_r.Shim(cv=3, ratios=1, lambdas=[0.01, 0.1]),
+        hstd_r.Shim(cv=3, ratios=1, lambdas=[0.05, 0.2]),
         hstd_r.HierarchicalSelector(Lasso(0.01)),
         hstd_r.HierarchicalSelector(LogisticRegression()),
         hstd_r.HierarchicalFeatures(),

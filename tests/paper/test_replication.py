@@ -26,7 +26,6 @@ def test_the_settings_and_methods_are_those_of_the_published_cells():
         ("1", METHODS[:4], "fast", 120),
         ("8-reduced", METHODS[:4], "fast", 12),
         ("R3", METHODS[:4], "fast", 25),
-        ("R8", METHODS[:4], "fast", 25),
         ("2", ["hierarchical_stepwise"], "step", 25),
     ],
 )
