@@ -24,7 +24,7 @@ ESTIMATORS = {
     "screened": HierarchicalLasso(engine="screened", **_SHORT_PATH),
     "step": HierarchicalStepwise(engine="step"),
     "fast": HierarchicalStepwise(engine="fast"),
-    "shim": Shim(cv=3),
+    "shim": Shim(cv=3, ratios=[0.06, 1.5]),
     "selector": HierarchicalSelector(Lasso(0.05)),
 }
 

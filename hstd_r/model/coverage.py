@@ -86,7 +86,7 @@ class Coverage:
         """Find the terms of two indicators that have a combination in no row."""
         found = {}
         for position in np.flatnonzero(tm.kind(terms) == tm.INTERACTION).tolist():
-            j, k = tm.first(terms[position]), tm.second(terms[position])
+            j, k = int(tm.first(terms[position])), int(tm.second(terms[position]))
             pair = int(encoding.sources[j]), int(encoding.sources[k])
             if (min(pair), max(pair)) not in self.empty or (encoding.forms[[j, k]] != PLAIN).any():
                 continue

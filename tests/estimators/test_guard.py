@@ -2,7 +2,6 @@
 
 import functools
 import re
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pytest
 
 import hstd_r
 from hstd_r import HierarchicalFeatures, HierarchicalLasso
-from tests.support import response_for
+from tests.support import response_for, rscript
 from tests.support_estimators import every_estimator, fresh, linear_predictor
 from tests.support_guard import raw_table
 
@@ -59,8 +58,7 @@ def test_the_model_file_keeps_the_guard(kind, tmp_path):
 @pytest.mark.parametrize("kind", ["gaussian", "multinomial", "fast", "shim"])
 def test_r_reproduces_the_model_from_the_raw_data(kind, tmp_path):
     script = fitted(kind).export_r(X, response_for(kind, Y), tmp_path / "out")
-    ran = subprocess.run(["Rscript", script], capture_output=True, text=True, check=False)
-    assert "R and hstd_r agree." in ran.stdout, ran.stdout + ran.stderr
+    assert "R and hstd_r agree." in rscript(script)
     data = pd.read_csv(tmp_path / "out/train.csv")
     np.testing.assert_array_equal(data[["age", "income"]], X[["age", "income"]])
 

@@ -20,21 +20,19 @@ def test_the_settings_and_methods_are_those_of_the_published_cells():
     assert (cells["method"] != "shim").sum() == 1213
 
 
-@pytest.mark.parametrize(
-    ("setting", "methods", "engine", "count"),
-    [
-        ("1", METHODS[:4], "fast", 120),
-        ("8-reduced", METHODS[:4], "fast", 12),
-        ("R3", METHODS[:4], "fast", 25),
-        ("2", ["hierarchical_stepwise"], "step", 25),
-    ],
-)
-def test_a_whole_setting_matches_the_paper(setting, methods, engine, count):
-    results = simulate([setting], methods, stepwise_engine=engine)
+@pytest.mark.parametrize(("setting", "count"), [("1", 120), ("8-reduced", 12), ("R3", 25)])
+def test_a_whole_setting_matches_the_paper(setting, count):
+    results = simulate([setting], METHODS[:4], stepwise_engine="fast")
     judged = verdicts.simulation_cells(results, set(TABLES)).query("verdict != 'not_run'")
     assert judged["verdict"].tolist() == ["match"] * count
     hierarchical = results[results["method"].str.startswith("hierarchical")]
     assert set(hierarchical.query("metric == 'msh'")["value"]) == {1.0}
+
+
+def test_rs_step_gives_the_fast_engines_results_under_the_protocol():
+    methods = ["hierarchical_stepwise", "regular_stepwise"]
+    by_step, fast = (simulate(["1"], methods, 5, stepwise_engine=e) for e in ("step", "fast"))
+    pd.testing.assert_frame_equal(by_step, fast, rtol=1e-9)
 
 
 def test_the_metrics_of_a_model_counted_by_hand():

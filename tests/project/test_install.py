@@ -5,8 +5,11 @@ import re
 import shutil
 import subprocess
 import sys
+import venv
+from importlib.metadata import distribution
 
 import pytest
+from packaging.requirements import Requirement
 
 from hstd_r.bridge.r_packages import OPTIONAL
 from tests.support import ROOT
@@ -32,6 +35,23 @@ def succeed(*command, cwd):
     return done.stdout
 
 
+def new_environment(folder, *copied):
+    """Make a venv that has pip and these packages, with their needs, as the tests' own has them.
+
+    Copying is much quicker than installing, and pip still fetches whatever else is needed.
+    """
+    venv.create(folder, symlinks=True)
+    [site], wanted, seen = folder.glob("lib/*/site-packages"), ["pip", *copied], set()
+    for package in map(distribution, wanted):
+        needs = map(Requirement, package.requires or ())
+        wanted += [n.name for n in needs if not n.marker or n.marker.evaluate({"extra": ""})]
+        for name in {file.parts[0] for file in package.files} - seen - {"..", "__pycache__"}:
+            seen.add(name)
+            source = package.locate_file(name)
+            (shutil.copytree if source.is_dir() else shutil.copy)(source, site / name)
+    return folder / "bin/python"
+
+
 def test_the_demo_runs_from_a_wheel_and_an_sdist_or_git_url_installs_the_same(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(
@@ -42,11 +62,11 @@ def test_the_demo_runs_from_a_wheel_and_an_sdist_or_git_url_installs_the_same(tm
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     succeed("git", *author, "-c", "commit.gpgsign=false", "commit", "-qm", "Snapshot", cwd=source)
     succeed(sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path, cwd=source)
-    succeed(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    pip, command = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/hstd-r"
+    python = new_environment(tmp_path / "venv", "scikit-learn", "pandas", "matplotlib")
+    pip, command = (python, "-m", "pip"), tmp_path / "venv/bin/hstd-r"
 
     def install(package):
-        succeed(pip, "install", "-q", "--no-compile", package, cwd=tmp_path)
+        succeed(*pip, "install", "-q", "--no-compile", package, cwd=tmp_path)
         files = (command, *tmp_path.glob("venv/lib/*/site-packages/hstd_r/**/*.*"))
         return {path: path.read_bytes() for path in files}
 
@@ -54,7 +74,7 @@ def test_the_demo_runs_from_a_wheel_and_an_sdist_or_git_url_installs_the_same(tm
     assert "130 of 130 printed coefficients match" in succeed(command, "demo", cwd=tmp_path)
     succeed(command, "replicate", "--tables", "12", "--jobs", "1", "--out", "audit", cwd=tmp_path)
     for package in (*tmp_path.glob("*.tar.gz"), f"git+{source.as_uri()}"):
-        succeed(pip, "uninstall", "-qy", "hstd-r", cwd=tmp_path)
+        succeed(*pip, "uninstall", "-qy", "hstd-r", cwd=tmp_path)
         assert not command.exists()
         assert install(package) == from_wheel
 
@@ -66,8 +86,7 @@ def test_an_older_rpy2_is_kept_and_a_mixture_gets_a_repair_that_works(tmp_path, 
 
     monkeypatch.setenv("RPY2_CFFI_MODE", "ABI")
     monkeypatch.setenv("PIP_CACHE_DIR", str(tmp_path / "cache"))
-    succeed(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    python = tmp_path / "venv/bin/python"
+    python = new_environment(tmp_path / "venv")
     install = (python, "-m", "pip", "install", "-q", "--no-compile")
     doctor = (python, "-c", "from hstd_r.cli import doctor; raise SystemExit(doctor.run(None))")
     requires = "from importlib.metadata import requires; print(*requires('hstd-r'), sep='\\n')"

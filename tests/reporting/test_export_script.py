@@ -10,7 +10,7 @@ import pytest
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, HierarchicalStepwise, Shim
 from hstd_r.bridge.discovery import find_r_home
-from tests.support import example, read_exactly, response_for
+from tests.support import example, read_exactly, response_for, rscript
 
 ALL_X, ALL_Y = example(rows=160, columns=3)
 HOSTILE = ['system("touch pwned")', "=1+1", "年齢\n`a`:\\", "y"]
@@ -32,18 +32,23 @@ def run(*arguments):
     )
 
 
-def reproduce(model, X, y, folder, rtol=1e-6, **extras):
-    """Fit, export and run. Compare what R printed with the model, apart from R's own verdict."""
-    done = run(model.fit(X, y, **extras).export_r(X, y, folder / "an export", **extras))
+def in_the_c_locale(script):
+    done = run(script)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.endswith("R and hstd_r agree.\n")
-    rows = re.findall(r"^ *(-?\d\S*) +\S+ +\S+  (.*)$", done.stdout, re.MULTILINE)
+    return done.stdout
+
+
+def reproduce(model, X, y, folder, rtol=1e-6, runner=rscript, **extras):
+    """Fit, export and run. Compare what R printed with the model, apart from R's own verdict."""
+    printed = runner(model.fit(X, y, **extras).export_r(X, y, folder / "an export", **extras))
+    assert printed.endswith("R and hstd_r agree.\n")
+    rows = re.findall(r"^ *(-?\d\S*) +\S+ +\S+  (.*)$", printed, re.MULTILINE)
     in_r = {name: float(value) for value, name in rows}
     summary = model.summary()
     suffixes = [f" ({label})" for label in summary["class"]] if "class" in summary else ""
     for name, coef in zip(summary.index + suffixes, summary["coef"], strict=True):
         assert in_r[name] == pytest.approx(coef, rel=rtol, abs=1e-12)
-    return done.stdout
+    return printed
 
 
 def hostile(X):
@@ -73,7 +78,7 @@ def test_lasso_on_a_validation_set_with_weights_and_an_offset(family, tmp_path):
 def test_lasso_with_hostile_names_levels_and_classes(tmp_path):
     y = np.where(response_for("binomial", Y) == "yes", "=yes", 'stop("no")')
     model = HierarchicalLassoClassifier(cv=3, random_state=None, keep=["y"], glmnet_args=SHORT)
-    reproduce(model, hostile(X), y, tmp_path)
+    reproduce(model, hostile(X), y, tmp_path, runner=in_the_c_locale)
     assert sum(term.startswith("y[") and ":" not in term for term in model.coef_.index) == 9
     code = (tmp_path / "an export" / "reproduce.R").read_text(encoding="ascii")
     assert not any(text in code for text in ("pwned", "1+1", "=yes", 'stop("no")'))
@@ -127,7 +132,8 @@ def test_stepwise_is_a_plain_call_of_step(options, tmp_path):
 
 def test_stepwise_with_aliased_columns_and_hostile_names(tmp_path):
     data = hostile(X).assign(total=X["a"] + X["b"])
-    reproduce(HierarchicalStepwise(engine="fast", max_steps=8), data, Y, tmp_path)
+    model = HierarchicalStepwise(engine="fast", max_steps=8)
+    reproduce(model, data, Y, tmp_path, runner=in_the_c_locale)
 
 
 def test_stepwise_that_saturates(tmp_path):
@@ -138,7 +144,7 @@ def test_stepwise_that_saturates(tmp_path):
 
 def test_shim_by_cross_validation_with_hostile_names(tmp_path):
     model = Shim(lambdas=[0.01, 0.1], ratios=[0.1, 1], cv=3)
-    reproduce(model, X.set_axis(HOSTILE, axis=1), Y, tmp_path)
+    reproduce(model, X.set_axis(HOSTILE, axis=1), Y, tmp_path, runner=in_the_c_locale)
     assert len(model.coef_) > 3
 
 
