@@ -47,14 +47,17 @@ CASES: dict[str, tuple[int, int, Any, Callable]] = {
     ),
     "overdispersed counts": (600, 6, HierarchicalLasso("poisson"), _counts),
     "wide": (200, 30, HierarchicalLasso(), _even),
+    "guard": (400, 6, HierarchicalLasso(guard=True), _even),
 }
+# The SD of the part that the predictors share, where it is not 0.4.
+SHARED = {"guard": 2.0}
 
 
 def run(case: str, seed: int) -> dict[str, Any]:
     """Draw one data set, and return the terms that are called real and the CPU seconds."""
     rows, columns, model, response = CASES[case]
     rng = np.random.default_rng([seed, list(CASES).index(case)])
-    X = rng.normal(size=(rows, columns)) + 0.4 * rng.normal(size=(rows, 1))
+    X = rng.normal(size=(rows, columns)) + SHARED.get(case, 0.4) * rng.normal(size=(rows, 1))
     x0, x1, x2 = X.T[:3]
     y = response(rng, X, x0 + x1 + x2 + 0.5 * x0 * x1 + 0.4 * x1 * x2 + 0.3 * x2**2)
     start = time.process_time()

@@ -14,7 +14,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.polynomial import Polynomial
 from hstd_r.inference.hypotheses import Hypothesis, hypotheses
 from hstd_r.inference.resampling import Rows, Sample
-from hstd_r.inference.rivals import rival_columns
+from hstd_r.inference.rivals import rivals_of
 from hstd_r.inputs.problem import Split
 from hstd_r.model.unpenalised import Unpenalised, unpenalised
 
@@ -48,21 +48,24 @@ def _tests(sample: Sample, selecting: Rows, testing: Rows) -> dict[Hypothesis, T
     matrix, coef = _about_the_mean(polynomial.compact, values[:, tm.columns_in(terms)])
     kept = _strongest(terms, np.abs(coef) * matrix.std(axis=0), room)
     terms, coef, matrix = terms[kept], coef[kept], matrix[:, kept]
-    rivals = rival_columns(encoding, values, terms, min(room - len(terms), 2 * len(terms)))
+    rivals, theirs = rivals_of(encoding, values, terms, min(room - len(terms), 2 * len(terms)))
 
     clusters = testing if sample.groups is None else sample.groups[testing]
-    columns = np.hstack([matrix, rivals])[np.cumsum(counted)[testing] - 1]
+    columns = np.hstack([matrix, theirs])[np.cumsum(counted)[testing] - 1]
     fit = unpenalised(columns, family, outcome, clusters)
     floor = _model_errors(fit, outcome.weights_or_ones.mean())
     fit = replace(fit, df=len(testing) - int((~fit.aliased).sum())).robust(clusters)
     is_main, aliased = tm.kind(terms) == tm.MAIN, np.flatnonzero(fit.aliased[1:])
     has_partner = np.isin(terms, tm.with_parents(terms[~is_main])) & is_main
     renamed = _lacks_reference(encoding, sample.whole.encoding, terms)
-    tests = {}
+    # A number's own hinge can be another term's rival, and must not explain the number away.
+    with_rivals = hypotheses(encoding, np.concatenate([terms, rivals]))
+    expected, tests = np.pad(coef, (0, len(rivals))), {}
     for hypothesis, own in hypotheses(encoding, terms).items():
         # A pair that these rows cannot estimate is left out, and does not hide its parents.
         ties = floor.ties[:, aliased < (is_main.sum() if is_main[own[0]] else len(terms))]
-        contrast = _contrast(replace(floor, ties=ties), 1 + np.array(own), coef[own])
+        tested = np.array(with_rivals[hypothesis])
+        contrast = _contrast(replace(floor, ties=ties), 1 + tested, expected[tested])
         error = max(fit.errors(contrast)[0], floor.errors(contrast)[0])
         testable = error > 0 and (hypothesis.is_whole or not renamed[own].any())
         p_value = float(fit.above(contrast @ fit.coef / error)[0]) if testable else 1.0

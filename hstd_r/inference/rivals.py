@@ -10,8 +10,10 @@ from hstd_r.design.frames import Floats
 _CLOSE = 0.7
 
 
-def rival_columns(encoding: Encoding, values: Floats, terms: tm.Terms, most: int) -> Floats:
-    """Return up to this many columns: the terms, with a predictor swapped for a close correlate.
+def rivals_of(
+    encoding: Encoding, values: Floats, terms: tm.Terms, most: int
+) -> tuple[tm.Terms, Floats]:
+    """Return up to this many rivals, with their columns: terms with a close correlate swapped in.
 
     Without them in the refit, a selected term would get the credit for a rival's effect.
     """
@@ -29,4 +31,4 @@ def rival_columns(encoding: Encoding, values: Floats, terms: tm.Terms, most: int
         if len(more) > most:
             break
         rivals = more
-    return term_columns(z, rivals)
+    return rivals, term_columns(z, rivals)
