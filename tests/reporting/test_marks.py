@@ -57,6 +57,21 @@ def test_an_empty_cell_is_left_out_at_any_lambda_and_after_loading(values, tmp_p
     assert np.argwhere(np.isnan([line.get_ydata() for line in ax.lines])).tolist() == [[2, 1]]
 
 
+def test_a_levels_curve_fades_beyond_its_rows():
+    data = X.assign(f=np.where(X["a"] > 4, "high", "low"))
+    model = HierarchicalSelector(Ridge()).fit(data, Y)
+    lines = model.plot_effect("a", "f", ax=axes(), X=data).lines
+    assert [line.get_alpha() for line in lines] == [0.25, None] * 2
+    ends = [line.get_xdata()[[0, -1]] for line in lines[1::2]]
+    np.testing.assert_allclose(ends, data.groupby("f")["a"].agg(["min", "max"]))
+
+
+def test_whole_numbers_get_whole_ticks():
+    data = X.assign(year=np.resize([2007, 2008, 2009], len(X)))
+    ax = HierarchicalSelector(Ridge()).fit(data, Y).plot_effect("year", ax=axes())
+    assert not (ax.get_xticks() % 1).any()
+
+
 def test_partial_residuals_are_the_curve_plus_the_residuals():
     offset, weights = X["b"] / 4, np.resize([1, 2, 0], 120)
     model = HierarchicalLasso(lambdas=0.05).fit(X, Y, weights, offset=offset)
@@ -129,7 +144,7 @@ def test_a_guarded_effect_is_the_prediction_at_raw_values():
     model = HierarchicalLasso(guard=True, lambdas=0.02, second_order_penalty=1).fit(data, y)
     assert "log(x)" in model.coef_
     ax = model.plot_effect("x", "f", ax=axes(), X=data, y=y)
-    for line, level in zip(ax.lines, "uvw", strict=True):
+    for line, level in zip(ax.lines[::2], "uvw", strict=True):
         rows = pd.DataFrame({"x": line.get_xdata(), "f": level})
         np.testing.assert_allclose(line.get_ydata(), model.predict(rows))
     assert "Reference" not in str(model)

@@ -10,7 +10,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.reporting.plots import canvas, marks
 from hstd_r.reporting.plots.fonts import literal
 from hstd_r.reporting.plots.response import Response
-from hstd_r.reporting.plots.ticks import plain_logarithms
+from hstd_r.reporting.plots.ticks import plain_logarithms, whole_numbers
 from hstd_r.reporting.text import shortened
 
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
@@ -39,7 +39,9 @@ def draw_curves(ax: Axes, response: Response, grid: Floats, located: marks.Locat
     for j, (level, output) in enumerate(np.ndindex(curves.shape[1:])):
         colour, dodge = colours[output if outputs else level], (j - (count - 1) / 2) * gap
         x = along.positions if is_range else np.arange(len(curves)) + dodge
-        ax.plot(x, curves[:, level, output], **style(level, colour))
+        [line] = ax.plot(x, curves[:, level, output], **style(level, colour))
+        if located and levels and is_range:
+            _fade_beyond(ax, line, located.along(level))
         if located and located.rows.outcome:
             marks.partial_residuals(ax, response, located, (level, output), colour, x, gap)
     if along.levels is not None:
@@ -49,6 +51,8 @@ def draw_curves(ax: Axes, response: Response, grid: Floats, located: marks.Locat
         marks.rug(ax, located, colours if levels and not outputs else None)
     else:
         marks.quantile_strip(ax, along, "x")
+    if along.quantiles is not None and is_range and not (along.quantiles % 1).any():
+        whole_numbers(ax.xaxis)
 
     title = shortened(response.sweeps[-1].name, 20)
     keys = [style(0 if outputs else j, colour) for j, colour in enumerate(colours)]
@@ -58,6 +62,16 @@ def draw_curves(ax: Axes, response: Response, grid: Floats, located: marks.Locat
     if outputs or levels:
         canvas.legend(ax, [Line2D([], [], **key) for key in keys], outputs + levels, title)
     _response_axis(ax, response)
+
+
+def _fade_beyond(ax: Axes, line: Line2D, rows: Floats) -> None:
+    """Show a level's curve in full only over the range of its rows."""
+    if np.isfinite(rows).any():
+        x, y = line.get_data()
+        inner = np.clip(x, np.nanmin(rows), np.nanmax(rows))
+        [strong] = ax.plot(inner, np.interp(inner, x, y))
+        strong.update_from(line)
+    line.set_alpha(0.25)
 
 
 def _response_axis(ax: Axes, response: Response) -> None:

@@ -39,6 +39,13 @@ class Located:
         positions[:, np.isnan(positions).any(axis=0)] = np.nan
         return cls(rows, sweeps, positions)
 
+    def along(self, level: int) -> Floats:
+        """Return the positions along x: NaN outside this level of any second predictor."""
+        if len(self.sweeps) == 1:
+            return self.positions[0]
+        is_in = self.positions[1] == self.sweeps[1].positions[level]
+        return np.where(is_in, self.positions[0], np.nan)
+
     @cached_property
     def drawn(self) -> np.ndarray:
         """The rows that get a mark of their own: a sample, and a few from each part of the plot."""
@@ -101,10 +108,8 @@ def partial_residuals(
     fitted values. Under least squares each row has a dot of its own as well.
     """
     rows, family, (level, output) = located.rows, response.model.family, curve
-    sweep, along = response.sweeps[0], located.positions[0]
+    sweep, along = response.sweeps[0], located.along(level)
     fixed = [other.positions[level] for other in response.sweeps[1:]]
-    if fixed:
-        along = np.where(located.positions[1] == fixed[0], along, np.nan)
     if not (count := int(np.isfinite(along).sum())):
         return
 

@@ -24,7 +24,7 @@ def draw_surface(ax: Axes, response: Response, grid: Floats, located: marks.Loca
         _lines(ax, x, y, grid, response.output_names)
     if located:
         across, up = located.positions[:, located.drawn]
-        size = 9 if len(up) < 500 else 5
+        size = float(np.clip(150 / np.sqrt(len(up) + 1), 5, 30))
         ax.scatter(
             across,
             up,

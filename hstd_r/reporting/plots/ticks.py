@@ -21,6 +21,12 @@ class WholeTicks(ticker.ScalarFormatter):
         return ""
 
 
+def whole_numbers(axis: Any) -> None:
+    """Keep a linear axis from marking the year 2007.5."""
+    if isinstance(locator := axis.get_major_locator(), ticker.MaxNLocator):
+        locator.set_params(integer=True)
+
+
 def plain_logarithms(axis: Any) -> None:
     """Label a logarithmic axis 0.1, 1, 10, with more ticks where it spans little."""
     low, high = sorted(axis.get_view_interval())
