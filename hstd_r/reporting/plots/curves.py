@@ -67,7 +67,7 @@ def draw_curves(ax: Axes, response: Response, grid: Floats, located: marks.Locat
 def _fade_beyond(ax: Axes, line: Line2D, rows: Floats) -> None:
     """Show a level's curve in full only over the range of its rows."""
     if np.isfinite(rows).any():
-        x, y = line.get_data()
+        x, y = np.array(line.get_data())
         inner = np.clip(x, np.nanmin(rows), np.nanmax(rows))
         [strong] = ax.plot(inner, np.interp(inner, x, y))
         strong.update_from(line)
