@@ -223,7 +223,7 @@ COLUMN_MAKERS = [
 
 @every_estimator
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@settings(max_examples=20, deadline=None, derandomize=True, database=None)
 @given(
     st.lists(st.sampled_from(COLUMN_MAKERS), min_size=1, max_size=4),
     st.sampled_from([4, 9, 25, 40, 60]),

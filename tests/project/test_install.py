@@ -72,7 +72,9 @@ def test_the_demo_runs_from_a_wheel_and_an_sdist_or_git_url_installs_the_same(tm
 
     from_wheel = install(*tmp_path.glob("*.whl"))
     assert "130 of 130 printed coefficients match" in succeed(command, "demo", cwd=tmp_path)
-    succeed(command, "replicate", "--tables", "12", "--jobs", "1", "--out", "audit", cwd=tmp_path)
+    [installed] = tmp_path.glob("venv/lib/*/site-packages/hstd_r")
+    for name in succeed("git", "ls-files", "hstd_r", "r_scripts", cwd=source).splitlines():
+        assert from_wheel[installed / name.removeprefix("hstd_r/")] == (source / name).read_bytes()
     for package in (*tmp_path.glob("*.tar.gz"), f"git+{source.as_uri()}"):
         succeed(*pip, "uninstall", "-qy", "hstd-r", cwd=tmp_path)
         assert not command.exists()
