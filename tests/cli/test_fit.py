@@ -119,6 +119,13 @@ def test_columns_are_chosen_left_out_and_marked():
     assert "taken as row names" in done.err
 
 
+def test_an_estimators_message_names_the_line_and_leaves_a_columns_name_alone():
+    write(X.rename(columns={"a": "row 1"}).assign(y=np.r_[1.0, -2, np.arange(1, 59)]))
+    assert "but line 3 has -2" in refusal(*FIT, "--family", "gamma")
+    message = refusal(*FIT, "--interactions", "row 1:row 1")
+    assert "'row 1:row 1'" in message and "name it in --squares" in message
+
+
 def test_missing_values_are_refused_or_dropped_and_counted():
     frame = X.assign(y=Y, unused=np.nan).astype(object)
     frame.loc[[3, 5], "a"], frame.loc[5, "y"], frame.loc[8, "site"] = None, np.inf, "NA"
