@@ -86,10 +86,7 @@ install_beside_conda() {
 install_with_pip() {
   local target=.
   [ "$mode" = run ] || target='.[dev]'
-  if ! has_python && have apt-get; then
-    [ -z "$beside" ] || wait "$beside" # One apt at a time.
-    apt_install python3-venv python3-dev ca-certificates
-  fi
+  if ! has_python && have apt-get; then apt_install python3-venv python3-dev ca-certificates; fi
   has_python || fail "Python 3.10 or later, with venv, was not found. Install it, or set PYTHON."
   [ -x .venv/bin/pip ] || "$python" -m venv .venv
   # Compiling every module would take longer than the rest; Python compiles those that it imports.
@@ -99,16 +96,10 @@ install_with_pip() {
 }
 
 if [ -n "${R_HOME:-}" ]; then provide_r_home; else provide_r; fi
-# As root nothing asks for a password, so R's packages can come while pip works.
-beside=
-if [ "$mode" = dev ]; then
-  if [ "$(id -u)" = 0 ]; then provide_test_packages & beside=$!; else provide_test_packages; fi
-fi
+[ "$mode" = run ] || provide_test_packages
 
 state="$PWD $(cksum <pyproject.toml)"
-if ! grep -qxsF "$state" ".venv/ready-$mode" .venv/ready-dev; then
-  say "installing hstd_r into .venv"
-  if [ -x .conda/bin/python ]; then install_beside_conda >&2; else install_with_pip >&2; fi
-  echo "$state" >".venv/ready-$mode"
-fi
-[ -z "$beside" ] || wait "$beside"
+grep -qxsF "$state" ".venv/ready-$mode" .venv/ready-dev && exit 0
+say "installing hstd_r into .venv"
+if [ -x .conda/bin/python ]; then install_beside_conda >&2; else install_with_pip >&2; fi
+echo "$state" >".venv/ready-$mode"
