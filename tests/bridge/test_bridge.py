@@ -118,6 +118,7 @@ def test_r_starts_with_no_profile_and_no_trace_and_the_user_can_take_it_up(tmp_p
         before = state()
         print(f"fit={fit():.10f} unchanged={state() == before}")
 
+        os.remove(".Rprofile")  # The user's own call of rpy2 3.5 would run it.
         from rpy2 import rinterface
         rinterface.initr()
         print(f"seeded={'.Random.seed' in rinterface.globalenv.keys()}")
