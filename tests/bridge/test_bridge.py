@@ -32,7 +32,7 @@ def expected():
 
 def output_of(code, **options):
     done = run_python(FIT + code, **options)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr
     return done.stdout.split()
 
 
@@ -126,7 +126,7 @@ def test_r_starts_with_no_profile_and_no_trace_and_the_user_can_take_it_up(tmp_p
         share = rinterface.baseenv["R.home"]("share")
         print(f"finds_files={rinterface.baseenv['dir.exists'](share)[0]}")
     """
-    env = {"HOME": str(tmp_path), "LANG": "C.UTF-8", "LC_ALL": None}
+    env = {"HOME": str(tmp_path), "PWD": str(tmp_path), "LANG": "C.UTF-8", "LC_ALL": None}
     printed = output_of(code, cwd=tmp_path, env=env)
     assert printed == [f"fit={expected}", "unchanged=True", "seeded=False", "finds_files=True"]
 
