@@ -40,7 +40,7 @@ class Design:
     centre, scale
         What turns ``values`` into ``z``: 0 and 1 under regular standardization.
     ranges
-        The least, mean and greatest value of each encoded column, as three rows.
+        The least, mean and greatest value of each encoded column in the counted rows.
     counted
         The rows with a positive weight, or None for all.
     nominal
@@ -129,8 +129,9 @@ def build_design(
     screened: bool = False,
     settled: tuple[Variable, ...] = (),
 ) -> Design:
-    """Encode and scale a training frame. Weights only tell which rows can make a column vary.
+    """Encode and scale a training frame.
 
+    Weights only tell which rows count for the ranges, for the guard and in making a column vary.
     A selector that says it has `screened` products gets the guard's hinges, and has to apply
     `Support` itself, as there may be too many pairs to list. The `settled` variables keep their
     guards, whatever these rows hold.
@@ -140,7 +141,8 @@ def build_design(
     counted = None if weights is None or weights.all() else weights > 0
     rows = slice(None) if counted is None else counted
     if guard:
-        encoding = Encoding.of(guarded_variables(frame, screened, settled), named, len(frame))
+        variables = guarded_variables(frame.iloc[rows], screened, settled)
+        encoding = Encoding.of(variables, named, len(frame))
     else:
         encoding = Encoding.learn(frame, named)
     values = encoding.encode(frame)
@@ -152,7 +154,7 @@ def build_design(
     kept = informative(values[rows], encoding)
     if not kept.all():
         encoding, values = encoding.subset(kept), np.asfortranarray(values[:, kept])
-        low, high, two_valued = low[kept], high[kept], two_valued[kept]
+        two_valued = two_valued[kept]
     candidates = Candidates.choose(encoding, two_valued, interactions, squares)
     if guard and not screened:
         candidates = Support.of(values[rows], two_valued).narrowed(candidates)
@@ -166,7 +168,6 @@ def build_design(
         centre = shifted(centre, scale, shift)
     else:
         centre, scale = np.zeros_like(centre), np.ones_like(scale)
-    ranges = np.array([low, values.mean(axis=0), high])
     return Design(
         encoding,
         values,
@@ -175,8 +176,13 @@ def build_design(
         scale,
         hierarchical,
         scaling,
-        ranges,
+        column_ranges(values[rows]),
         two_valued,
         counted,
         nominal,
     )
+
+
+def column_ranges(values: Floats) -> Floats:
+    """Return each column's least, mean and greatest value, as three rows."""
+    return np.array([values.min(axis=0), values.mean(axis=0), values.max(axis=0)])

@@ -114,6 +114,14 @@ def test_bad_arguments(goal, bounds, message):
         exact(X, np.arange(8)).optimum(goal, bounds)
 
 
+@pytest.mark.parametrize("guard", [False, True])
+def test_rows_of_weight_zero_do_not_widen_the_search(guard):
+    X = grid(a=np.arange(30.0), b=[0.0, 1.0, 2.0])
+    model = HierarchicalLasso(lambdas=0.1, interactions=False, squares=False, guard=guard)
+    model.fit(X, X["a"] + 9 * X["b"], sample_weight=1.0 * X["a"].between(5, 20))
+    assert [model.optimum(goal).tolist() for goal in ("min", "max")] == [[5, 0], [20, 2]]
+
+
 def test_unused_columns_get_usual_values_and_several_outputs_are_refused():
     X, y = example()
     found = HierarchicalLasso(lambdas=1e6).fit(X, y).optimum("max", {"d": (5, 6)})

@@ -88,6 +88,17 @@ def test_an_estimator_that_only_code_could_rebuild_is_described(tmp_path):
         loaded.fit(X, y)
 
 
+def test_a_file_whose_ranges_include_rows_of_weight_zero_is_still_exported(tmp_path):
+    (X, y), path = example(), tmp_path / "model.json"
+    weights = 1.0 * (X["a"] < X["a"].median())
+    hstd_r.HierarchicalLasso(lambdas=0.1).fit(X, y, sample_weight=weights).save(path)
+    document = json.loads(path.read_text())
+    del document["sha256"]
+    document["model"]["ranges"] = X.agg(["min", "mean", "max"]).to_numpy().tolist()
+    path.write_text(json.dumps(document | {"sha256": _checksum(document)}))
+    assert hstd_r.load(path).export_r(X, y, tmp_path / "r", sample_weight=weights).is_file()
+
+
 def test_an_estimator_of_another_scikit_learn_opens_and_is_saved_again_whole(tmp_path):
     document = json.loads((STORED / "selector.model.json").read_text())
     del document["sha256"]
