@@ -2,7 +2,8 @@
 
 import io
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -79,14 +80,24 @@ def read_labelled(data: bytes, kind: str, source: Source) -> list[Column]:
 
     read = getattr(pyreadstat, "read_" + _READSTAT[kind.removesuffix(" file")])
     encoding, path = source.options.encoding, Path(source.name)
-    _, about = read(io.BytesIO(data), metadataonly=True, encoding=encoding)
+    _, about = _apart(read, io.BytesIO(data), metadataonly=True, encoding=encoding)
     source.check_size((about.number_rows or 0) * about.number_columns)
-    frame, about = read(io.BytesIO(data), encoding=encoding)  # declared missing codes come as NaN
+    # Declared missing codes come as NaN.
+    frame, about = _apart(read, io.BytesIO(data), encoding=encoding)
     labels = about.variable_value_labels
     # SAS keeps value labels in a catalog beside the data.
     catalogs = (path.with_name(f"{stem}.sas7bcat") for stem in (path.stem, "formats"))
     if kind == "SAS file" and (catalog := next(filter(Path.is_file, catalogs), None)):
-        formats = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
+        formats = _apart(pyreadstat.read_sas7bcat, str(catalog), encoding=encoding)[1].value_labels
         labels = {name: formats.get(key, {}) for name, key in about.variable_to_label.items()}
         source.note(f"took the value labels from {catalog}")
     return [stored_column(str(name), frame[name], labels.get(name)) for name in frame]
+
+
+def _apart(read: Callable[..., Any], file: Any, **options: Any) -> Any:
+    """Read in a process of its own, as a damaged header can crash pyreadstat."""
+    try:
+        with ProcessPoolExecutor(1) as pool:
+            return pool.submit(read, file, **options).result()
+    except BrokenProcessPool as error:
+        raise RuntimeError("pyreadstat crashed on it") from error

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import struct
 import sys
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from hstd_r.tables.numeric import read_numbers
 from hstd_r.tables.options import ReadOptions
 from hstd_r.tables.reader import read_table
 from hstd_r.tables.values import read_predictor
-from tests.support import r_data, rscript
+from tests.support import r_data, rscript, run_python
 from tests.support_cli import table_of, values_of
 
 HERE = Path(__file__).parent
@@ -126,6 +127,17 @@ def test_parquet_strings_are_labels(tmp_path):
         "section": ["1.1", "1.10", "NA", None],
         "ok": ["TRUE", "true"] * 2,
     }
+
+
+def test_a_header_that_crashes_the_library_is_an_error(folder, tmp_path):
+    # Value labels are given to variable 0, though the variables count from 1.
+    sound, damaged = (struct.pack("<3i", 4, 1, variable) for variable in (4, 0))
+    (tmp_path / "d.sav").write_bytes((folder / "d.sav").read_bytes().replace(sound, damaged))
+    code = f"""
+        from hstd_r.cli.main import main
+        assert main(["fit", {str(tmp_path / "d.sav")!r}, "--target", "y"]) == 2
+    """
+    assert "the SPSS file is damaged" in run_python(code).stderr
 
 
 @pytest.mark.parametrize(("name", "library"), [("d.sav", "pyreadstat"), ("d.rds", "rdata")])
