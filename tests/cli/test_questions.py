@@ -70,6 +70,7 @@ def test_flags_set_the_estimators_parameters(flags, model):
         ("--class-weight balanced", "--class-weight is for --family binomial or"),
         ("--method stepwise --relax", "--relax does not apply"),
         ("--squares a --no-squares", "contradict"),
+        ("--target count --family mgaussian --significance", "--significance has no.*several"),
         ("--by count", "--by takes one of the predictors"),
     ],
 )
