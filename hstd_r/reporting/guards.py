@@ -10,7 +10,7 @@ _MOST_NAMED = 4
 _HEADINGS = ["Column", "In the model", "What was done"]
 
 
-def guard_notes(model: FittedModel) -> list[str]:
+def guard_notes(model: FittedModel, in_report: bool) -> list[str]:
     """Return the lines for a printed model; none if it has no guard."""
     if not model.encoding.guarded:
         return []
@@ -33,7 +33,8 @@ def guard_notes(model: FittedModel) -> list[str]:
         printable(v.name) for v in model.encoding.variables if v.guard and v.guard.left_out
     ]:
         notes.append(f"Left out: {_some(lost)}.")
-    return [*notes, "guards_ and the report tell what the guard did to each column."]
+    where = "A table below tells" if in_report else "guards_ and the report tell"
+    return [*notes, f"{where} what the guard did to each column."]
 
 
 def guard_table(model: FittedModel) -> list[list[str]]:

@@ -48,10 +48,11 @@ def write_report(
         has_rows=rows is not None,
         has_outcome=bool(rows and rows.outcome),
         has_quantiles=model.coverage is not None,
+        has_class_weights=model.settings.get("class_weight") is not None,
         has_dots=model.family.least_squares,
-        table=tabulate(model),
+        table=tabulate(model, in_report=True),
         guards=guard_table(model),
-        whole=tabulate(model, whole=True),
+        whole=tabulate(model, whole=True, in_report=True),
         parameters={
             name: shortened(" ".join(repr(value).split()), 300)
             for name, value in sorted(model.settings.items())

@@ -44,7 +44,7 @@ class Table:
     cautions: list[str]
 
 
-def tabulate(model: FittedModel, whole: bool = False) -> Table:
+def tabulate(model: FittedModel, whole: bool = False, in_report: bool = False) -> Table:
     """Lay a model out. Unless ``whole``, a long table keeps its largest terms and their parents."""
     summary = coefficients.summary(model)
     shown = summary if whole or len(summary) <= _MOST_ROWS else summary[_largest(model, summary)]
@@ -63,7 +63,7 @@ def tabulate(model: FittedModel, whole: bool = False) -> Table:
         notes.append(f"{facts.KEPT_NOTE}.")
     notes += alias_notes(model)
     notes += facts.scale_notes(model) if rows else []
-    notes += guard_notes(model)
+    notes += guard_notes(model, in_report)
     if omitted := len(summary) - len(shown):
         notes.append(
             f"Only the largest terms and their parents are shown; {omitted:,} rows are not. Those "

@@ -103,7 +103,9 @@ def test_the_printed_model_and_the_report_give_the_guards_values(tmp_path):
     bounds = f"[{age.lower:g}, {age.upper:g}]"
     assert f"age to {bounds} ({age.fill:g} if missing)" in " ".join(str(model).split())
     model.report(tmp_path / "fit.html")
-    assert f"Clipped (2 rows) to {bounds}" in (tmp_path / "fit.html").read_text()
+    page = (tmp_path / "fit.html").read_text()
+    assert f"Clipped (2 rows) to {bounds}" in page
+    assert "guards_" in str(model) and "guards_" not in page
 
 
 def test_ids_and_dates_are_left_out_with_one_warning_and_not_needed_later():

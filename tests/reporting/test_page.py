@@ -69,6 +69,12 @@ def test_page_of_an_empty_model_has_what_applies(model, pictures, tmp_path):
     assert "(Intercept)" in page.text
 
 
+def test_page_says_why_weighted_classes_are_not_calibrated(tmp_path):
+    classes = response_for("binomial", Y)
+    model = HierarchicalLassoClassifier(lambdas=0.1, class_weight={"yes": 5}).fit(X[["a"]], classes)
+    assert "class weights shift" in "".join(Page(model, tmp_path, X[["a"]], classes).text)
+
+
 def test_page_lists_every_one_of_many_terms(tmp_path):
     wide = np.random.default_rng(0).normal(3, 1, (60, 200))
     model = HierarchicalSelector(Ridge(), interactions=False, squares=False).fit(wide, wide[:, 0])
