@@ -40,7 +40,7 @@ class Design:
     centre, scale
         What turns ``values`` into ``z``: 0 and 1 under regular standardization.
     ranges
-        The least, mean and greatest value of each encoded column in the counted rows.
+        The least, mean and greatest value of each encoded column, by `column_ranges`.
     counted
         The rows with a positive weight, or None for all.
     nominal
@@ -176,13 +176,14 @@ def build_design(
         scale,
         hierarchical,
         scaling,
-        column_ranges(values[rows]),
+        column_ranges(values, rows),
         two_valued,
         counted,
         nominal,
     )
 
 
-def column_ranges(values: Floats) -> Floats:
-    """Return each column's least, mean and greatest value, as three rows."""
-    return np.array([values.min(axis=0), values.mean(axis=0), values.max(axis=0)])
+def column_ranges(values: Floats, rows: slice | NDArray[np.bool_] = slice(None)) -> Floats:
+    """Return the columns' minima, means and maxima; the means, like the centres, of all rows."""
+    counted = values[rows]
+    return np.array([counted.min(axis=0), values.mean(axis=0), counted.max(axis=0)])
