@@ -89,8 +89,10 @@ def check_combination(args: argparse.Namespace) -> None:
             f"--method shim fits the gaussian family only. For {args.family}, use --method lasso."
         )
     # A multinomial target may turn out to have two classes, which can be tested.
-    if args.significance and family.refit_obstacle and not family.has_classes:
-        raise ValueError(f"--significance has no lm, glm or coxph for {family.refit_obstacle}.")
+    if args.significance and not family.has_classes:
+        from hstd_r.model.unpenalised import require_refit
+
+        require_refit(family, "--significance")
     for name in _FAMILY_ARGS:
         if getattr(args, name) is not None and name not in family.settable:
             takers = " or ".join(key for key, other in OF_NUMBERS.items() if name in other.settable)
