@@ -40,7 +40,8 @@ class Design:
     centre, scale
         What turns ``values`` into ``z``: 0 and 1 under regular standardization.
     ranges
-        The least, mean and greatest value of each encoded column, by `column_ranges`.
+        The least, mean and greatest value of each encoded column, as three rows. The ends are
+        those of the counted rows; the means, like the centres, of all.
     counted
         The rows with a positive weight, or None for all.
     nominal
@@ -154,7 +155,7 @@ def build_design(
     kept = informative(values[rows], encoding)
     if not kept.all():
         encoding, values = encoding.subset(kept), np.asfortranarray(values[:, kept])
-        two_valued = two_valued[kept]
+        low, high, two_valued = low[kept], high[kept], two_valued[kept]
     candidates = Candidates.choose(encoding, two_valued, interactions, squares)
     if guard and not screened:
         candidates = Support.of(values[rows], two_valued).narrowed(candidates)
@@ -168,6 +169,9 @@ def build_design(
         centre = shifted(centre, scale, shift)
     else:
         centre, scale = np.zeros_like(centre), np.ones_like(scale)
+    if counted is not None:
+        low, high = values[counted].min(axis=0), values[counted].max(axis=0)
+    ranges = np.array([low, values.mean(axis=0), high])
     return Design(
         encoding,
         values,
@@ -176,14 +180,8 @@ def build_design(
         scale,
         hierarchical,
         scaling,
-        column_ranges(values, rows),
+        ranges,
         two_valued,
         counted,
         nominal,
     )
-
-
-def column_ranges(values: Floats, rows: slice | NDArray[np.bool_] = slice(None)) -> Floats:
-    """Return the columns' minima, means and maxima; the means, like the centres, of all rows."""
-    counted = values[rows]
-    return np.array([counted.min(axis=0), values.mean(axis=0), counted.max(axis=0)])
