@@ -37,7 +37,7 @@ fit_unpenalised <- function(family, formula) {
       data$y <- survival_times(data$y)
       data$strata <- survival::strata
       if (!is.null(data$stratum)) formula <- stats::update(formula, . ~ . + strata(stratum))
-      survival::coxph(formula, weights = weights, ties = "breslow")
+      survival::coxph(formula, weights = weights, ties = family$ties)
     },
     glm = {
       # The AIC, which is not used, would warn of each count that is no whole number.

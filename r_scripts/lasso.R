@@ -107,8 +107,18 @@ lasso_extra_args <- function(extra, family) {
   }
   moved <- names(extra) %in% movable
   if ("control" %in% known && any(moved)) extra <- c(extra[!moved], list(control = extra[moved]))
-  if (family$response == "survival" && "cox.ties" %in% known) extra$cox.ties <- "breslow"
-  extra
+  c(extra, if (family$response == "survival") lasso_ties(glmnet::glmnet, family$ties))
+}
+
+# The argument by which one of glmnet's functions is told the rule for ties, if it takes one.
+lasso_ties <- function(fitter, ties) {
+  if ("cox.ties" %in% names(formals(fitter))) return(list(cox.ties = ties))
+  if (ties != "breslow") {
+    refuse(
+      "glmnet ", getNamespaceVersion("glmnet"), " has no Efron's ties, which came with glmnet 5. ",
+      "Install that (conda-forge has it), leave ties out of family_args, or use stepwise."
+    )
+  }
 }
 
 # The path as dense rows for the terms that are ever non-zero, with any relaxed fits beside it.
@@ -122,7 +132,7 @@ lasso_path <- function(fit, given_lambda) {
     )
   }
   # A solver that has diverged may not say so.
-  if (!isTRUE(all(is.finite(fit$dev.ratio) & fit$dev.ratio <= 1 + 1e-8))) lasso_refuse_unconverged()
+  if (!all(is.finite(fit$dev.ratio))) lasso_refuse_unconverged()
   rows <- sort(unique(unlist(lapply(lasso_betas(fit), function(beta) beta@i[beta@x != 0])))) + 1L
   if (cut_short && length(rows) == 0) lasso_refuse_unconverged()
   path <- c(list(lambda = fit$lambda, rows = rows), lasso_fits(fit, rows))

@@ -48,7 +48,7 @@ stepwise_start <- function(family, formula, steadied) {
   call <- switch(family$fitter,
     lm = bquote(lm(.(formula), weights = w)),
     glm = bquote(glm(.(formula), family, weights = w)),
-    coxph = bquote(survival::coxph(.(formula), weights = w, ties = "breslow", robust = FALSE))
+    coxph = bquote(survival::coxph(.(formula), weights = w, ties = .(family$ties), robust = FALSE))
   )
   fit <- eval(call, data)
   aic <- stats::extractAIC(fit)[2]

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hstd_r.bridge.calls import versions
 from hstd_r.bridge.discovery import find_r_home
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -123,3 +124,8 @@ def evaluate(coef, intercept, X):
         product = np.prod([column(parent) for parent in parents_of(term)], axis=0)
         total += value * product ** (2 if term.endswith("^2") else 1)
     return total
+
+
+def has_efron():
+    """Tell whether the installed glmnet takes a rule for ties."""
+    return int(versions()["glmnet"].split(".")[0]) >= 5

@@ -23,7 +23,7 @@ _FLAGS: dict[str, tuple[str | None, tuple[str, ...]]] = {
 }
 _FLAG_OF = {parameter: name for name, (parameter, _) in _FLAGS.items() if parameter}
 _FLAG_OF["family"] = "family"
-_FAMILY_ARGS = ("power", "theta")
+_FAMILY_ARGS = ("power", "theta", "ties")
 # The flags that need a form of target, with the families that have it.
 _FOR_ONE_FORM = {
     "entry": ("survival", "cox"),
@@ -151,7 +151,7 @@ def in_flags(message: str) -> str:
     if 'engine="' in message:
         message += " The engine is set from Python; here, use --columns or --no-interactions."
     if "family_args" in message:
-        message += " Here, family_args are --theta and --power."
+        message += " Here, family_args are --theta, --power and --ties."
     if "glmnet_args" in message:
         message += " glmnet_args is set from Python only."
     return re.sub(r"^keep\b", "--keep", message)

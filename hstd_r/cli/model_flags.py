@@ -18,6 +18,7 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
     add("--family", metavar="F", help=_FAMILIES)
     add("--power", type=float, metavar="X", help="tweedie: the variance power (default: 1.5)")
     add("--theta", type=float, metavar="X", help="negative_binomial (default: estimated)")
+    add("--ties", choices=("breslow", "efron"), help="cox: tied event times (default: breslow)")
     listed: dict[str, Any] = {"action": "append"}
     add("--class-weight", **listed, type=_class_weight, metavar="W", help="balanced, or LABEL=2")
     add("--interactions", **listed, metavar="PAIRS", help="a:b,a:c; or one column, with all others")

@@ -59,7 +59,7 @@ def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str,
     if hasattr(model.search, "lambda_"):
         facts = facts | {"lambda": model.search.lambda_}
     if model.family.settable:
-        facts = facts | {"family_args": model.family.args}
+        facts = facts | {"family_args": model.family.user_args}
     if model.cautions:
         facts = facts | {"cautions": model.cautions}
     print(json.dumps(facts | tables | {"provenance": model.provenance}, indent=2, default=str))

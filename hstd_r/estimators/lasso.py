@@ -22,10 +22,11 @@ class HierarchicalLasso(Regressor, GlmnetModel):
     family : str, default="gaussian"
         "gaussian", "poisson" or "cox"; "gamma", "tweedie" or "negative_binomial", with log links;
         "binomial", for shares with the trials as ``sample_weight``; "mgaussian", for several
-        responses. Cox uses Breslow's rule for ties.
+        responses.
     family_args : dict, optional
         ``{"power": 1.5}`` for Tweedie, which is the default, or ``{"theta": 2}`` for the negative
-        binomial, which is otherwise estimated.
+        binomial, which is otherwise estimated. For Cox, ``{"ties": "efron"}`` takes Efron's rule
+        for tied times in place of Breslow's, and needs glmnet 5.
     l1_ratio : float, default=1.0
         glmnet's ``alpha``: 1 is the lasso, 0 is ridge.
     lambdas : float or list of float, optional
@@ -66,7 +67,7 @@ class HierarchicalLasso(Regressor, GlmnetModel):
     lambda_, second_order_penalty_, gamma_ : float
         The chosen penalties, and for the relaxed lasso the share of the penalised fit.
     family_args_ : dict
-        The power or the theta that was used.
+        The power, theta or ties that was used.
     feature_importances_ : numpy.ndarray
         For each column of X, the length of the standardized coefficients of its terms.
     cautions_ : list of str
@@ -84,7 +85,7 @@ class HierarchicalLasso(Regressor, GlmnetModel):
         self,
         family: str = "gaussian",
         *,
-        family_args: dict[str, float] | None = None,
+        family_args: dict[str, float | str] | None = None,
         l1_ratio: float = 1.0,
         lambdas: Any = None,
         cv: Any = 10,

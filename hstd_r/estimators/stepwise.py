@@ -22,9 +22,10 @@ class HierarchicalStepwise(Regressor, StepwiseModel):
     ----------
     family : str, default="gaussian"
         "gaussian", "poisson" or "cox"; "gamma" or "negative_binomial", with log links; "binomial",
-        for shares with the trials as ``sample_weight``. Cox uses Breslow's rule for ties.
+        for shares with the trials as ``sample_weight``.
     family_args : dict, optional
-        The negative binomial needs its theta, such as ``{"theta": 2}``.
+        The negative binomial needs its theta, such as ``{"theta": 2}``. For Cox,
+        ``{"ties": "efron"}`` takes Efron's rule for tied times in place of Breslow's.
     start : {"auto", "null", "full"}, default="auto"
         The first model: the intercept and ``keep``, or every term. "auto" is "full" for a backward
         search, and otherwise "null".
@@ -59,7 +60,7 @@ class HierarchicalStepwise(Regressor, StepwiseModel):
         self,
         family: str = "gaussian",
         *,
-        family_args: dict[str, float] | None = None,
+        family_args: dict[str, float | str] | None = None,
         start: str = "auto",
         direction: str = "both",
         criterion: str = "aic",

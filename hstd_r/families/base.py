@@ -33,7 +33,7 @@ class Family:
     """
 
     name: ClassVar[str]
-    # The `type.measure` of cv.glmnet that `row_losses` knows, and its names, the default first.
+    # The `type.measure` that cv.glmnet has for it, and their names, the default first.
     measures: ClassVar[Mapping[str, str]]
     # What the coefficients are measured in, where that is not y's own scale.
     scale: ClassVar[str | None] = None
@@ -49,6 +49,8 @@ class Family:
     usual_ranks: ClassVar[bool] = False
     has_classes: ClassVar[bool] = False
     has_intercept: ClassVar[bool] = True
+    # False for a likelihood that is no sum over rows.
+    has_row_losses: ClassVar[bool] = True
     # False for a mere decision function, which has no deviance and no residuals.
     has_mean: ClassVar[bool] = True
     least_squares: ClassVar[bool] = False
@@ -65,6 +67,11 @@ class Family:
     def args(self) -> dict[str, Any]:
         """The arguments that tell this family from others of its name."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "labels"}
+
+    @property
+    def user_args(self) -> dict[str, Any]:
+        """Those of `args` that ``family_args`` can set."""
+        return {name: getattr(self, name) for name in self.settable}
 
     @property
     def outputs(self) -> NDArray | None:
@@ -189,7 +196,7 @@ class Family:
         if measure == "deviance":
             return self.deviances(y, predictors)
         with np.errstate(over="ignore"):
-            errors = np.abs(y.reshape(len(y), 1, -1) - self.mean(predictors))
+            errors = np.abs(self.indicators(y).reshape(len(y), 1, -1) - self.mean(predictors))
             return (errors ** (2 if measure == "mse" else 1)).sum(axis=2)
 
     @property

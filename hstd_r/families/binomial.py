@@ -29,6 +29,7 @@ class Logit(Family):
     measures: ClassVar[Mapping[str, str]] = {
         "deviance": "Binomial Deviance",
         "class": "Misclassification Error",
+        "auc": "AUC",
         **ERRORS,
     }
     scale = "the log-odds"
@@ -57,7 +58,7 @@ class Logit(Family):
 
     def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
         if measure == "class":
-            return np.abs((predictors[:, :, 0] > 0) - y[:, None])
+            return np.abs((self.mean(predictors[:, :, 0]) > 0.5) - y[:, None])
         # cv.glmnet sums errors over both outcomes.
         return super().row_losses(y, predictors, measure) * (2 if measure in ERRORS else 1)
 

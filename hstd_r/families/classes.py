@@ -12,7 +12,7 @@ from scipy import special
 from hstd_r.design.frames import Floats, is_number, refuse_missing
 from hstd_r.design.names import listed
 from hstd_r.design.variables import level_text
-from hstd_r.families.base import SURVIVAL_HINT, Family
+from hstd_r.families.base import ERRORS, SURVIVAL_HINT, Family
 from hstd_r.families.binomial import Logit, surprise
 from hstd_r.families.offsets import offset_shift
 from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
@@ -166,7 +166,11 @@ class Multinomial(Classes):
     """An output for each class."""
 
     name = "multinomial"
-    measures: ClassVar[Mapping[str, str]] = {"deviance": "Multinomial Deviance"}
+    measures: ClassVar[Mapping[str, str]] = {
+        "deviance": "Multinomial Deviance",
+        "class": "Misclassification Error",
+        **ERRORS,
+    }
     scale = "log-odds between classes"
     usual_name = "accuracy"
 
@@ -201,6 +205,11 @@ class Multinomial(Classes):
 
     def deviances(self, y: Floats, predictors: Floats) -> Floats:
         return surprise(self.mean(predictors)[np.arange(len(y)), :, y.astype(int)])
+
+    def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
+        if measure == "class":
+            return (self.mean(predictors).argmax(axis=2) != y[:, None]).astype(np.float64)
+        return super().row_losses(y, predictors, measure)
 
     @property
     def title(self) -> str:

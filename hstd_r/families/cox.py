@@ -1,7 +1,7 @@
 """Survival times, by Cox's proportional hazards."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,17 +21,23 @@ _FEWEST_EVENTS = 5
 
 @dataclass(frozen=True, eq=False)
 class Cox(Family):
-    """y is (time, event) or (start, stop, event). Ties are Breslow's.
+    """y is (time, event) or (start, stop, event).
 
     Attributes
     ----------
     strata
         The name of each stratum of the training rows, if there are any.
+    ties
+        The rule for tied event times: "breslow" or "efron".
     """
 
     name = "cox"
-    # The partial likelihood is no sum over rows.
-    measures: ClassVar[Mapping[str, str]] = {}
+    measures: ClassVar[Mapping[str, str]] = {
+        "deviance": "Partial Likelihood Deviance",
+        "C": "C-index",
+    }
+    settable = ("ties",)
+    has_row_losses = False
     scale = "the log hazard"
     ratio = "hazard ratio"
     usual_name = "concordance"
@@ -40,10 +46,25 @@ class Cox(Family):
     takes_exposure = True
 
     strata: tuple[str, ...] | None = None
+    ties: str = "breslow"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.ties, str) or self.ties not in ("breslow", "efron"):
+            raise ValueError(
+                f"family_args['ties'] must be 'breslow' or 'efron', not {self.ties!r}."
+            )
+
+    @property
+    def args(self) -> dict[str, Any]:
+        return {"strata": self.strata} | ({"ties": self.ties} if self.ties == "efron" else {})
+
+    @property
+    def title(self) -> str:
+        return "Cox, Efron's ties" if self.ties == "efron" else "Cox"
 
     @property
     def r_call(self) -> RCall:
-        return RCall(self.name, "survival", "coxph", "survival")
+        return RCall(self.name, "survival", "coxph", "survival", ties=self.ties)
 
     def read(self, columns: list[pd.Series]) -> Floats:
         if len(columns) not in (2, 3):
@@ -74,7 +95,8 @@ class Cox(Family):
         return np.column_stack([*times, event])
 
     def stratified(self, strata: pd.Series) -> "Cox":
-        return Cox(tuple(sorted({level_text(value) for value in strata.dropna().unique()})))
+        names = {level_text(value) for value in strata.dropna().unique()}
+        return replace(self, strata=tuple(sorted(names)))
 
     def read_strata(self, strata: pd.Series | None) -> NDArray[np.intp] | None:
         if self.strata is None:
@@ -88,7 +110,8 @@ class Cox(Family):
 
     def baseline(self, outcome: Outcome, predictor: Floats, efron: bool) -> dict[int, Any]:
         """Return each stratum's event times and log cumulative hazard."""
-        return {s.code: s.log_hazard(predictor[s.rows], efron) for s in strata_of(outcome)}
+        strata = strata_of(outcome, "efron" if efron else self.ties)
+        return {s.code: s.log_hazard(predictor[s.rows]) for s in strata}
 
     def null_intercept(self, outcome: Outcome) -> Floats:
         return np.zeros(1)
@@ -111,22 +134,18 @@ class Cox(Family):
     def kinds(self, y: Floats) -> Floats:
         return y[:, -1]
 
-    @property
-    def loss_name(self) -> str:
-        return "Partial Likelihood Deviance"
-
     def slopes(self, outcome: Outcome, predictors: Floats) -> Floats:
         return (outcome.y[:, -1:] - self._expected(outcome, predictors[:, :, 0]))[:, :, None]
 
     def _expected(self, outcome: Outcome, eta: Floats) -> Floats:
         expected = np.zeros(eta.shape)
-        for stratum in strata_of(outcome):
+        for stratum in strata_of(outcome, self.ties):
             expected[stratum.rows] = stratum.expected(eta[stratum.rows])
         return expected
 
     def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
         """Return the partial likelihood deviance per event."""
-        deviances = (s.deviance(predictors[s.rows, :, 0]) for s in strata_of(outcome))
+        deviances = (s.deviance(predictors[s.rows, :, 0]) for s in strata_of(outcome, self.ties))
         return sum(deviances, np.zeros(predictors.shape[1])) / self.loss_weight(outcome)
 
     def loss_weight(self, outcome: Outcome) -> float:

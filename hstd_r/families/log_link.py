@@ -28,6 +28,12 @@ class LogLink(Family):
     def mean_slope(self, predictor: Floats) -> Floats:
         return np.exp(predictor)
 
+    def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
+        if self.r_call.builtin is None:
+            # R's family objects keep a mean from reaching 0.
+            predictors = predictors.clip(min=np.log(np.finfo(float).eps))
+        return super().row_losses(y, predictors, measure)
+
     def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
         return np.exp(predictors.clip(-200, 200))
 

@@ -75,6 +75,11 @@ class NegativeBinomial(Poisson):
         rest = total * (np.log(total) - np.logaddexp(eta, np.log(self.theta)))
         return 2 * (special.xlogy(column, column) - column * eta - rest)
 
+    def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
+        losses = super().row_losses(y, predictors, measure)
+        # MASS leaves y log(y) out of the deviance of a y below 1.
+        return losses + 2 * special.entr(y.clip(max=1))[:, None] * (measure == "deviance")
+
     @property
     def title(self) -> str:
         return f"negative binomial, theta = {self.theta:.4g}"

@@ -19,6 +19,8 @@ class RCall:
         What fits it with no penalty: "lm", "glm" or "coxph"; None if nothing does.
     package, constructor, args
         The function that makes its family object, if it has one, and that function's arguments.
+    ties
+        For survival times: "breslow" or "efron".
     """
 
     builtin: str | None
@@ -27,3 +29,4 @@ class RCall:
     package: str = "stats"
     constructor: str | None = None
     args: Mapping[str, Any] = field(default_factory=dict)
+    ties: str | None = None

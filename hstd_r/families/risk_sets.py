@@ -12,6 +12,39 @@ from hstd_r.families.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)
+class _Steps:
+    """The steps of a baseline hazard, one for each event, in order of time.
+
+    Attributes
+    ----------
+    times, tied, log_risk
+        The event times, the weight of the events at each, and times × models log summed risks.
+    position, weights
+        Each step's time among `times`, and the mean weight of the events at that time.
+    gone, left
+        The share of the tied events that has left the risk set before each step, and steps × models
+        shares of its risk that remain. Under Breslow's rule they are 0 and 1.
+    """
+
+    times: Floats
+    tied: Floats
+    log_risk: Floats
+    position: NDArray[np.intp]
+    weights: Floats
+    gone: Floats
+    left: Floats
+
+    def summed(self, shares: Floats | float) -> Floats:
+        """Return times × models sums of these shares of the steps, times the risk at that time."""
+        first = np.searchsorted(self.position, np.arange(len(self.times)))
+        return np.add.reduceat((self.weights * shares)[:, None] / self.left, first)
+
+    def log_hazard(self) -> Floats:
+        """Return times × models logarithms of the cumulative hazard."""
+        return np.logaddexp.accumulate(np.log(self.summed(1.0)) - self.log_risk)
+
+
+@dataclass(frozen=True, eq=False)
 class Stratum:
     """Rows of positive weight that share a baseline hazard. A row is at risk in (start, stop]."""
 
@@ -21,6 +54,7 @@ class Stratum:
     stop: Floats
     weights: Floats
     failed: NDArray[np.bool_]
+    efron: bool
 
     def events(self) -> tuple[Floats, NDArray[np.intp], NDArray]:
         """Return the event times, each event's position among them, and the weight at each."""
@@ -42,36 +76,44 @@ class Stratum:
             return not_ended
         return not_ended + np.log1p(-np.exp(from_time_on(self.start) - not_ended))
 
+    def _steps(self, eta: Floats) -> _Steps:
+        times, position, tied = self.events()
+        log_risk, counts = self.log_risk(times, eta), np.bincount(position)
+        ranked = np.sort(position)
+        gone = np.zeros(len(ranked))
+        left = np.ones((len(ranked), 1))
+        if self.efron:
+            # Each of d tied events sees a further 1/d of their risk gone.
+            gone = (np.arange(len(ranked)) - np.searchsorted(ranked, ranked)) / counts[ranked]
+            risks = self.weights[self.failed, None] * np.exp(eta[self.failed] - log_risk[position])
+            shares = np.zeros(log_risk.shape)
+            np.add.at(shares, position, risks)
+            left = 1 - gone[:, None] * shares[ranked]
+        return _Steps(times, tied, log_risk, ranked, (tied / counts)[ranked], gone, left)
+
     def deviance(self, eta: Floats) -> Floats:
-        """Return each model's partial likelihood deviance, with Breslow's rule for ties."""
-        times, _, tied = self.events()
-        fitted = self.weights[self.failed] @ eta[self.failed] - tied @ self.log_risk(times, eta)
-        return 2 * (special.entr(tied).sum() - fitted)
+        """Return each model's partial likelihood deviance."""
+        steps = self._steps(eta)
+        fitted = self.weights[self.failed] @ eta[self.failed] - steps.tied @ steps.log_risk
+        saturated = special.entr(steps.tied).sum() - steps.weights @ np.log1p(-steps.gone)
+        return 2 * (saturated - fitted + steps.weights @ np.log(steps.left))
 
     def expected(self, eta: Floats) -> Floats:
-        """Return the rows × models hazards that were run up, with Breslow's rule for ties."""
-        times, _, tied = self.events()
-        steps = np.log(tied)[:, None] - self.log_risk(times, eta)
-        hazard = np.logaddexp.accumulate(np.vstack([np.full(eta.shape[1], -np.inf), steps]))
-        start, stop = (np.searchsorted(times, ends, "right") for ends in (self.start, self.stop))
-        return np.exp(eta + hazard[stop]) - np.exp(eta + hazard[start])
+        """Return the rows × models hazards that were run up."""
+        steps = self._steps(eta)
+        hazard = np.vstack([np.full(eta.shape[1], -np.inf), steps.log_hazard()])
+        start, stop = (np.searchsorted(steps.times, t, "right") for t in (self.start, self.stop))
+        expected = np.exp(eta + hazard[stop]) - np.exp(eta + hazard[start])
+        # A tied event is spared the hazard that falls on the part of it which is gone.
+        own = stop[self.failed] - 1
+        risks = np.exp(eta[self.failed] - steps.log_risk[own])
+        expected[self.failed] -= risks * steps.summed(steps.gone)[own]
+        return expected
 
-    def log_hazard(self, eta: Floats, efron: bool) -> tuple[Floats, Floats]:
+    def log_hazard(self, eta: Floats) -> tuple[Floats, Floats]:
         """Return the event times, and the log of the cumulative hazard of a predictor of 0."""
-        times, position, tied = self.events()
-        log_risk = self.log_risk(times, eta[:, None])[:, 0]
-        steps = tied
-        if efron:
-            # Each of d tied events sees a further 1/d of their risk gone.
-            risks = self.weights[self.failed] * np.exp(eta[self.failed] - log_risk[position])
-            counts, share, ranked = (
-                np.bincount(position),
-                np.bincount(position, risks),
-                np.sort(position),
-            )
-            gone = (np.arange(len(ranked)) - np.searchsorted(ranked, ranked)) / counts[ranked]
-            steps = tied / counts * np.bincount(ranked, 1 / (1 - gone * share[ranked]))
-        return times, np.logaddexp.accumulate(np.log(steps) - log_risk)
+        steps = self._steps(eta[:, None])
+        return steps.times, steps.log_hazard()[:, 0]
 
     def concordant(self, eta: Floats) -> tuple[float, float]:
         """Return the weight of the pairs in which the riskier fails first, and of all pairs."""
@@ -86,11 +128,12 @@ class Stratum:
         return agreeing, comparable
 
 
-def strata_of(outcome: Outcome) -> Iterator[Stratum]:
+def strata_of(outcome: Outcome, ties: str = "breslow") -> Iterator[Stratum]:
     """Yield each stratum that has an event. y ends in the columns stop and event."""
     y, weights = outcome.y, outcome.weights_or_ones
     codes = np.zeros(len(y), dtype=np.intp) if outcome.strata is None else outcome.strata
     start = y[:, 0] if y.shape[1] == 3 else np.zeros(len(y))
     for code in np.unique(codes[(y[:, -1] > 0) & (weights > 0)]).tolist():
         rows = np.flatnonzero((codes == code) & (weights > 0))
-        yield Stratum(code, rows, start[rows], y[rows, -2], weights[rows], y[rows, -1] > 0)
+        stop, failed = y[rows, -2], y[rows, -1] > 0
+        yield Stratum(code, rows, start[rows], stop, weights[rows], failed, ties == "efron")

@@ -43,7 +43,7 @@ def _loss(family: Family, outcome: Outcome, split: Split, predictors: Floats) ->
     held_out = outcome.take(test)
     if not family.has_mean:
         return 1 - np.array([family.score(held_out, p) for p in _each(held_out, predictors[test])])
-    if family.measures:
+    if family.has_row_losses:
         return family.mean_loss(held_out, predictors[test])
     # A loss that is no sum over rows: what the test rows add to it, as in cv.glmnet.
     both, without = (

@@ -19,7 +19,7 @@ _OURS = {
     "nfolds": "use cv",
     "foldid": "use cv",
     "control": "give thresh, maxit, dfmax and pmax on their own, on every glmnet version",
-    "cox.ties": "ties are always Breslow's",
+    "cox.ties": 'use family_args={"ties": "efron"}',
     "relax": "use relax",
     "keep": "the folds' predictions are not returned",
     "parallel": "use n_jobs",

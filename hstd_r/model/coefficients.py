@@ -30,7 +30,7 @@ def attributes(model: FittedModel) -> dict[str, Any]:
         "feature_importances_": _importances(model),
     }
     if model.family.settable:
-        found["family_args_"] = model.family.args
+        found["family_args_"] = model.family.user_args
     if model.family.has_classes:
         found["classes_"] = model.family.labels
     return found | model.search.attributes()

@@ -22,7 +22,7 @@ from hstd_r.selectors.moments import Moments, moments_of, total
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.parallel import run_parts
 from hstd_r.selectors.paths import Path, Tuning
-from hstd_r.selectors.scoring import Scoring, score, split_count
+from hstd_r.selectors.scoring import Scoring, pool, score, split_count
 
 _LEAST_CELLS = 2**21
 _LEAST_ROWS_PER_TERM = 10
@@ -63,8 +63,9 @@ def fit_condensed(
     if scoring is None:
         return path, None
     paths = scoring.aligned(others, path.lambdas, options.gammas)
+    name = problem.family.measures[scoring.measure]
     is_summed = scoring.grouped and scoring.measure != "mae"
-    tuning = _tuning(terms, tests, paths, scoring.name) if is_summed else None
+    tuning = _tuning(terms, tests, paths, name) if is_summed else None
     return path, tuning or score(problem, scoring, paths)
 
 
@@ -116,11 +117,9 @@ def _tuning(
     losses = np.array([list(map(partial(_squared_errors, terms), counted, one)) for one in paths])
     if np.isnan(losses).any():
         return None
-    average = partial(np.average, axis=1, weights=[test.weight for test in counted])
-    loss = average(losses)
-    if len(tests) == 1:
-        return Tuning(name, loss, None)
-    return Tuning(name, loss, np.sqrt(average((losses - loss[:, None]) ** 2) / (len(tests) - 1)))
+    weights = np.array([test.weight for test in counted])
+    loss, loss_se = np.array([pool(by_split, weights) for by_split in losses]).swapaxes(0, 1)
+    return Tuning(name, loss, loss_se if len(tests) > 1 else None)
 
 
 def _squared_errors(terms: tm.Terms, test: Moments, path: Path) -> Floats:

@@ -61,9 +61,7 @@ def _approached(
     path, tuning, engine = fit_path(problem, replace(options, lambdas=np.append(approach, lambdas)))
     if len(path.lambdas) <= _APPROACH_STEPS:
         raise error
-    if tuning is not None:
-        parts = (a if a is None else a[:, _APPROACH_STEPS:] for a in (tuning.loss, tuning.loss_se))
-        tuning = Tuning(tuning.measure, *parts)  # type: ignore[arg-type]
+    tuning = tuning and tuning.part(slice(_APPROACH_STEPS, None))
     return path.at(path.lambdas[_APPROACH_STEPS:]), tuning, engine
 
 

@@ -6,6 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from hstd_r.bridge.calls import call
+from hstd_r.bridge.errors import RWarning
+from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.memory import fits_in_memory
 from hstd_r.inputs.problem import Problem
@@ -36,9 +39,30 @@ def fit_path(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | No
         outcome = replace(problem.outcome, offset=shift + problem.outcome.offset)
         path, tuning, engine = _by_engine(replace(problem, outcome=outcome), options)
         path = path.shifted(shift)
+    path = _while_valid(path, options)
     if problem.validation is not None:
         tuning = _validate(problem, path, options)
-    return path, tuning, engine
+    return path, tuning and tuning.part(slice(len(path.lambdas))), engine
+
+
+def _while_valid(path: Path, options: LassoOptions) -> Path:
+    """Cut a path before its first fit that claims to explain more than all of the deviance.
+
+    glmnet 5's Cox deviance fails so near saturation. A fold's path stays whole, as in cv.glmnet:
+    it is only ever judged by its held-out loss.
+    """
+    invalid = np.flatnonzero(path.deviance_ratio > 1 + 1e-8)
+    if not invalid.size:
+        return path
+    if invalid[0] < (1 if options.lambdas is not None else 3):
+        call("lasso_refuse_unconverged")
+    if options.lambdas is not None:
+        warn(
+            f"glmnet's fits are not valid from lambda = {path.lambdas[invalid[0]]:.4g} down, where "
+            "the model is all but saturated, so the path ends before it.",
+            RWarning,
+        )
+    return path.at(path.lambdas[: invalid[0]])
 
 
 def _by_engine(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | None, str]:
@@ -48,11 +72,15 @@ def _by_engine(problem: Problem, options: LassoOptions) -> tuple[Path, Tuning | 
     engine, cannot = options.engine, obstacle(problem, options)
     if engine == "auto":
         engine = "screened" if not cannot and _screening_pays(problem, options) else "dense"
-    if engine == "dense" and cv_glmnet.is_safer(problem, options) and not condensing_pays(problem):
-        terms = design.all_terms(GLMNET_COPIES, _remedy(problem, cannot))
-        return *cv_glmnet.fit_cv_glmnet(problem, terms, given), engine
-    scoring = Scoring.of(problem, given) if problem.cross_validated else None
     rows, count = len(design.values), design.candidates.count
+    scoring = None
+    if problem.cross_validated:
+        is_whole = engine == "dense" and fits_in_memory(_bytes(rows, count))
+        can_defer = is_whole and cv_glmnet.can_tune(problem, options)
+        scoring = cv_glmnet.checked_scoring(problem, given, can_defer)
+        if scoring is None:
+            terms, asked = design.candidates.all(), Scoring.of(problem, given)
+            return *cv_glmnet.fit_cv_glmnet(problem, terms, options, asked), engine
     if engine == "dense" and condensing_pays(problem):
         terms = design.all_terms(condensed_copies(problem), _remedy(problem, cannot))
         return *fit_condensed(problem, terms, options, scoring), engine

@@ -33,8 +33,9 @@ def solve_guarded(problem: Problem, options: LassoOptions) -> tuple[Problem, Las
         problem = replace(problem, family=family)
 
     screen = Screen(problem, without_fold_args(options) if problem.cross_validated else options)
+    trials = Trials(problem, options, screen)
     with collecting(quiet=True):
-        best = _best_trial(problem, options, screen)
+        best = _best_trial(problem, options, screen, trials)
     narrowed, settled = screen.posed(0, best.penalty)
     settled = replace(settled, lambdas=best.paths[0].lambdas, penalties_to_try=(best.penalty,))
     with collecting(quiet=True) as cautions:
@@ -44,10 +45,9 @@ def solve_guarded(problem: Problem, options: LassoOptions) -> tuple[Problem, Las
     return narrowed, fit
 
 
-def _best_trial(problem: Problem, options: LassoOptions, screen: Screen) -> Trial:
+def _best_trial(problem: Problem, options: LassoOptions, screen: Screen, trials: Trials) -> Trial:
     is_tuned = problem.cross_validated or problem.validation is not None
     penalties = options.penalties_to_try or (_PENALTIES if is_tuned else (1.0,))
-    trials = Trials(problem, options, screen)
     mains = trials.run(np.inf)
     if finite := [penalty for penalty in penalties if penalty < np.inf]:
         screen.find_products(mains.paths)

@@ -9,11 +9,12 @@ from hstd_r.design.basis import Basis
 from hstd_r.design.frames import Floats
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.convergence import reached_path
+from hstd_r.selectors.cv_glmnet import checked_scoring
 from hstd_r.selectors.guarded_screen import Screen
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.parallel import run_parts
 from hstd_r.selectors.paths import Path, Tuning
-from hstd_r.selectors.scoring import Scoring, score
+from hstd_r.selectors.scoring import score
 
 _STEPS_A_DECADE, _MORE_STEPS = 10, 5
 _FEWEST_STEPS, _FIRST_STEPS, _MOST_STEPS = 11, 16, 81
@@ -35,10 +36,8 @@ class Trial:
 
     def first(self, steps: int) -> "Trial":
         """Return the trial with no more than so many lambdas."""
-        tuning, (whole, *others) = self.tuning, self.paths
-        if tuning is not None:
-            errors = None if tuning.loss_se is None else tuning.loss_se[:, :steps]
-            tuning = Tuning(tuning.measure, tuning.loss[:, :steps], errors)
+        whole, *others = self.paths
+        tuning = self.tuning and self.tuning.part(slice(steps))
         return Trial(self.penalty, [whole.at(whole.lambdas[:steps]), *others], tuning)
 
 
@@ -47,7 +46,9 @@ class Trials:
 
     def __init__(self, problem: Problem, options: LassoOptions, screen: Screen) -> None:
         self._problem, self._options, self._screen = problem, options, screen
-        self._scoring = Scoring.of(problem, options) if problem.cross_validated else None
+        self._scoring = None
+        if problem.cross_validated:
+            self._scoring = checked_scoring(problem, options, can_defer=False)
         # Least squares goes deeper at little cost, and an elastic net's path starts higher.
         self._steps = _FIRST_STEPS + _MORE_STEPS * problem.family.least_squares
         self._steps -= round(_STEPS_A_DECADE * np.log10(max(options.l1_ratio, 1e-3)))

@@ -76,6 +76,11 @@ class Tuning:
         """The losses, turned so that less is better."""
         return -self.loss if self.measure in _GREATER_IS_BETTER else self.loss
 
+    def part(self, steps: slice) -> "Tuning":
+        """Return the losses at some of the lambdas."""
+        errors = None if self.loss_se is None else self.loss_se[:, steps]
+        return Tuning(self.measure, self.loss[:, steps], errors)
+
     def chosen(self, rule: str) -> tuple[int, int]:
         """Return the positions of the gamma and the lambda; the greatest of each wins a tie."""
 

@@ -34,8 +34,12 @@ def _from_format_1(document: dict[str, Any]) -> None:
     document["reading"] = {}
 
 
+def _from_format_2(document: dict[str, Any]) -> None:
+    """Format 3 only adds keys that may be absent."""
+
+
 # Each changes a document of its format, in place, into one of the next.
-_STEPS = {1: _from_format_1}
+_STEPS = {1: _from_format_1, 2: _from_format_2}
 FORMAT = max(_STEPS) + 1
 
 

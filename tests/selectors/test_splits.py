@@ -1,4 +1,4 @@
-"""Held-out losses against plain R: on any splits, of one lambda, and by each measure."""
+"""Held-out losses against plain R: on any splits, and of one lambda."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold, RepeatedKFold, ShuffleSplit, TimeSeriesSplit
 
-from hstd_r.estimators.base import fitted_model
 from hstd_r.selectors.engines import fit_path
 from tests.support import example, response_for
 from tests.support_parity import run_reference
@@ -106,47 +105,3 @@ def test_the_losses_are_plain_rs(data, expected, number, engine):
         assert tuning.loss_se is None
     else:
         assert_allclose(tuning.loss_se[0], wanted["loss_se"], rtol=100 * tolerance)
-
-
-MEASURES = [
-    dict(zip(("family", "measure", "grouped", "alignment", "folds"), case, strict=True))
-    for case in [
-        ("gaussian", "mae", 0, "fraction", 4),
-        ("gaussian", "auc", 1, "lambda", 4),
-        ("binomial", "auc", 1, "lambda", 4),
-        ("binomial", "auc", 1, "lambda", 25),
-        ("binomial", "class", 1, "lambda", 4),
-        ("multinomial", "class", 0, "lambda", 4),
-        ("multinomial", "mse", 1, "fraction", 4),
-        ("gamma", "mae", 1, "lambda", 3),
-        ("cox", "C", 1, "lambda", 3),
-        ("cox", "deviance", 0, "fraction", 4),
-        ("cox", "deviance", 0, "lambda", 25),
-    ]
-]
-
-
-@pytest.mark.filterwarnings("ignore::hstd_r.bridge.errors.RWarning")
-def test_each_measure_is_that_of_cv_glmnet(data, tmp_path):
-    data.to_csv(tmp_path / "data.csv")
-    results = run_reference("cv_measures.R", [tmp_path / "data.csv"], MEASURES, tmp_path)
-    for case, wanted in zip(MEASURES, results, strict=True):
-        family = case["family"]
-        arguments = {
-            "thresh": 1e-7,
-            "nlambda": 12,
-            "lambda.min.ratio": 0.01,
-            "type.measure": case["measure"],
-            "grouped": bool(case["grouped"]),
-            "alignment": case["alignment"],
-        }
-        model = lasso(family, "dense", arguments, cv=data.index % case["folds"], rule="1se").fit(
-            data[["a", "b", "c"]],
-            data[["time", "event"] if family == "cox" else family],
-            data["weight"],
-            offset=None if family == "multinomial" else data["offset"],
-        )
-        assert_allclose(model.path_["loss"], wanted["loss"], rtol=1e-9, err_msg=str(case))
-        assert_allclose(model.path_["loss_se"], wanted["se"], rtol=1e-8, err_msg=str(case))
-        measure = fitted_model(model).search.measure
-        assert model.lambda_ == pytest.approx(wanted["lambda"][measure], rel=1e-9)

@@ -182,7 +182,7 @@ def test_damage_and_newer_formats_are_told_apart(tmp_path):
     for content, message in [
         (text[:-200], "damaged.*cut short"),
         (text.replace('"scale": [', '"scale": [1', 1), "damaged.*checksum does not match"),
-        (text.replace('"format": 1', '"format": 3'), "format 3, which is newer.*Upgrade"),
+        (text.replace('"format": 1', '"format": 99'), "format 99, which is newer.*Upgrade"),
         ("a,b\n1,2\n", "not an hstd_r model file"),
         ('{"other": 1}', "not an hstd_r model file"),
         ("[" * 100_000, "not an hstd_r model file"),

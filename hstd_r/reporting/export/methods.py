@@ -49,11 +49,11 @@ def _lasso(model: FittedModel, problem: Problem, options: LassoOptions) -> Setti
     narrowed, options = at_penalty(problem, options, chosen)
     used = narrowed.design.candidates.all()
     extra = {name: literals(value) for name, value in options.arguments(used).items()}
+    # glmnet's threshold bounds a squared change, so coefficients are good to about its root.
+    precision = np.sqrt(float(options.extra.get("thresh", _GLMNET_THRESH)))
     tolerance = TOLERANCE
     if model.provenance["engine"] == "screened":
-        # glmnet's threshold bounds a squared change, so coefficients are good to about its root.
-        thresh = float(options.extra.get("thresh", _GLMNET_THRESH))
-        tolerance = max(tolerance, float(f"{100 * np.sqrt(thresh):.1g}"))
+        tolerance = max(tolerance, float(f"{100 * precision:.1g}"))
     movable = ("thresh", "maxit", "dfmax", "pmax")
     return {
         "alpha": literals(options.l1_ratio),
@@ -66,6 +66,7 @@ def _lasso(model: FittedModel, problem: Problem, options: LassoOptions) -> Setti
         "used": positions(problem, used) if len(used) < len(terms) else None,
         "gammas": literals(options.gammas) if options.relax else None,
         "gamma": literals(search.gamma)[0],
+        "chosen_lambda": literals(search.lambda_)[0],
         "fold_args": FOLD_ARGS,
         "family_args": ", ".join(
             f"{name} = {literals(value)[0]}" for name, value in problem.family.r_call.args.items()
@@ -76,6 +77,7 @@ def _lasso(model: FittedModel, problem: Problem, options: LassoOptions) -> Setti
         "rule": options.rule,
         "lone_term": len(used) == 1,
         "tolerance": tolerance,
+        "version_tolerance": float(f"{10 * max(precision, _GLMNET_THRESH**0.5):.1g}"),
     }, {}
 
 

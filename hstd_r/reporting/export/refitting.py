@@ -1,15 +1,17 @@
 """Recovering the problem that a model solved, and making sure that it is that problem."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from hstd_r.bridge.calls import versions
 from hstd_r.cautions import collecting
 from hstd_r.inputs.problem import Problem
 from hstd_r.model import coefficients
 from hstd_r.model.fitted import FittedModel
+from hstd_r.model.lasso_path import LassoPath
 from hstd_r.storage.json_values import NotRebuilt
 
 _SAME_SOFTWARE = 1e-6
@@ -68,10 +70,22 @@ def _require_same_columns(model: FittedModel, problem: Problem) -> None:
             raise _other_data(f"the fit had {'a' if validated else 'no'} validation set")
 
 
-def require_same_fit(model: FittedModel, redo: Redo, problem: Problem, options: Any) -> None:
-    """Fit again, and refuse unless that gives the model's coefficients and held-out losses."""
+def require_same_fit(model: FittedModel, redo: Redo, problem: Problem, options: Any) -> Any:
+    """Fit again, and refuse unless that gives the model. Return the options that gave it."""
+    search = model.search
+    # Releases of glmnet pool the folds of a Cox fit in different ways, so their choices may differ.
+    is_pinned = (
+        isinstance(search, LassoPath)
+        and not model.family.has_row_losses
+        and model.provenance.get("glmnet") != versions()["glmnet"]
+    )
+    if is_pinned and search.second_order_penalty is not None:
+        penalties = (search.second_order_penalty,)
+        options = replace(options, penalties_to_try=penalties, gammas=(search.gamma,))
     with collecting(quiet=True):
         twin = redo.solve(problem, options)
+        if is_pinned:
+            twin = twin.search.at(twin, search.lambda_)
     software = [name for name in ("hstd_r", "R", "glmnet") if _differs(name, model, twin)]
     tolerance = _OTHER_SOFTWARE if software else _SAME_SOFTWARE
     one, other = (coefficients.attributes(fit)["standardized_coef_"] for fit in (model, twin))
@@ -82,17 +96,16 @@ def require_same_fit(model: FittedModel, redo: Redo, problem: Problem, options: 
     )
     same = np.array_equal(np.asarray(model.family.labels), np.asarray(twin.family.labels))
     same = same and np.abs(ours - again).max() <= tolerance * np.abs(ours).max()
-    if same and _cross_validated(model):
-        same = np.isclose(
-            model.search.path["loss"].min(), twin.search.path["loss"].min(), tolerance, 0
-        )
+    if same and _cross_validated(model) and not is_pinned:
+        same = np.isclose(search.path["loss"].min(), twin.search.path["loss"].min(), tolerance, 0)
     if not same:
-        versions = f" The model was made with another {' and '.join(software)}." * bool(software)
+        others = f" The model was made with another {' and '.join(software)}." * bool(software)
         raise _other_data(
             "fitting them again gives another result",
             " The model's parameters must be unchanged too, and a splitter that shuffles needs a "
-            f"whole number as its random_state.{versions}",
+            f"whole number as its random_state.{others}",
         )
+    return options
 
 
 def _differs(name: str, model: FittedModel, twin: FittedModel) -> bool:

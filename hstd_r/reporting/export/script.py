@@ -43,9 +43,9 @@ def export(
     is_screened = method == "lasso" and model.encoding.guarded
     if not is_screened:
         methods.refuse_too_large(model, problem)
-    refitting.require_same_fit(model, redo, problem, options)
+    confirmed = refitting.require_same_fit(model, redo, problem, options)
     if is_screened:
-        problem, options = _last_fit(model, problem, options)
+        problem, options = _last_fit(model, problem, confirmed)
 
     family = model.family
     # A family's argument that the fit estimated goes into the script as a number.

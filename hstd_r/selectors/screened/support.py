@@ -15,6 +15,8 @@ SHORTER_PATH = (
     "glmnet_args, or raise l1_ratio."
 )
 
+# `eps` of glmnet.control().
+LEAST_RATIO = 1e-6
 # These do the same on a working set as on the whole design.
 _PASSED_ON = ("thresh", "maxit", "dfmax", "type.gaussian", "type.logistic")
 _ONLY_DEFAULT = {
@@ -33,6 +35,11 @@ def obstacle(problem: Problem, options: LassoOptions) -> str | None:
     if problem.family.r_call.response == "survival" and _starts_late(problem.outcome):
         # glmnet gives such rows a gradient, though they are in no risk set.
         return "fit rows that start after the last event, which tell nothing and can be dropped"
+    is_r_code = problem.family.r_call.builtin and not problem.family.is_compiled(problem.outcome)
+    ratio = options.extra.get("lambda.min.ratio")
+    if is_r_code and isinstance(ratio, int | float) and ratio < LEAST_RATIO:
+        # glmnet 5 raises such a ratio to its least, and glmnet 4 does not.
+        return f"use a 'lambda.min.ratio' below {LEAST_RATIO:g} with strata or start times"
     if options.limits:
         return "use glmnet_args that have an entry for each term"
     if options.l1_ratio == 0:

@@ -12,10 +12,10 @@ from hstd_r.selectors.glmnet import GLMNET_COPIES, glmnet_arguments, read_path
 from hstd_r.selectors.options import LassoOptions
 from hstd_r.selectors.paths import Path
 from hstd_r.selectors.screened.sample import Sample
-from hstd_r.selectors.screened.support import SHORTER_PATH
+from hstd_r.selectors.screened.support import LEAST_RATIO, SHORTER_PATH
 
-# glmnet's defaults, and `eps` of glmnet.control().
-_LAMBDAS, _WIDE_RATIO, _TALL_RATIO, _LEAST_RATIO = 100, 0.01, 1e-4, 1e-6
+# glmnet's defaults.
+_LAMBDAS, _WIDE_RATIO, _TALL_RATIO = 100, 0.01, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +103,6 @@ def _first_steps(sample: Sample, options: LassoOptions, steps: int) -> dict[str,
     given = options.extra.get("lambda.min.ratio", _WIDE_RATIO if wide else _TALL_RATIO)
     ratio, length = float(np.asarray(given).item()), path_length(options)
     if steps < length:
-        least = _LEAST_RATIO if sample.problem.family.is_compiled(sample.outcome) else 0.0
+        least = LEAST_RATIO if sample.problem.family.is_compiled(sample.outcome) else 0.0
         ratio = max(ratio, least) ** ((steps - 1) / (length - 1))
     return {"nlambda": steps, "lambda.min.ratio": ratio}
