@@ -2,7 +2,6 @@
 name: hstd-r
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.10
   - pip

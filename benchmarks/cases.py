@@ -123,8 +123,8 @@ def command_help() -> Row:
 
 
 def all_probes() -> Row:
-    (ours,) = compare(in_python("expression", expression()))
-    return Row("ALL, 123 × 12,625 (79.7 million terms), 10-fold cross-validated", str(ours))
+    (ours,) = compare(in_python("expression", ROOT))
+    return Row("NCI60, 64 × 6,829 (23.3 million terms), 10-fold cross-validated", str(ours))
 
 
 CASES: dict[str, Callable[[], Row]] = {

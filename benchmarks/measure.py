@@ -66,14 +66,6 @@ def simulated(rows: int, columns: int, family: str = "gaussian") -> Path:
     return folder
 
 
-@functools.cache
-def expression() -> Path:
-    """Return a folder with all probes of R's ALL data."""
-    folder = Path(tempfile.mkdtemp(dir=_scratch().name))
-    run(*rscript(), ROOT / "tests/reference/expression_data.R", 12_625, folder / "all.csv")
-    return folder
-
-
 def in_python(side: str, folder: Path) -> Command:
     """Return the command for a function of ``sides.py``."""
     return sys.executable, "-m", "benchmarks.sides", side, folder

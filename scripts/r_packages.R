@@ -4,5 +4,4 @@ missing <- Filter(function(name) system.file(package = name) == "", args[-1])
 if (args[1] == "check") quit(status = as.integer(length(missing) > 0 || getRversion() < "4.2"))
 
 if (identical(unname(getOption("repos")["CRAN"]), "@CRAN@")) chooseCRANmirror(FALSE, ind = 1)
-if (system.file(package = "BiocManager") == "") install.packages("BiocManager")
-BiocManager::install(missing, update = FALSE, ask = FALSE)
+install.packages(missing)

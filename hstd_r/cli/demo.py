@@ -1,6 +1,7 @@
 """``hstd-r demo``: fits on real data, and the paper's worked example."""
 
 import argparse
+import os
 
 HELP = "fit clean and raw data, and check the paper's worked example"
 
@@ -36,6 +37,8 @@ def run(args: argparse.Namespace) -> int:
     print(f"\nNew York's ozone in 1973, from R: a raw table, of which {gaps} rows have a gap.\n")
     print(HierarchicalLasso(guard=True, rule="1se").fit(weather, air["Ozone"]))
 
+    _fit_on_workers()
+
     cells = appendix.cells(appendix.fit_example())
     matched = int((cells["verdict"] == "match").sum())
     print(
@@ -43,3 +46,21 @@ def run(args: argparse.Namespace) -> int:
         "printed coefficients match."
     )
     return 0 if matched == len(cells) else 1
+
+
+def _fit_on_workers() -> None:
+    from sklearn.datasets import load_breast_cancer
+
+    from hstd_r import HierarchicalLassoClassifier
+    from hstd_r.bridge.calls import versions
+
+    X, y = load_breast_cancer(return_X_y=True, as_frame=True)
+    print(f"\nBreast cancer data: {len(X)} tumours, {X.shape[1]} predictors, with n_jobs=2.\n")
+    # n_jobs is only a ceiling, so the workers are counted as they start.
+    forks: list[None] = []
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_parent=lambda: forks.append(None))
+    model = HierarchicalLassoClassifier(rule="1se", n_jobs=2).fit(X, y.rename("benign"))
+    print(str(model).partition("\n\n")[0])
+    where = f"on {len(forks)} worker processes" if forks else "without forked workers"
+    print("The folds ran {}, with R {R} and glmnet {glmnet}.".format(where, **versions()))

@@ -76,6 +76,8 @@ def run(args: argparse.Namespace) -> int:
         print(
             f"MSH is 1 in {record['hierarchical_fits_with_msh_1']:,} of {fits:,} hierarchical fits."
         )
+    versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+    print(f"Ran on {record['stack']['summary']}.\nVersions: {versions}.")
     print(f"Report: {folder / 'report.html'}\n")
     for finding in record["findings"].values():
         print(finding["statement"])

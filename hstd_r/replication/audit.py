@@ -12,6 +12,7 @@ from hstd_r.replication import appendix, evidence, findings, report, verdicts
 from hstd_r.replication.checkpoints import software
 from hstd_r.replication.draws import replicate_seed
 from hstd_r.replication.plan import REPLICATES, Plan, compute
+from hstd_r.replication.stack import stack
 from hstd_r.storage.files import write_atomically
 
 
@@ -41,6 +42,7 @@ def run_audit(plan: Plan, folder: Path, n_jobs: int | None) -> dict[str, Any]:
         "seed": plan.seed,
         "replicate_seeds": seeds,
         "versions": software(),
+        "stack": stack(),
         "seconds": round(time.monotonic() - started, 1),
     }
     files = {

@@ -10,6 +10,7 @@ from typing import Any
 from hstd_r._version import __version__
 from hstd_r.bridge import discovery
 from hstd_r.bridge.calls import versions
+from hstd_r.replication.stack import stack
 from hstd_r.storage.files import write_atomically
 
 
@@ -37,8 +38,9 @@ class Checkpoints:
     """Rows of results by key, in a folder named after the versions and options that made them."""
 
     def __init__(self, parent: Path, identity: dict[str, Any]) -> None:
-        self._identity = identity
-        self._folder = parent / _digest(identity)
+        # The audit names its stack, so it takes no rows from another.
+        self._identity = {**identity, "stack": stack()["summary"]}
+        self._folder = parent / _digest(self._identity)
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def read(self, key: str) -> list | None:

@@ -1,6 +1,7 @@
 """``hstd-r replicate``: its files, its failures, resuming, and other workers."""
 
 import dataclasses
+import hashlib
 import html
 import json
 import re
@@ -8,8 +9,9 @@ import re
 import pandas as pd
 import pytest
 
+from hstd_r.bridge.calls import versions
 from hstd_r.cli.main import main
-from hstd_r.replication import audit, checkpoints, plan, simulation, verdicts
+from hstd_r.replication import audit, checkpoints, plan, simulation, stack, verdicts
 
 
 def replicate(folder, *flags, tables="7,11,12"):
@@ -38,7 +40,8 @@ def batches_run(monkeypatch):
 
 def test_an_audit_writes_its_verdicts_results_and_report(tmp_path, capsys):
     assert replicate(tmp_path, tables="9-14") == 0
-    assert capsys.readouterr().out.startswith("The audit passed.")
+    printed = capsys.readouterr().out
+    assert printed.startswith("The audit passed.")
     cells = cells_in(tmp_path)
     assert cells.columns.tolist() == [*verdicts.published("simulations"), "computed", "verdict"]
     assert cells["verdict"].value_counts().to_dict() == {"not_run": 1192, "match": 280}
@@ -49,13 +52,39 @@ def test_an_audit_writes_its_verdicts_results_and_report(tmp_path, capsys):
     record = json.loads((tmp_path / "run.json").read_text())
     assert record["replicate_seeds"][:2] == [12445, 12545]
     assert record["hierarchical_fits"] == record["hierarchical_fits_with_msh_1"] == 600
-    assert record["versions"]["glmnet"]
+    assert f"glmnet {versions()['glmnet']}," in printed
+    assert f"Ran on {record['stack']['summary']}." in printed
 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.index("280 of 280 cells") < page.index("<table")
     assert "Not reproduced: no data" in page
+    assert record["stack"]["summary"] in html.unescape(page)
+    assert all(pin in page for pin in record["stack"]["conda_packages"])
     assert f"{0.0804 / (1.0283163 * 0.9451362):.6f}" in page
     assert [link[:10] for link in re.findall(r'(?:src|href)="([^#].*?)"', page)] == ["data:image"]
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        "conda-forge",
+        "https://mirror.invalid/conda-forge/",
+        "https://mirror.invalid/t/token/conda-forge/linux-64",
+    ],
+)
+def test_a_conda_stack_is_named_by_its_lock_and_keeps_its_own_work(channel, tmp_path, monkeypatch):
+    monkeypatch.setattr(stack, "find_r_home", lambda: tmp_path / "lib/R")
+    assert stack.stack()["summary"].endswith("outside conda")
+    checkpoints.Checkpoints(tmp_path, {}).write("batch", [1])
+    assert checkpoints.Checkpoints(tmp_path, {}).read("batch") == [1]
+
+    package = {"name": "r-glmnet", "version": "5.0", "build": "r45_0", "subdir": "linux-64"}
+    (tmp_path / "conda-meta").mkdir()
+    (tmp_path / "conda-meta/r-glmnet.json").write_text(json.dumps({**package, "channel": channel}))
+    pin = "conda-forge::r-glmnet=5.0=r45_0"
+    assert stack.stack()["conda_packages"] == [pin]
+    assert stack.stack()["summary"].endswith(hashlib.sha256(f"{pin}\n".encode()).hexdigest()[:12])
+    assert checkpoints.Checkpoints(tmp_path, {}).read("batch") is None
 
 
 def test_the_start_of_stepwise_is_shown_with_computed_evidence():

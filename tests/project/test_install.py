@@ -9,6 +9,7 @@ import venv
 from importlib.metadata import distribution
 
 import pytest
+import yaml
 from packaging.requirements import Requirement
 
 from hstd_r.bridge.r_packages import OPTIONAL
@@ -71,7 +72,9 @@ def test_the_demo_runs_from_a_wheel_and_an_sdist_or_git_url_installs_the_same(tm
         return {path: path.read_bytes() for path in files}
 
     from_wheel = install(*tmp_path.glob("*.whl"))
-    assert "130 of 130 printed coefficients match" in succeed(command, "demo", cwd=tmp_path)
+    demo = succeed(command, "demo", cwd=tmp_path)
+    assert "130 of 130 printed coefficients match" in demo
+    assert ("on 2 worker processes" in demo) == (sys.platform == "linux")
     [installed] = tmp_path.glob("venv/lib/*/site-packages/hstd_r")
     for name in succeed("git", "ls-files", "hstd_r", "r_scripts", cwd=source).splitlines():
         assert from_wheel[installed / name.removeprefix("hstd_r/")] == (source / name).read_bytes()
@@ -110,15 +113,17 @@ def test_an_older_rpy2_is_kept_and_a_mixture_gets_a_repair_that_works(tmp_path, 
     assert rpy2_files() == whole
 
 
-def set_up(folder, tools, **env):
+def set_up(folder, tools, failing=(), **env):
     """Run the set-up on a machine without R, whose installers only say how they were called."""
     shutil.copytree(ROOT / "scripts", folder / "scripts")
+    shutil.copy(ROOT / "environment.yml", folder)
     path = folder / "bin"
     path.mkdir()
-    for name in ("dirname", "env", "grep", "id"):
+    for name in ("dirname", "env", "grep", "id", "mkdir", "rm", "sed"):
         (path / name).symlink_to(shutil.which(name))
     for name in (*tools, "sudo"):
-        (path / name).write_text(f'#!/bin/sh\necho {name} "$@" >&2\n')
+        ending = "mkdir .conda; exit 1" if name in failing else ""
+        (path / name).write_text(f'#!/bin/sh\necho {name} "$@" >&2\n{ending}\n')
         (path / name).chmod(0o755)
     return run(shutil.which("bash"), "scripts/setup.sh", cwd=folder, env={"PATH": str(path), **env})
 
@@ -128,8 +133,9 @@ def set_up(folder, tools, **env):
     [
         ([], "no R with glmnet was found"),
         (["apt-get"], "installing with apt: r-base-core r-cran-glmnet"),
-        (["apt-get", "conda"], "conda env create --prefix"),
-        (["conda", "mamba"], "mamba env create --prefix"),
+        (["apt-get", "conda"], "\nconda create"),
+        (["apt-get", "micromamba"], "\nmicromamba create"),
+        (["conda", "mamba"], "\nmamba create"),
     ],
 )
 def test_without_r_the_set_up_tries_conda_then_apt_then_explains(tools, expected, tmp_path):
@@ -137,6 +143,18 @@ def test_without_r_the_set_up_tries_conda_then_apt_then_explains(tools, expected
     assert done.returncode == 1
     assert expected in done.stderr
     assert ("apt-get install" in done.stderr) == (tools == ["apt-get"])
+
+
+def test_conda_is_asked_for_the_packages_of_environment_yml_from_conda_forge_alone(tmp_path):
+    asked = re.search(r"(?m)^conda create.*", set_up(tmp_path, ["conda"]).stderr)[0]
+    wanted = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert asked.endswith(f" --override-channels --channel conda-forge {' '.join(wanted)}")
+
+
+def test_when_conda_fails_its_remains_are_removed_and_apt_takes_over(tmp_path):
+    said = set_up(tmp_path, ["apt-get", "conda"], failing=["conda"]).stderr
+    assert said.index("conda create") < said.index("apt-get install")
+    assert not (tmp_path / ".conda").exists()
 
 
 def test_the_set_up_installs_the_optional_r_packages(tmp_path):

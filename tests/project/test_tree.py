@@ -1,4 +1,4 @@
-"""Rules of the tree: the layers, the public surface, and the three lists of dependencies."""
+"""Rules of the tree: the layers, the public surface, and the lists of dependencies."""
 
 import ast
 import inspect
@@ -7,6 +7,7 @@ import sys
 
 import jinja2
 import yaml
+from packaging.requirements import Requirement
 
 import hstd_r
 from hstd_r import replication
@@ -22,7 +23,8 @@ else:
 LAYERS = re.findall(
     r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M
 )
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+PROJECT = PYPROJECT["project"]
 
 
 def imports():
@@ -89,36 +91,29 @@ def conda_requirements():
 
 def test_environment_yml_is_in_step_with_pyproject():
     environment = yaml.safe_load((ROOT / "environment.yml").read_text())
-    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    assert environment["channels"] == ["conda-forge"]
     assert set(environment["dependencies"]) == conda_requirements() | {"pip"}
 
 
-def read_recipe():
-    text = (ROOT / "conda-recipe" / "meta.yaml").read_text()
-    return text, yaml.safe_load(jinja2.Template(text).render(python_min="3.10", PYTHON="python"))
-
-
-def test_the_conda_recipe_has_conda_forges_form():
-    text, recipe = read_recipe()
-    assert list(recipe) == ["package", "source", "build", "requirements", "test", "about", "extra"]
-    assert set(recipe["about"]) >= {"home", "summary", "license", "license_file"}
-    assert (ROOT / recipe["about"]["license_file"]).is_file()
-    assert isinstance(recipe["extra"]["recipe-maintainers"], list)
-    assert isinstance(recipe["build"]["number"], int)
-    assert list(recipe["requirements"]) == ["host", "run"]
-    host, run = recipe["requirements"].values()
-    assert all(re.fullmatch(r"[a-z0-9-]+( [<>=]*\d\S*)?", line) for line in host + run)
-    assert {"python 3.10", "pip", "hatchling >=1.27"} <= set(host)
-    assert "python >=3.10" in run
-    assert "python 3.10" in recipe["test"]["requires"]
-    assert all(re.fullmatch(r" \w+ ", inside) for inside in re.findall(r"{{(.*?)}}", text))
-    assert text == text.rstrip() + "\n"
+def test_the_lock_pins_conda_forges_builds_and_is_in_step_with_pyproject():
+    lines = (ROOT / "conda-linux-64.lock").read_text().splitlines()
+    pins = [re.fullmatch(r"conda-forge::([\w.-]+)=([\w.!+]+)=[\w.]+", line) for line in lines]
+    assert all(pins)
+    # R's 4.1-10 is conda's 4.1_10.
+    locked = {pin[1]: pin[2].replace("_", ".") for pin in pins}
+    for wanted in map(Requirement, conda_requirements() | {"pip"}):
+        assert locked[wanted.name] in wanted.specifier, f"{wanted}: run `make lock`"
 
 
 def test_the_conda_recipe_is_in_step_with_pyproject():
-    _, recipe = read_recipe()
+    text = (ROOT / "conda-recipe/recipe.yaml").read_text()
+    variants = yaml.safe_load((ROOT / "conda-recipe/variants.yaml").read_text())
+    values = yaml.safe_load(text)["context"] | {"python_min": variants["python_min"][0]}
+    recipe = yaml.safe_load(jinja2.Template(text, variable_start_string="${{").render(values))
+    host, run = ({n.replace(" ", "") for n in needs} for needs in recipe["requirements"].values())
     assert recipe["package"] == {"name": PROJECT["name"], "version": hstd_r.__version__}
-    assert {line.replace(" ", "") for line in recipe["requirements"]["run"]} == conda_requirements()
+    assert host >= set(PYPROJECT["build-system"]["requires"])
+    assert run == conda_requirements()
     assert recipe["about"]["license"] == PROJECT["license"]
-    assert recipe["build"]["entry_points"] == [f"hstd-r = {PROJECT['scripts']['hstd-r']}"]
-    assert "hstd-r doctor" in recipe["test"]["commands"]
+    assert recipe["about"]["summary"] == PROJECT["description"]
+    assert recipe["build"]["python"]["entry_points"] == [f"hstd-r = {PROJECT['scripts']['hstd-r']}"]

@@ -1,8 +1,11 @@
-{% set version = "0.2.0" %}
+schema_version: 1
+
+context:
+  version: "0.2.0"
 
 package:
   name: hstd-r
-  version: {{ version }}
+  version: ${{ version }}
 
 # For conda-forge, replace the path by the url and sha256 of a published sdist.
 source:
@@ -11,17 +14,18 @@ source:
 build:
   number: 0
   noarch: python
-  script: {{ PYTHON }} -m pip install . -vv --no-deps --no-build-isolation
-  entry_points:
-    - hstd-r = hstd_r.cli.main:main
+  script: ${{ PYTHON }} -m pip install . -vv --no-deps --no-build-isolation
+  python:
+    entry_points:
+      - hstd-r = hstd_r.cli.main:main
 
 requirements:
   host:
-    - python {{ python_min }}
+    - python ${{ python_min }}.*
     - hatchling >=1.27
     - pip
   run:
-    - python >={{ python_min }}
+    - python >=${{ python_min }}
     - r-base >=4.4,<4.6
     - r-glmnet
     - r-mass
@@ -41,17 +45,21 @@ requirements:
     - charset-normalizer >=3.3
     - jinja2 >=3.1
 
-test:
-  requires:
-    - python {{ python_min }}
-  imports:
-    - hstd_r
-  commands:
-    - hstd-r doctor
+tests:
+  - python:
+      imports:
+        - hstd_r
+      python_version: ${{ python_min }}.*
+      # conda's rpy2 is built for its R, and need not meet the cap that pip's needs.
+      pip_check: false
+  - requirements:
+      run:
+        - python ${{ python_min }}.*
+    script:
+      - hstd-r doctor
 
+# For conda-forge, add the project's public address as homepage.
 about:
-  # For conda-forge, give the project's public address.
-  home: ""
   summary: Regression with interactions and squares that keeps strong heredity, selected by R's glmnet and step
   license: GPL-2.0-or-later
   license_file: LICENSE

@@ -1,0 +1,3 @@
+# conda-forge supplies this itself; a local build needs it.
+python_min:
+  - "3.10"
