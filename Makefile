@@ -12,7 +12,7 @@ SUITES ?= bookworm trixie sid
 STACKS ?= oldest rpy2-3.5 rpy2-newest
 
 .PHONY: demo test lint docs bench test-debian test-stacks setup setup-dev
-.PHONY: test-conda test-package test-locked lock locked
+.PHONY: test-conda test-glmnet5 test-package test-locked lock locked
 
 demo: setup
 	@$(BIN)/hstd-r demo
@@ -47,6 +47,11 @@ test-conda: test-package test-locked
 
 test-package:
 	bash scripts/test-package.sh
+
+GLMNET_TESTS := tests/parity tests/families/test_cox.py $(addprefix tests/selectors/test_,\
+  parallel.py scoring.py splits.py condensed.py)
+test-glmnet5:
+	$(MAKE) test-locked ARGS="$(GLMNET_TESTS)"
 
 # In environments of its own, so that `make test` keeps its R.
 test-locked:

@@ -77,7 +77,7 @@ def _lasso(model: FittedModel, problem: Problem, options: LassoOptions) -> Setti
         "rule": options.rule,
         "lone_term": len(used) == 1,
         "tolerance": tolerance,
-        "version_tolerance": float(f"{10 * max(precision, _GLMNET_THRESH**0.5):.1g}"),
+        "version_tolerance": float(f"{30 * max(precision, _GLMNET_THRESH**0.5):.1g}"),
     }, {}
 
 

@@ -95,7 +95,9 @@ def require_same_fit(model: FittedModel, redo: Redo, problem: Problem, options: 
         for coef, fit in zip(coefs, (model, twin), strict=True)
     )
     same = np.array_equal(np.asarray(model.family.labels), np.asarray(twin.family.labels))
-    same = same and np.abs(ours - again).max() <= tolerance * np.abs(ours).max()
+    # Cox's solvers stop within a distance on the log hazard, however small the coefficients are.
+    size = np.abs(ours).max(initial=float(is_pinned))
+    same = same and np.abs(ours - again).max() <= tolerance * size
     if same and _cross_validated(model) and not is_pinned:
         same = np.isclose(search.path["loss"].min(), twin.search.path["loss"].min(), tolerance, 0)
     if not same:
