@@ -10,7 +10,6 @@ from benchmarks.measure import (
     ROOT,
     Measure,
     compare,
-    expression,
     idle_gigabytes,
     in_python,
     in_r,
