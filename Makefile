@@ -48,8 +48,8 @@ test-conda: test-package test-locked
 test-package:
 	bash scripts/test-package.sh
 
-GLMNET_TESTS := tests/parity tests/families/test_cox.py $(addprefix tests/selectors/test_,\
-  parallel.py scoring.py splits.py condensed.py)
+GLMNET_TESTS := tests/parity tests/families/test_cox.py tests/selectors/test_parallel.py \
+  $(addprefix tests/selectors/lasso/test_,scoring.py splits.py gram.py)
 test-glmnet5:
 	$(MAKE) test-locked ARGS="$(GLMNET_TESTS)"
 

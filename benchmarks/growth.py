@@ -9,7 +9,7 @@ from benchmarks.rows import Row
 Shape = tuple[int, int]
 
 # "About ten times".
-_MOST_GROWTH = 12
+_MAX_GROWTH = 12
 
 
 def _row(work: str, shapes: tuple[Shape, ...], before: Measure, after: Measure) -> Row:
@@ -20,8 +20,8 @@ def _row(work: str, shapes: tuple[Shape, ...], before: Measure, after: Measure) 
         str(after),
         f"{smaller[0]:,} × {smaller[1]:,}: {before}",
         f"{time:.1f}× time, {memory:.1f}× memory",
-        f"at most {_MOST_GROWTH}×",
-        max(time, memory) <= _MOST_GROWTH,
+        f"at most {_MAX_GROWTH}×",
+        max(time, memory) <= _MAX_GROWTH,
     )
 
 
@@ -44,13 +44,13 @@ def growth_beside_glmnet(work: str, screened: bool, *shapes: Shape) -> Row:
     before, after = compare(*(in_python("validated", folder) for folder in folders))
     r_before, r_after = compare(*(_plain(folder, screened) for folder in folders))
     row, theirs = _row(work, shapes, before, after), r_after.seconds / r_before.seconds
-    most = _MOST_GROWTH * max(1, theirs / 10)
+    most = _MAX_GROWTH * max(1, theirs / 10)
     return replace(
         row,
         ratio=f"{row.ratio}; {after.seconds / r_after.seconds:.1f}× plain R's time",
-        target=f"{row.target}, or {_MOST_GROWTH / 10}× plain R's growth",
+        target=f"{row.target}, or {_MAX_GROWTH / 10}× plain R's growth",
         met=after.seconds / before.seconds <= most
-        and after.gigabytes / before.gigabytes <= _MOST_GROWTH,
+        and after.gigabytes / before.gigabytes <= _MAX_GROWTH,
         peer=f"plain R: {r_after} after {r_before}, {theirs:.1f}× time",
     )
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hstd_r import HierarchicalStepwise, Shim
 from hstd_r.replication import draw, simulate
-from hstd_r.replication.draws import PAPER_SEED
+from hstd_r.replication.settings import PAPER_SEED
 from hstd_r.replication.verdicts import published
 
 _SETTINGS = [str(number) for number in range(1, 10)]

@@ -16,7 +16,7 @@ import hstd_r
 from benchmarks import data
 from benchmarks.timing import Work, repeat
 from hstd_r.bridge.calls import call
-from hstd_r.selectors.screened import path as screened
+from hstd_r.selectors.lasso.screened import path as screened
 
 _FOLDS = 10
 

@@ -11,9 +11,9 @@ from hstd_r._version import __version__
 from hstd_r.bridge.errors import RError, RSetupError, RWarning
 
 if TYPE_CHECKING:
+    from hstd_r.estimators.base import load
     from hstd_r.estimators.features import HierarchicalFeatures
     from hstd_r.estimators.lasso import HierarchicalLasso, HierarchicalLassoClassifier
-    from hstd_r.estimators.loading import load
     from hstd_r.estimators.selector import HierarchicalSelector
     from hstd_r.estimators.shim import Shim
     from hstd_r.estimators.stepwise import HierarchicalStepwise, HierarchicalStepwiseClassifier
@@ -30,7 +30,7 @@ _HOMES = {
     "HierarchicalStepwiseClassifier": "estimators.stepwise",
     "Shim": "estimators.shim",
     "assess": "inference.assess",
-    "load": "estimators.loading",
+    "load": "estimators.base",
     "significance": "inference.significance",
     "stability": "inference.stability",
 }

@@ -23,6 +23,7 @@ bridge_call <- function(name, args) {
       message = function(condition) invokeRestart("muffleMessage")
     ),
     interrupt = function(condition) list(status = "interrupt"),
+    hstd_unconverged = failure("unconverged"),
     hstd_refusal = failure("refusal"),
     hstd_missing_package = failure("package"),
     error = failure("error")

@@ -1,7 +1,8 @@
-# Errors that the user can mend. Python raises them as ValueError and RSetupError.
+# Errors that the user can fix. Python raises them as ValueError and RSetupError.
+# In a refusal, {name} is a parameter, which the command spells as its flag.
 
-refuse <- function(...) {
-  stop(errorCondition(paste0(...), class = "hstd_refusal"))
+refuse <- function(..., class = NULL) {
+  stop(errorCondition(paste0(...), class = c(class, "hstd_refusal")))
 }
 
 require_package <- function(name) {

@@ -65,7 +65,7 @@ lasso_glmnet <- function(args, relax, frame = parent.frame()) {
     warning = function(condition) {
       if (!grepl("empty model|error code -", conditionMessage(condition))) return()
       warning(
-        "Some unpenalised refits of relax=True did not converge, as where classes separate. As in ",
+        "Some unpenalised relaxed refits did not converge, as where classes separate. As in ",
         "R, they count as models with no term.",
         call. = FALSE
       )
@@ -116,7 +116,7 @@ lasso_ties <- function(fitter, ties) {
   if (ties != "breslow") {
     refuse(
       "glmnet ", getNamespaceVersion("glmnet"), " has no Efron's ties, which came with glmnet 5. ",
-      "Install that (conda-forge has it), leave ties out of family_args, or use stepwise."
+      "Install that (conda-forge has it), leave ties out of {family_args}, or use stepwise."
     )
   }
 }
@@ -166,7 +166,8 @@ lasso_refuse_unconverged <- function() {
   refuse(
     "glmnet did not converge, or passed its limit on terms, before it had a usable model. Any ",
     "offset has to be on the scale of the linear predictor: for an exposure, its logarithm. Else ",
-    "raise 'maxit' or 'pmax' or loosen 'thresh' in glmnet_args, or give larger lambdas."
+    "raise 'maxit' or 'pmax' or loosen 'thresh' in {glmnet_args}, or give larger lambdas.",
+    class = "hstd_unconverged"
   )
 }
 
@@ -177,13 +178,13 @@ lasso_explain <- function(message, extra) {
   if (grepl("zero variance|non-NA values to interpolate", message)) {
     refuse(
       "glmnet has nothing to fit, on all rows or without one fold: no term varies, or none is ",
-      "correlated with y. Use more rows, other folds (cv, random_state) or a validation set."
+      "correlated with y. Use more rows, other folds ({cv}, {random_state}) or a validation set."
     )
   }
   if (grepl("Null probability for class|Inititialization numerical error", message)) {
     refuse(
       "glmnet cannot start: a class or the events have next to no weight (", message, "). Check ",
-      "sample_weight and the offset, or merge rare classes."
+      "{sample_weight} and the offset, or merge rare classes."
     )
   }
   if (length(extra) > 0) {

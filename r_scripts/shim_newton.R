@@ -65,7 +65,7 @@ shim_newton_search <- function(moments, terms, penalty, coef, step, objective) {
     trial[reach <= size] <- 0
     if (size >= nearest) trial <- shim_drop_orphans(trial, terms)
     value <- shim_objective(moments, terms, penalty, trial)
-    # Near the minimum the gain is below rounding, yet the step still mends the gradient.
+    # Near the minimum the gain is below rounding, yet the step still fixes the gradient.
     if (isTRUE(value <= objective + 1e-15)) return(list(coef = trial, objective = value))
   }
   NULL

@@ -13,9 +13,9 @@ fit_stepwise <- function(x, blocks, y, family, weights, offset, strata, forced, 
   scope <- list(lower = formula_of(forced), upper = formula_of(length(columns)))
 
   # R warns anew of each model that it tries. What matters of the last one is returned.
-  search <- function(steadied) {
-    fit <- stepwise_start(family, if (from_full) scope$upper else scope$lower, steadied)
-    c(stepwise_walk(fit, scope, ...), steadied = steadied)
+  search <- function(restarted) {
+    fit <- stepwise_start(family, if (from_full) scope$upper else scope$lower, restarted)
+    c(stepwise_walk(fit, scope, ...), restarted = restarted)
   }
   walk <- suppressWarnings(stepwise_retried(family$fitter, search))
   fit <- walk$fit
@@ -31,16 +31,16 @@ fit_stepwise <- function(x, blocks, y, family, weights, offset, strata, forced, 
     moves = walk$visited$sign * match(walk$visited$term, names(columns), 0),
     coef = by_column(estimates), intercept = if (has_intercept) estimates[1] else 0,
     drift = if (!is.null(drift)) by_column(drift),
-    steadied = walk$steadied, converged = !isFALSE(fit$converged) && !(iterates && is.null(drift)),
+    restarted = walk$restarted, converged = !isFALSE(fit$converged) && !(iterates && is.null(drift)),
     weights_rounded = identical(family$constructor, "binomial") && any(weights %% 1 != 0)
   ))
 }
 
 # Fit the first model, by a call that step can make again where the formula's data are.
-stepwise_start <- function(family, formula, steadied) {
+stepwise_start <- function(family, formula, restarted) {
   data <- environment(formula)
   if (family$fitter == "glm") data$family <- family_object(family)
-  if (steadied) data$family <- stepwise_steadied(data$family)
+  if (restarted) data$family <- stepwise_restarted(data$family)
   if (family$fitter == "coxph") {
     data$y <- survival_times(data$y)
     data$strata <- survival::strata
@@ -63,10 +63,10 @@ stepwise_start <- function(family, formula, steadied) {
 }
 
 # Where glm breaks down R has no answer, so the search is run again from steadier starts.
-stepwise_retried <- function(fitter, search, steadied = FALSE) {
+stepwise_retried <- function(fitter, search, restarted = FALSE) {
   if (fitter == "lm") return(search(FALSE))
-  tryCatch(search(steadied), simpleError = function(cause) {
-    if (fitter == "glm" && !steadied) return(stepwise_retried(fitter, search, TRUE))
+  tryCatch(search(restarted), simpleError = function(cause) {
+    if (fitter == "glm" && !restarted) return(stepwise_retried(fitter, search, TRUE))
     refuse(
       "R's ", fitter, " broke down on one of the models that step tried (",
       conditionMessage(cause), "). Extreme values, or too many terms for the rows, are the usual ",

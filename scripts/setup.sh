@@ -47,7 +47,7 @@ apt_install() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-# R_HOME comes before any R that could be installed, so only that very R can be mended.
+# R_HOME comes before any R that could be installed, so only that very R can be fixed.
 provide_r_home() {
   [ -x "$R_HOME/bin/Rscript" ] || fail "R_HOME is $R_HOME, which holds no R. Run \`unset R_HOME\`," \
     "or set it to what \`R RHOME\` prints."

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from hstd_r.cli.main import main
-from hstd_r.tables.options import ReadOptions
 from hstd_r.tables.reader import read_table
+from hstd_r.tables.source import ReadOptions
 from hstd_r.tables.values import read_predictor
 
 

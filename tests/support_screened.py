@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
 from hstd_r.design import terms as tm
-from hstd_r.design.names import term_labels
+from hstd_r.design.terms import term_labels
 from hstd_r.estimators.base import fitted_model
-from hstd_r.selectors.screened import optimality, path, spreads
+from hstd_r.selectors.lasso.screened import optimality, path, scan
 from tests.support import response_for
 
 TIGHT = {"thresh": 1e-20, "maxit": 1e8}
@@ -16,11 +16,11 @@ TIGHT = {"thresh": 1e-20, "maxit": 1e8}
 
 def shrink(monkeypatch):
     """Make a few hundred terms take many tiles, scans and rounds, as millions do."""
-    monkeypatch.setattr(spreads, "_TILE_ROWS", 7)
-    monkeypatch.setattr(spreads, "_TILE_COLUMNS", 11)
-    monkeypatch.setattr(spreads, "_STORED_CELLS", 200)
-    monkeypatch.setattr(optimality, "_FEWEST_LISTED", 5)
-    monkeypatch.setattr(path, "_FEWEST_ADDED", 4)
+    monkeypatch.setattr(scan, "_TILE_ROWS", 7)
+    monkeypatch.setattr(scan, "_TILE_COLUMNS", 11)
+    monkeypatch.setattr(scan, "_STORED_CELLS", 200)
+    monkeypatch.setattr(optimality, "_MIN_LISTED", 5)
+    monkeypatch.setattr(path, "_MIN_ADDED", 4)
     monkeypatch.setattr(path, "_STRIDE", 12)
 
 

@@ -1,4 +1,4 @@
-"""Finding R and our R scripts, and saying how to mend a set-up, all without loading R."""
+"""Finding R, its packages and rpy2, and saying how to fix a set-up, all without loading R."""
 
 import os
 import re
@@ -8,8 +8,15 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-from hstd_r.bridge import r_packages, rpy2_install
+from hstd_r.bridge import rpy2_install
 from hstd_r.bridge.errors import RSetupError
+
+# Tests keep the set-up and the conda files in step with this.
+OPTIONAL = {
+    "survival": "Cox refit and stepwise",
+    "statmod": "the Tweedie family",
+    "MASS": "the negative binomial family",
+}
 
 OLDEST_R = (4, 2)
 
@@ -17,6 +24,14 @@ _INSTALL_R = (
     "Install R with glmnet: `conda install -c conda-forge r-base r-glmnet`, or on Debian and "
     "Ubuntu `sudo apt-get install r-base-core r-cran-glmnet`."
 )
+
+
+def how_to_install(name: str) -> str:
+    """Give the command for conda, for Debian and for any R."""
+    return (
+        f"Install it with `conda install -c conda-forge r-{name.lower()}`, `sudo apt-get install "
+        f"r-cran-{name.lower()}` or `Rscript -e 'install.packages(\"{name}\")'`."
+    )
 
 
 def scripts_folder() -> Path:
@@ -66,7 +81,7 @@ def _checked(home: Path) -> Path:
 
 
 def _blame_r_home() -> str:
-    """Installing into another R mends nothing while R_HOME names this one."""
+    """Installing into another R fixes nothing while R_HOME names this one."""
     home = os.environ.get("R_HOME")
     return f" R_HOME selects the R in {home}; to use another, run `unset R_HOME`." if home else ""
 
@@ -108,8 +123,8 @@ def rpy2_failure(home: Path, cause: BaseException) -> RSetupError:
 
 def missing_package(name: str, cause: str) -> RSetupError:
     """Say how to install an R package."""
-    need = f" It is needed for {r_packages.OPTIONAL[name]}." if name in r_packages.OPTIONAL else ""
+    need = f" It is needed for {OPTIONAL[name]}." if name in OPTIONAL else ""
     return RSetupError(
         f"The R package {name} could not be loaded ({cause}).{need} "
-        f"{r_packages.how_to_install(name)}{_blame_r_home()}"
+        f"{how_to_install(name)}{_blame_r_home()}"
     )

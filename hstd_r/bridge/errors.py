@@ -6,7 +6,11 @@ class RError(RuntimeError):
 
 
 class RSetupError(RError):
-    """R, an R package or rpy2 is missing or unfit. The message has the command that mends it."""
+    """R, an R package or rpy2 is missing or unfit. The message has the command that fixes it."""
+
+
+class ConvergenceError(ValueError):
+    """glmnet gave up before it had a usable model."""
 
 
 class RWarning(UserWarning):

@@ -1,28 +1,81 @@
-"""The one embedded R of this process: started late, quietly, and leaving no trace."""
+"""The one embedded R of this process: started late and quietly.
+
+Its environment variables and its locale are kept out of the rest of the process.
+"""
 
 import atexit
 import contextlib
+import ctypes
 import functools
+import itertools
+import locale
 import logging
 import os
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hstd_r.bridge import discovery, environment
+from hstd_r.bridge import discovery
 
 USE_PROFILE = "HSTD_R_USE_RPROFILE"
 
 # R reads these whenever it loads a package or LAPACK, long after it has started.
 _NEEDED_LATER = ("R_HOME", "R_SHARE_DIR", "R_INCLUDE_DIR", "R_DOC_DIR", "R_ARCH")
 # In R's own 64 MB, a design of a few thousand terms sets off a full collection in every fit.
-_LEAST_HEAP = "192M"
+_MIN_HEAP = "192M"
 
 lock = threading.Lock()
+
+
+def _process_variables() -> dict[str, str]:
+    """Read the C environment: R writes there, children inherit it, and os.environ misses it."""
+    if os.name == "nt":
+        return dict(os.environ)
+    table = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
+    entries = itertools.takewhile(bool, (table[i] for i in itertools.count()))
+    return dict(os.fsdecode(entry).partition("=")[::2] for entry in entries)
+
+
+def _put(name: str, value: str | None) -> None:
+    if value is None:
+        os.unsetenv(name)
+    else:
+        os.putenv(name, value)
+
+
+@contextlib.contextmanager
+def undoing_changes(changes: dict[str, str]) -> Iterator[None]:
+    """Restore the environment and the locale afterwards, noting in ``changes`` what was set."""
+    python_before = dict(os.environ)
+    process_before = _process_variables()
+    locale_before = locale.setlocale(locale.LC_ALL)
+    try:
+        yield
+    finally:
+        after = _process_variables()
+        changes.update(after.items() - process_before.items())
+        for name in os.environ.keys() - python_before.keys():
+            del os.environ[name]
+        os.environ.update(dict(python_before.items() - os.environ.items()))
+        for name in changes.keys() | (process_before.keys() - after.keys()):
+            _put(name, process_before.get(name))
+        locale.setlocale(locale.LC_ALL, locale_before)
+
+
+@contextlib.contextmanager
+def lending(variables: Mapping[str, str]) -> Iterator[None]:
+    """Show variables to C code for a while."""
+    for name, value in variables.items():
+        os.putenv(name, value)
+    try:
+        yield
+    finally:
+        for name in variables:
+            _put(name, os.environ.get(name))
 
 
 @dataclass
@@ -59,7 +112,7 @@ def current() -> Session:
     base = session.rinterface.baseenv
     # With base R as the parent, nothing in the user's workspace can mask what the scripts call.
     session.scripts = base["new.env"](parent=base)
-    with environment.lending(session.variables):
+    with lending(session.variables):
         for script in sorted(discovery.scripts_folder().glob("*.R")):
             base["sys.source"](str(script), envir=session.scripts, **{"keep.source": False})
     return session
@@ -69,9 +122,9 @@ def _start() -> Session:
     home = discovery.find_r_home()
     changes: dict[str, str] = {}
     options = ["hstd_r", "--quiet", "--no-save", "--no-restore"]
-    with environment.undoing_changes(changes), _unnoticed():
+    with undoing_changes(changes), _unnoticed():
         os.environ["R_HOME"] = str(home)
-        os.environ.setdefault("R_VSIZE", _LEAST_HEAP)
+        os.environ.setdefault("R_VSIZE", _MIN_HEAP)
         if os.environ.get(USE_PROFILE) != "1":
             # A flag would not reach the two Rscript processes that rpy2 runs as it loads.
             os.environ["R_PROFILE_USER"] = os.devnull
@@ -93,7 +146,8 @@ def _start() -> Session:
 def _unnoticed() -> Iterator[None]:
     """Silence rpy2's notes on ABI mode and threads, and keep the SIGINT handler."""
     logger = logging.getLogger("rpy2")
-    level, handler = logger.level, signal.getsignal(signal.SIGINT)
+    level = logger.level
+    handler = signal.getsignal(signal.SIGINT)
     logger.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():

@@ -1,4 +1,4 @@
-"""From a table to the arguments of an estimator's ``fit``."""
+"""From a table to the arguments of an estimator's ``fit``, with its rule for missing values."""
 
 import argparse
 from typing import Any, NamedTuple
@@ -6,14 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hstd_r.cli import responses
-from hstd_r.cli.gaps import complete_rows
-from hstd_r.cli.predictors import Values, find_fitted, frame_of, read_as_fitted, read_for_fit
-from hstd_r.cli.roles import Parts, find_listed, find_parts, find_predictors
-from hstd_r.cli.stops import Attempt
-from hstd_r.tables.cells import Stop, quote
-from hstd_r.tables.labels import read_known_levels
+from hstd_r.cli.attempt import Attempt
+from hstd_r.cli.columns import (
+    Parts,
+    Values,
+    check_family,
+    find_fitted,
+    find_listed,
+    find_parts,
+    find_predictors,
+    frame_of,
+    has_classes,
+    read_as_fitted,
+    read_classes,
+    read_for_fit,
+    read_part,
+    refuse_rows,
+)
+from hstd_r.tables.source import Column, Fix, TableError, quote
 from hstd_r.tables.table import Table
+from hstd_r.tables.values import find_gaps, read_known_levels
 
 
 class Dataset(NamedTuple):
@@ -33,11 +45,11 @@ def training_data(table: Table, args: argparse.Namespace, attempt: Attempt) -> D
     parts = find_parts(table, args, attempt)
     marked = set(find_listed(table, args.categorical, "--categorical", attempt))
     predictors = find_predictors(table, parts, args, attempt)
-    classes = parts["target"] if responses.has_classes(args) else []
+    classes = parts["target"] if has_classes(args) else []
     labelled = {*classes, *parts.get("strata", ()), *parts.get("groups", ())}
     excluded = {c for name in table.split_names(args.exclude or ()) for c in table.find_all(name)}
     if idle := marked - {*predictors, *labelled, *excluded}:
-        raise Stop(
+        raise TableError(
             f"--categorical names {quote(min(column.name for column in idle))}, which is not a "
             "predictor. Take it out; for a target of classes, use --family."
         )
@@ -46,11 +58,11 @@ def training_data(table: Table, args: argparse.Namespace, attempt: Attempt) -> D
     others = _read_parts(table, parts, classes, attempt)
     for column in classes:
         with attempt.going_on():
-            others[column] = responses.read_classes(table, column, as_written=column in marked)
+            others[column] = read_classes(table, column, as_written=column in marked)
     values = read_for_fit(table, predictors, marked, args, attempt)
     data = _assemble(table, [c.name for c in values], values, parts, others, args, attempt)
     if data.y.ndim == 1 and "trials" not in parts:
-        responses.check_family(table, parts["target"][0], data.y, args.family)
+        check_family(table, parts["target"][0], data.y, args.family)
     return data
 
 
@@ -62,9 +74,10 @@ def validation_data(
         name: list(column.cat.categories) if column.dtype == "category" else None
         for name, column in training.X.items()
     }
-    parts, columns = find_parts(table, args, attempt), find_fitted(table, kinds, attempt)
-    attempt.stop_if_faulty()
-    classes = parts["target"] if responses.has_classes(args) else []
+    parts = find_parts(table, args, attempt)
+    columns = find_fitted(table, kinds, attempt)
+    attempt.stop_on_errors()
+    classes = parts["target"] if has_classes(args) else []
     numeric = [column for name, column in columns.items() if kinds[name] is None]
     table.use(numeric + [c for c in parts.get("target", ()) if not classes], training.reading)
     others = _read_parts(table, parts, classes, attempt)
@@ -89,12 +102,13 @@ def _read_parts(table: Table, parts: Parts, classes: list[Any], attempt: Attempt
     for part, columns in parts.items():
         for column in (column for column in columns if column not in (*classes, *values)):
             with attempt.going_on():
-                values[column] = responses.read_part(table, column, part)
-    if "trials" in parts and not attempt.faults:
-        successes, trials = values[parts["target"][0]], values[parts["trials"][0]]
+                values[column] = read_part(table, column, part)
+    if "trials" in parts and not attempt.errors:
+        successes = values[parts["target"][0]]
+        trials = values[parts["trials"][0]]
         with attempt.going_on():
             rule = "with --trials, the target must be from 0 to the number of trials"
-            responses.refuse_rows(table, (successes < 0) | (successes > trials), rule)
+            refuse_rows(table, (successes < 0) | (successes > trials), rule)
     return values
 
 
@@ -108,17 +122,18 @@ def _assemble(
     attempt: Attempt,
 ) -> Dataset:
     # A flag may leave a column out, so the gaps are counted after it, or now if there is no flag.
-    if all(fault.fixes for fault in attempt.faults):
-        attempt.stop_if_faulty()
+    if all(error.fixes for error in attempt.errors):
+        attempt.stop_on_errors()
     rows = complete_rows(table, predictors, others, args)
-    attempt.stop_if_faulty()
+    attempt.stop_on_errors()
     X = frame_of(table, names, list(predictors.values()), rows)
     read = {
         part: pd.DataFrame({c.name: np.asarray(others[c][rows]) for c in columns}, X.index)
         for part, columns in parts.items()
     }
     one = {part: frame.infer_objects().squeeze(axis=1) for part, frame in read.items()}
-    y, weights = one["target" if "target" in one else "time"], one.get("weights")
+    y = one["target" if "target" in one else "time"]
+    weights = one.get("weights")
     if "event" in one:
         times = {"start": one["entry"], "stop": y} if "entry" in one else {"time": y}
         y = pd.DataFrame(times | {"event": one["event"]})
@@ -136,3 +151,43 @@ def _assemble(
     return Dataset(
         X, y, {key: value for key, value in extras.items() if value is not None}, reading
     )
+
+
+def complete_rows(
+    table: Table, predictors: Values, others: Values, args: argparse.Namespace
+) -> Any:
+    """Return which rows to fit on. `others` are the columns that are not predictors."""
+    needed = others if args.guard else others | predictors
+    gaps, found = find_gaps(table, needed)
+    if gaps.all() or (gaps.any() and not args.drop_missing):
+        emptiest = [] if args.guard else _emptiest(predictors, others)
+        advice = "Fill them in, or drop those rows with --drop-missing."
+        if gaps.all():
+            advice = "No row is complete. Fill them in, or leave the emptiest columns out."
+        if not args.guard and any(pd.isna(read).any() for read in predictors.values()):
+            advice += " --guard keeps the rows that lack only predictors."
+        fixes = [Fix("--exclude", column.name) for column in emptiest] or [Fix("--drop-missing")]
+        if (
+            emptiest
+            and find_gaps(table, {c: v for c, v in needed.items() if c not in emptiest})[0].any()
+        ):
+            fixes.append(Fix("--drop-missing"))
+        raise table.source.error(f"found {found} {advice}", None, *fixes)
+    if gaps.any():
+        table.source.note_omission(f"dropped {found}")
+    if args.guard and (kept := find_gaps(table, predictors))[0].any():
+        table.source.note_omission(f"found {kept[1]} --guard keeps rows that lack only predictors.")
+    return ~gaps
+
+
+def _emptiest(predictors: Values, others: Values) -> list[Column]:
+    """Return the columns to leave out so that half the rows with a response are complete."""
+    usable = ~np.any([pd.isna(read) for read in others.values()], axis=0)
+    complete = usable
+    kept = set[Column]()
+    for column in sorted(predictors, key=lambda column: pd.isna(predictors[column]).sum()):
+        left = complete & ~pd.isna(predictors[column])
+        if not kept or left.sum() >= usable.sum() / 2:
+            complete = left
+            kept.add(column)
+    return [column for column in predictors if column not in kept]

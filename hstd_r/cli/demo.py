@@ -17,14 +17,15 @@ def run(args: argparse.Namespace) -> int:
 
     from hstd_r import HierarchicalLasso
     from hstd_r.bridge.calls import call
-    from hstd_r.replication import appendix, metrics
+    from hstd_r.replication import appendix
+    from hstd_r.replication.methods import missing_parents
 
     X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
     print(f"Diabetes data: {len(X)} patients, {X.shape[1]} predictors.\n")
     print(HierarchicalLasso().fit(X, y))
 
     regular = HierarchicalLasso(standardization="regular").fit(X, y)
-    missing = metrics.missing_parents(regular.coef_.index, X.columns)
+    missing = missing_parents(regular.coef_.index, X.columns)
     print("\nThe regular lasso, on the same data and folds, leaves out these parents:")
     for parent, children in missing.items():
         print(f"  {parent}, needed by {', '.join(children)}")

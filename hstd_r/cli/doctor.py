@@ -1,4 +1,4 @@
-"""``hstd-r doctor``: what is in use, whether it works, and how to mend it."""
+"""``hstd-r doctor``: what is in use, whether it works, and how to fix it."""
 
 import argparse
 import platform
@@ -6,7 +6,8 @@ import subprocess
 import sys
 
 import hstd_r
-from hstd_r.bridge import discovery, r_packages, rpy2_install
+from hstd_r.bridge import discovery, rpy2_install
+from hstd_r.bridge.discovery import OPTIONAL, how_to_install
 from hstd_r.bridge.errors import RError, RSetupError
 
 HELP = "show which R, R packages and rpy2 are in use, and try a small fit"
@@ -63,11 +64,11 @@ def _show(name: str, finding: str) -> None:
 def _show_optional_packages() -> None:
     from hstd_r.bridge.calls import call
 
-    for name, use in r_packages.OPTIONAL.items():
+    for name, use in OPTIONAL.items():
         try:
             call("require_package", name=name)
         except RSetupError:
-            _show(name, f"missing (optional, for {use}). {r_packages.how_to_install(name)}")
+            _show(name, f"missing (optional, for {use}). {how_to_install(name)}")
         else:
             _show(name, f"{call('getNamespaceVersion', ns=name)[0]} (optional, for {use})")
 

@@ -1,19 +1,22 @@
-"""``hstd-r fit``: from a table file to a fitted model."""
+"""``hstd-r fit``: from a table file to a fitted model, the answers to questions, and files."""
 
 import argparse
+import contextlib
 import dataclasses
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterator
 from os.path import expanduser
+from pathlib import Path
 from typing import Any
 
-from hstd_r.cli import questions
-from hstd_r.cli.destinations import check_destinations
-from hstd_r.cli.methods import build_estimator, check_combination, in_flags
-from hstd_r.cli.model_flags import add_method_arguments
+import hstd_r
+from hstd_r.cli.flags import add_method_arguments, build_estimator, check_combination
 from hstd_r.cli.output import print_model
 from hstd_r.cli.reading import DATA_HELP, add_reading_arguments, read_options
 from hstd_r.cli.terminal import note
-from hstd_r.tables.cells import Fix
+from hstd_r.tables.files import STANDARD_INPUT
+from hstd_r.tables.source import Fix
 
 HELP = "fit a model to a table and print its terms"
 
@@ -51,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_method_arguments(parser)
 
-    questions.add_arguments(parser)
+    _add_questions(parser)
 
     add = parser.add_argument_group("results").add_argument
     add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
@@ -64,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit, write the files that were asked for, and print the model."""
-    from hstd_r.cli.stops import read_or_stop
+    from hstd_r.cli.attempt import read_or_stop
 
     check_combination(args)
     check_destinations(args)
@@ -79,11 +82,8 @@ def run(args: argparse.Namespace) -> int:
     given = {k: v for k, v in extras.items() if k != "groups" or has_fit_parameter(model, k)}
     if given.keys() != extras.keys() and not (args.assess or args.significance):
         raise ValueError(f"--groups does not apply to --method {args.method}. Leave it out.")
-    by = questions.subgroups(named["by"], X)
-    try:
-        model.fit(X, y, **given)
-    except ValueError as error:
-        raise ValueError(in_flags(str(error))) from error
+    by = _subgroup_column(named["by"], X)
+    model.fit(X, y, **given)
 
     fitted = dataclasses.replace(fitted_model(model), reading=reading)
     facts = {
@@ -97,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
     answers: dict[str, Any] = {}
     try:
         _write(args.save, lambda path: write_model(fitted, path))
-        answers.update(questions.ask(args, model, X, y, rows, extras.get("groups"), by))
+        answers.update(_ask(args, model, X, y, rows, extras.get("groups"), by))
         _write(args.report, lambda path: model.report(path, X, y, **rows, **answers))
         _write(args.export_r, lambda path: model.export_r(X, y, path, **given))
     finally:
@@ -113,8 +113,8 @@ def _write(path: str | None, write: Callable[[str], object]) -> None:
 
 def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, dict[str, list[str]], int]:
     """Return the data, the names in flags and the count of rows; the file's text is let go."""
+    from hstd_r.cli.columns import spell_terms
     from hstd_r.cli.dataset import training_data, validation_data
-    from hstd_r.cli.roles import spell_terms
 
     check_combination(args)
     options = read_options(args, (args.target or [args.time])[-1:])
@@ -132,11 +132,94 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, dict[str, list[s
             held = validation_data(attempt.read(args.validation, options), data, args, attempt)
             rest = map(held.extras.get, ("sample_weight", "offset", "strata"))
             data.extras["validation"] = held.X, held.y, *rest
-        for fault in attempt.faults:  # these would take lines out of the training table too
-            fault.fixes = tuple(f for f in fault.fixes if f.flag not in ("--skip", "--header"))
+        for error in attempt.errors:  # these would take lines out of the training table too
+            error.fixes = tuple(f for f in error.fixes if f.flag not in ("--skip", "--header"))
     named = {
         flag: spell_terms(table, getattr(args, flag) or [])
         for flag in ("keep", "interactions", "squares", "by")
     }
     named["penalty_factor"] = spell_terms(table, [name for name, _ in args.penalty_factor or ()])
     return data, named, len(table.lines)
+
+
+def _add_questions(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    add = parser.add_argument_group("questions").add_argument
+    add("--assess", action="store_true", help="does it predict better than main effects alone?")
+    add("--significance", action="store_true", help="p-values that allow for the selection")
+    add("--effects", action="store_true", help="each predictor's average effect")
+    add("--by", action="append", metavar="COL", help="the effects within this predictor's groups")
+
+
+def _subgroup_column(names: list[str], X: Any) -> str | None:
+    """Return the predictor that ``--by`` names, before a fit that may take long."""
+    if len(names) > 1 or (names and names[0] not in X):
+        raise ValueError(f"--by takes one of the predictors, not {', '.join(names)}.")
+    return names[0] if names else None
+
+
+def _ask(
+    args: argparse.Namespace, model: Any, X: Any, y: Any, rows: dict, groups: Any, by: str | None
+) -> Iterator[tuple[str, Any]]:
+    """Yield each table that was asked for, under the name that ``report`` has for it."""
+    refits = {"groups": groups, "n_jobs": args.jobs, "random_state": args.seed or 0, **rows}
+    if args.effects or by:
+        yield "effects", model.effects(X, by=by, **rows)
+    if args.assess:
+        yield "assessment", hstd_r.assess(model, X, y, **refits)
+    if args.significance:
+        yield "significance", hstd_r.significance(model, X, y, **refits)
+
+
+def check_destinations(args: argparse.Namespace) -> None:
+    """Refuse an output that cannot be written, or that would replace an input or another output."""
+    inputs = [path for path in (args.data, args.validation) if path is not None]
+    if inputs.count(STANDARD_INPUT) > 1:
+        raise ValueError("standard input can hold one table only. Give --validation a file.")
+    outputs = {"--save": args.save, "--report": args.report, "--export-r": args.export_r}
+    taken: dict[str, str] = {}
+    for flag, text in outputs.items():
+        if text is None:
+            continue
+        if text in ("", STANDARD_INPUT):
+            raise ValueError(f"{flag} needs a path to write to, not {text!r}.")
+        path = Path(os.path.realpath(text))
+        if (other := taken.setdefault(os.path.normcase(path), flag)) != flag:
+            raise ValueError(f"{other} and {flag} both name {text}. Give each its own path.")
+        if problem := (_folder_problem if flag == "--export-r" else _file_problem)(text, inputs):
+            raise ValueError(f"{flag} {text}: {problem}")
+
+
+def _file_problem(text: str, inputs: list[str]) -> str | None:
+    path = Path(text)
+    if path.is_dir() or text.endswith(("/", os.sep)):
+        return "this is a folder. Name a file in it."
+    if _is_input(path, inputs):
+        return "this is an input file, which would be lost. Choose another name."
+    if not path.parent.is_dir():
+        return f"there is no folder {path.parent}. Create it first."
+    if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+        return "there is no permission to write here. Choose another place."
+    return None
+
+
+def _folder_problem(text: str, inputs: list[str]) -> str | None:
+    path = Path(text).absolute()
+    existing = next(place for place in (path, *path.parents) if place.exists())
+    if not existing.is_dir():
+        return f"{existing} is a file. Name a folder."
+    if not os.access(existing, os.W_OK):
+        return "there is no permission to write here. Choose another place."
+    if existing == path and any(_is_input(entry, inputs) for entry in path.iterdir()):
+        return "this folder holds an input file, which could be overwritten. Name a new folder."
+    return None
+
+
+def _is_input(path: Path, inputs: list[str]) -> bool:
+    """Compare files, not names, so that links and a redirected standard input count too."""
+    for name in inputs:
+        with contextlib.suppress(OSError, AttributeError):
+            read = os.fstat(sys.stdin.fileno()) if name == STANDARD_INPUT else os.stat(name)
+            if os.path.samestat(read, path.stat()):
+                return True
+    return False

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from hstd_r._version import __version__
 from hstd_r.bridge.errors import RError
+from hstd_r.cli.flags import in_flags
 from hstd_r.cli.terminal import discard_output, note, plain_terminal
 
 COMMANDS = ("demo", "doctor", "fit", "predict", "replicate")
@@ -72,12 +73,14 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         raise ValueError(
             f"unrecognized arguments: {' '.join(unknown)}. {_advice(unknown[0], args)}"
         )
-    args.words, args.parse = words, _parse  # for a stop to offer a corrected command
+    args.words = words
+    args.parse = _parse  # for a stop to offer a corrected command
     return args
 
 
 def _advice(argument: str, args: argparse.Namespace) -> str:
-    flag, flags = argument.partition("=")[0], set(re.findall(r"--[a-z][\w-]*", args.help()))
+    flag = argument.partition("=")[0]
+    flags = set(re.findall(r"--[a-z][\w-]*", args.help()))
     if not flag.startswith("-"):
         return "Join the names of a list with commas, and put a name with spaces in quotes."
     near = difflib.get_close_matches(_FLAGS_FROM_R.get(flag, flag), flags, 1, 0.7)
@@ -90,4 +93,4 @@ def _describe(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         detail = f" ({error})" if str(error) else ""
         return f"out of memory{detail}. Use fewer rows, columns or terms."
-    return str(error)
+    return in_flags(error)

@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hstd_r.cli.attempt import Attempt
+from hstd_r.cli.columns import Values, find_fitted, find_listed, frame_of, read_as_fitted, read_part
 from hstd_r.cli.dataset import total_offset
-from hstd_r.cli.predictors import Values, find_fitted, frame_of, read_as_fitted
 from hstd_r.cli.reading import read_options
-from hstd_r.cli.responses import read_part
-from hstd_r.cli.roles import find_listed
-from hstd_r.cli.stops import Attempt
 from hstd_r.model.fitted import FittedModel
-from hstd_r.tables.cells import Column
-from hstd_r.tables.missing import find_gaps
+from hstd_r.tables.source import Column
+from hstd_r.tables.values import find_gaps
 
 
 class NewRows(NamedTuple):
@@ -33,7 +31,8 @@ def read_new_rows(model: FittedModel, args: argparse.Namespace, attempt: Attempt
     # A model that was fitted on an array takes its columns by position, so it needs them all.
     used = model.polynomial.used_variables if model.encoding.named else model.encoding.variables
     kinds = {variable.name: variable.declared or variable.levels for variable in used}
-    reading, guard = dict(model.reading), bool(model.settings.get("guard"))
+    reading = dict(model.reading)
+    guard = bool(model.settings.get("guard"))
     names = _other_columns(model, args)
     options = read_options(args, kinds, every_row=True)
     if reading.get("missing") is not None:
@@ -45,16 +44,17 @@ def read_new_rows(model: FittedModel, args: argparse.Namespace, attempt: Attempt
     numeric = [column for name, column in columns.items() if kinds[name] is None]
     table.use([*numeric, *parts.get("offset", ()), *parts.get("exposure", ())], reading)
 
-    values, others = read_as_fitted(table, columns, kinds, guard, attempt), Values()
+    values = read_as_fitted(table, columns, kinds, guard, attempt)
+    others = Values()
     for part, listed in parts.items():
         with attempt.going_on():
             others |= {column: read_part(table, column, part) for column in listed}
-    attempt.stop_if_faulty()
+    attempt.stop_on_errors()
     lacking, found = find_gaps(table, others if guard else values | others)
     if lacking.all():
         raise table.source.error(f"no row is complete. Found {found}")
     if lacking.any():
-        table.source.note(f"the prediction is NA for {found}")
+        table.source.note_omission(f"the prediction is NA for {found}")
     read = {
         part: frame_of(table, [c.name for c in listed], [others[c] for c in listed], ~lacking)
         for part, listed in parts.items()

@@ -35,7 +35,8 @@ def _as_text(value: Any) -> Any:
 
 def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str, Any]) -> None:
     """Print a fitted model and further tables as "table", "csv" or "json", which has `facts`."""
-    from hstd_r.model import coefficients
+    from hstd_r.model.fitted import term_table
+    from hstd_r.model.searches import Penalised
     from hstd_r.reporting import answers as answer_tables
     from hstd_r.reporting.table import as_text, tabulate
 
@@ -43,7 +44,7 @@ def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str,
         parts = [as_text(tabulate(model)), *map(answer_tables.as_text, answers.values())]
         print(printable("\n\n".join(parts)))
         return
-    summary = coefficients.summary(model)
+    summary = term_table(model)
     columns = [summary.index.name, *summary]
     terms = [{key: row.get(key) for key in columns} for row in _intercepts(model)]
     tables = {"terms": terms + _records(summary)} | {k: _records(v) for k, v in answers.items()}
@@ -56,7 +57,7 @@ def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str,
         return
     if model.family.has_classes:
         facts = facts | {"classes": model.family.labels.tolist()}
-    if hasattr(model.search, "lambda_"):
+    if isinstance(model.search, Penalised):
         facts = facts | {"lambda": model.search.lambda_}
     if model.family.settable:
         facts = facts | {"family_args": model.family.user_args}
@@ -77,7 +78,8 @@ def _records(frame: Any) -> list[dict[str, Any]]:
 
 
 def _intercepts(model: Any) -> list[dict[str, Any]]:
-    family, intercepts = model.family, model.original[1].tolist()
+    family = model.family
+    intercepts = model.original[1].tolist()
     rows = [{"term": _INTERCEPT, "kind": "intercept", "coef": coef} for coef in intercepts]
     if family.outputs is not None:
         pairs = zip(rows, family.outputs.tolist(), strict=True)

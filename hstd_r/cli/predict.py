@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import hstd_r
-from hstd_r.cli.methods import in_flags
 from hstd_r.cli.output import print_csv
 from hstd_r.cli.reading import DATA_HELP, add_reading_arguments
 
@@ -39,8 +38,8 @@ def _times(text: str) -> dict[str, float]:
 
 def run(args: argparse.Namespace) -> int:
     """Print one row of predictions for each row of the table."""
+    from hstd_r.cli.attempt import read_or_stop
     from hstd_r.cli.new_rows import read_new_rows
-    from hstd_r.cli.stops import read_or_stop
     from hstd_r.estimators.base import fitted_model
 
     model = hstd_r.load(args.model)
@@ -51,18 +50,15 @@ def run(args: argparse.Namespace) -> int:
         )
     new = read_or_stop(args, functools.partial(read_new_rows, fitted_model(model)))
     offset = {} if new.offset is None else {"offset": new.offset}
-    try:
-        results = _predict(model, fitted_model(model).family.outputs, new.X, offset)
-        if args.times:
-            times = list(args.times.values())
-            curves = model.predict_survival(new.X, times, strata=new.strata, **offset).to_numpy()
-    except ValueError as error:
-        raise ValueError(in_flags(str(error))) from error
+    results = _predict(model, fitted_model(model).family.outputs, new.X, offset)
     if args.times:
+        times = list(args.times.values())
+        curves = model.predict_survival(new.X, times, strata=new.strata, **offset).to_numpy()
         results |= {f"survival[{t}]": v for t, v in zip(args.times, curves.T.tolist(), strict=True)}
 
     # Not an empty cell: R's read.csv skips a line that has nothing else, and the rows would shift.
-    complete, absent = zip(*results.values(), strict=True), ("NA",) * len(results)
+    complete = zip(*results.values(), strict=True)
+    absent = ("NA",) * len(results)
     rows = (
         [*(column.cells[row] for column in new.copied), *(absent if lacking else next(complete))]
         for row, lacking in enumerate(new.lacking)

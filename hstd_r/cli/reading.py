@@ -4,7 +4,7 @@ import argparse
 import re
 from collections.abc import Iterable
 
-from hstd_r.tables.options import ReadOptions
+from hstd_r.tables.source import ReadOptions
 
 DATA_HELP = "a CSV, workbook, Parquet, SPSS, Stata, SAS or .rds file, or - for standard input"
 
@@ -15,7 +15,8 @@ _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags that every command that reads a table shares."""
     group = parser.add_argument_group("reading files (seldom needed)")
-    add, header = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
+    header = group.add_mutually_exclusive_group().add_argument
     add("--encoding", metavar="NAME", help="text encoding, such as cp1251 or shift_jis")
     add("--separator", type=_separator, metavar="SEP", help="tab, space or one character")
     add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")

@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 
-from hstd_r.cli.methods import in_flags
+from hstd_r.cli.flags import in_flags
 
 # Control characters other than newline and tab: a terminal would act on them.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -33,7 +33,7 @@ def plain_terminal() -> Iterator[None]:
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: note(f"warning: {in_flags(str(message))}")
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {in_flags(message)}")
         yield
 
 

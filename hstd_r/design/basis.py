@@ -1,21 +1,30 @@
-"""Standardized columns for a set of terms, and the one back-transform."""
+"""Standardized columns for a set of terms, the one back-transform, and a fitted polynomial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from hstd_r.design import terms as tm
-from hstd_r.design.frames import Floats
+from hstd_r.design.encoding import Encoding, Variable
+from hstd_r.design.frames import Floats, row_name
 from hstd_r.design.memory import blocks
+from hstd_r.design.terms import term_labels
+from hstd_r.messages import Message, listed, warn
 
 _CACHE_CELLS = 2**16
 _BLOCK_CELLS = 2**21
+
+_FRAME_CELLS = 2**22
 
 
 def term_columns(z: Floats, terms: tm.Terms, out: Floats | None = None) -> Floats:
     """Return the column of each term, as products of the columns of ``z``, in Fortran order."""
     matrix = np.empty((len(z), len(terms)), order="F") if out is None else out
-    left, right, is_main = tm.first(terms), tm.second(terms), tm.kind(terms) == tm.MAIN
+    left = tm.first(terms)
+    right = tm.second(terms)
+    is_main = tm.kind(terms) == tm.MAIN
     for block in blocks(len(terms), len(z), _CACHE_CELLS):
         factors = z.T[right[block]]
         factors[is_main[block]] = 1.0
@@ -93,3 +102,110 @@ class Basis:
             np.subtract.at(expanded, rows, self.centre[partner[child], None] * own[child])
         at_origin = self.centre[left] * np.where(child, self.centre[right], -1.0)
         return terms, expanded, constant + at_origin @ own
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """The terms in a model, with their coefficients on the standardized scale.
+
+    Attributes
+    ----------
+    coef
+        Terms × outputs; there is one output unless it is multiclass. A mere parent has zeros.
+    intercept
+        One for each output.
+    ranges
+        The least, mean and greatest training value of each encoded column, as three rows.
+    """
+
+    encoding: Encoding
+    basis: Basis
+    coef: Floats
+    intercept: Floats
+    ranges: Floats
+
+    def pruned(self) -> "Polynomial":
+        """Drop the terms whose coefficients are 0, and under heredity bring in all parents."""
+        basis = self.basis
+        chosen = (self.coef != 0).any(axis=1)
+        terms = basis.terms[chosen]
+        in_model = tm.with_parents(terms) if basis.hierarchical else np.sort(terms)
+
+        def spread(values: Floats, otherwise: float) -> Floats:
+            result = np.full((len(in_model), *values.shape[1:]), otherwise)
+            result[np.searchsorted(in_model, terms)] = values[chosen]
+            return result
+
+        centre, scale = spread(basis.term_centre, 0.0), spread(basis.term_scale, 1.0)
+        basis = replace(basis, terms=in_model, term_centre=centre, term_scale=scale)
+        return replace(self, basis=basis, coef=spread(self.coef, 0.0))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The names of the terms in the model."""
+        return term_labels(self.basis.terms, self.encoding.labels)
+
+    @cached_property
+    def compact(self) -> "Polynomial":
+        """The same polynomial, in only the columns that its terms have."""
+        terms = self.basis.terms
+        used = tm.columns_in(self.basis.terms)
+        left, right = (np.searchsorted(used, side(terms)) for side in (tm.first, tm.second))
+        renumbered = np.where(tm.kind(terms) == tm.MAIN, tm.mains(left), tm.products(left, right))
+        scaling = {name: getattr(self.basis, name)[used] for name in ("centre", "scale")}
+        basis = replace(self.basis, terms=renumbered, **scaling)
+        encoding = self.encoding.only(used)
+        return Polynomial(encoding, basis, self.coef, self.intercept, self.ranges[:, used])
+
+    @property
+    def selected(self) -> tm.Terms:
+        """The terms that are not merely inherited."""
+        return self.basis.terms[self.coef.any(axis=1)]
+
+    @property
+    def used_variables(self) -> tuple[Variable, ...]:
+        """The columns of X that the terms have."""
+        return self.compact.encoding.variables
+
+    def was_fitted_on(self, ranges: Floats) -> bool:
+        """Tell whether these least, mean and greatest values are those of the training rows."""
+        if ranges.shape != self.ranges.shape:
+            return False
+        return bool((np.abs(ranges - self.ranges) <= 1e-12 * np.abs(self.ranges).max(axis=0)).all())
+
+    def predict(self, frame: pd.DataFrame) -> Floats:
+        """Return rows × outputs linear predictors for an aligned frame.
+
+        This stays on the standardized scale, where years and timestamps do not cancel.
+        """
+        result = np.empty((len(frame), self.coef.shape[1]))
+        width = frame.shape[1] + len(self.encoding.sources)
+        for rows in blocks(len(frame), width, _FRAME_CELLS):
+            values = self.encoding.encode(frame.iloc[rows])
+            if not self.encoding.guarded:
+                self._check_reach(values, frame.index[rows])
+            result[rows] = self.basis.predict(values, self.coef, self.intercept)
+        return result
+
+    def _check_reach(self, values: Floats, index: pd.Index) -> None:
+        """Warn of rows that lie more than its own width beyond a multiplied column's range."""
+        terms = self.basis.terms
+        columns = tm.columns_in(terms[tm.kind(terms) != tm.MAIN])
+        (low, _, high) = self.ranges[:, columns]
+        cells = values[:, columns]
+        far = (cells < 2 * low - high) | (cells > 2 * high - low)
+        if far.any():
+            row, j = np.argwhere(far)[0]
+            names = listed(self.encoding.labels[k] for k in columns[far.any(axis=0)])
+            warn(
+                Message(
+                    "Some rows lie far outside the training range of {}, where squares and "
+                    "pairs run wild: {} has {}, and the fit saw {} to {}. Check those rows, "
+                    "or fit with {guard=True}.",
+                    names,
+                    row_name(index, row),
+                    f"{cells[row, j]:g}",
+                    f"{low[j]:g}",
+                    f"{high[j]:g}",
+                )
+            )

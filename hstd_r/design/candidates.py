@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import Encoding
-from hstd_r.design.names import listed, term_labels
+from hstd_r.design.terms import term_labels
+from hstd_r.messages import Message, listed, warn
 
 _LEFT_OUT = (
     "whose column was left out as constant or as a duplicate. Take it out, or name the column that "
@@ -133,8 +133,37 @@ def _chosen_pairs(encoding: Encoding, interactions: Any) -> tm.Terms:
             warn(f"interactions has {entry!r}, {_LEFT_OUT}")
         if (encoding.sources[tm.first(terms)] == encoding.sources[tm.second(terms)]).any():
             raise ValueError(
-                f"interactions has {entry!r}, which is not a pair of two different columns. "
-                "Write a pair as 'a:b'; to square a column, name it in squares."
+                Message(
+                    "interactions has {}, which is not a pair of two different columns. "
+                    "Write a pair as 'a:b'; to square a column, name it in {squares}.",
+                    repr(entry),
+                )
             )
         chosen.append(terms)
     return np.unique(np.concatenate(chosen))
+
+
+@dataclass(frozen=True, eq=False)
+class OriginalPositions:
+    """The variables that have more than two values, and the arguments that choose the terms."""
+
+    many_valued: NDArray[np.intp]
+    interactions: Any
+    squares: Any
+
+    def positions(self, encoding: Encoding, terms: tm.Terms) -> tuple[NDArray[np.intp], int]:
+        """Return each term's position in the whole design, and that design's width."""
+        if encoding.guarded:
+            raise ValueError(
+                "The guard makes its own columns, so glmnet_args cannot address terms by position. "
+                "Use penalty_factor, which goes by name, and one number for a limit."
+            )
+        variables = tuple(replace(v, levels=v.declared or v.levels) for v in encoding.variables)
+        whole = Encoding.of(variables, encoding.named)
+        two_valued = ~np.isin(whole.sources, self.many_valued)
+        listed = Candidates.choose(whole, two_valued, self.interactions, self.squares).all()
+        by_label = {label: position for position, label in enumerate(whole.labels)}
+        columns = np.array([by_label[label] for label in encoding.labels])
+        left, right = columns[tm.first(terms)], columns[tm.second(terms)]
+        moved = np.where(tm.kind(terms) == tm.MAIN, tm.mains(left), tm.products(left, right))
+        return np.searchsorted(listed, moved), len(listed)

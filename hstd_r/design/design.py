@@ -1,6 +1,6 @@
-"""The design of one training set: what a selector is given."""
+"""The design of one training set: its informative columns, their scaling and its candidates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,24 +9,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hstd_r.cautions import warn
-from hstd_r.design import degenerate
 from hstd_r.design import terms as tm
-from hstd_r.design.basis import Basis, term_columns
-from hstd_r.design.candidates import Candidates
-from hstd_r.design.encoding import Encoding
+from hstd_r.design.basis import Basis, Polynomial, term_columns
+from hstd_r.design.candidates import Candidates, OriginalPositions
+from hstd_r.design.encoding import LOG, PLAIN, Encoding, Variable
 from hstd_r.design.frames import Floats
-from hstd_r.design.guard import PLAIN
-from hstd_r.design.guarding import guarded_variables
-from hstd_r.design.informative import informative
+from hstd_r.design.guard import Support, guarded_variables
 from hstd_r.design.memory import blocks, require_memory
-from hstd_r.design.names import listed, term_labels
-from hstd_r.design.nominal import Nominal
-from hstd_r.design.scaling import centre_and_scale, shifted
-from hstd_r.design.support import Support
-from hstd_r.design.variables import Variable
+from hstd_r.design.terms import term_labels
+from hstd_r.messages import listed, warn
 
 _BLOCK_CELLS = 2**18
+
+# 0.3 and 0.1 + 0.2 are one value; a range of some fifty units in the last place is rounding.
+_ROUNDING = 1e-14
+_SAME_COLUMN = 1e-10
+# The variance of a product is a fourth power, which has to stay within float64.
+_LARGEST = 1e70
+
+SCALINGS = ("mean_sd", "median_iqr")
+AUTO_SHIFT = 1e-4
+ZERO_CENTRE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ class Design:
         those of the counted rows; the means, like the centres, of all.
     counted
         The rows with a positive weight, or None for all.
-    nominal
+    original
         The design as the user counts it, before any column is left out.
     """
 
@@ -58,7 +61,7 @@ class Design:
     ranges: Floats
     two_valued: NDArray[np.bool_]
     counted: NDArray[np.bool_] | None
-    nominal: Nominal
+    original: OriginalPositions
 
     @cached_property
     def z(self) -> Floats:
@@ -66,6 +69,11 @@ class Design:
         z = self.values - self.centre
         z /= self.scale
         return z
+
+    @property
+    def counted_values(self) -> Floats:
+        """The encoded rows that have a positive weight."""
+        return self.values if self.counted is None else self.values[self.counted]
 
     def take(self, rows: NDArray[np.intp]) -> "Design":
         """Return the design of some of the rows, with the centres and scales of all."""
@@ -82,7 +90,8 @@ class Design:
 
     def all_terms(self, copies: float, remedy: str) -> tm.Terms:
         """List every candidate, unless that many copies of their matrix would not fit in memory."""
-        rows, count = len(self.values), self.candidates.count
+        rows = len(self.values)
+        count = self.candidates.count
         require_memory(
             8 * copies * rows * count, f"A design of {rows:,} rows × {count:,} terms", remedy
         )
@@ -94,7 +103,7 @@ class Design:
         for block in blocks(len(terms), len(matrix), _BLOCK_CELLS):
             columns = term_columns(self.z, terms[block], matrix[:, block])
             counted = columns if self.counted is None else columns[self.counted]
-            constant = degenerate.is_constant(counted.min(axis=0), counted.max(axis=0))
+            constant = is_constant(counted.min(axis=0), counted.max(axis=0))
             if not self.hierarchical:
                 centre, scale = self._term_scaling(columns)
                 columns -= centre
@@ -110,6 +119,12 @@ class Design:
             for block in blocks(len(terms), len(self.values), _BLOCK_CELLS):
                 centre[block], scale[block] = self._term_scaling(term_columns(self.z, terms[block]))
         return Basis(terms, self.centre, self.scale, centre, scale, self.hierarchical)
+
+    def polynomial(self, terms: tm.Terms, coef: Floats, intercept: Floats) -> Polynomial:
+        """Keep the terms that a selector chose, and under heredity their parents."""
+        chosen = (coef != 0).any(axis=1)
+        basis = self.basis(terms[chosen])
+        return Polynomial(self.encoding, basis, coef[chosen], intercept, self.ranges).pruned()
 
     def _term_scaling(self, columns: Floats) -> tuple[Floats, Floats]:
         centre, scale, _ = centre_and_scale(columns, self.scaling)
@@ -127,13 +142,13 @@ def build_design(
     squares: Any,
     weights: Floats | None = None,
     guard: bool = False,
-    screened: bool = False,
+    screens_products: bool = False,
     settled: tuple[Variable, ...] = (),
 ) -> Design:
     """Encode and scale a training frame.
 
     Weights only tell which rows count for the ranges, for the guard and in making a column vary.
-    A selector that says it has `screened` products gets the guard's hinges, and has to apply
+    A selector that `screens_products` gets the guard's hinges, and has to apply
     `Support` itself, as there may be too many pairs to list. The `settled` variables keep their
     guards, whatever these rows hold.
     """
@@ -142,22 +157,25 @@ def build_design(
     counted = None if weights is None or weights.all() else weights > 0
     rows = slice(None) if counted is None else counted
     if guard:
-        variables = guarded_variables(frame.iloc[rows], screened, settled)
+        variables = guarded_variables(frame.iloc[rows], screens_products, settled)
         encoding = Encoding.of(variables, named, len(frame))
     else:
         encoding = Encoding.learn(frame, named)
     values = encoding.encode(frame)
     low, high = values.min(axis=0), values.max(axis=0)
-    degenerate.refuse_extreme(low, high, encoding.labels)
+    refuse_extreme(low, high, encoding.labels)
     rounding = 1e-14 * np.maximum(np.abs(low), np.abs(high))
     two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
-    nominal = Nominal(encoding.sources[~two_valued], interactions, squares)
+    original = OriginalPositions(encoding.sources[~two_valued], interactions, squares)
     kept = informative(values[rows], encoding)
     if not kept.all():
-        encoding, values = encoding.subset(kept), np.asfortranarray(values[:, kept])
-        low, high, two_valued = low[kept], high[kept], two_valued[kept]
+        encoding = encoding.subset(kept)
+        values = np.asfortranarray(values[:, kept])
+        low = low[kept]
+        high = high[kept]
+        two_valued = two_valued[kept]
     candidates = Candidates.choose(encoding, two_valued, interactions, squares)
-    if guard and not screened:
+    if guard and not screens_products:
         candidates = Support.of(values[rows], two_valued).narrowed(candidates)
 
     centre, scale, no_range = centre_and_scale(values, scaling)
@@ -183,5 +201,95 @@ def build_design(
         ranges,
         two_valued,
         counted,
-        nominal,
+        original,
     )
+
+
+def informative(values: Floats, encoding: Encoding) -> NDArray[np.bool_]:
+    """Mark the columns to keep, and warn of the others."""
+    constant = is_constant(values.min(axis=0), values.max(axis=0))
+    if constant.all():
+        raise ValueError("Every column of X is constant. Pass at least one that varies.")
+    varying = np.flatnonzero(~constant)
+    copies = duplicates(values[:, varying] if constant.any() else values)
+    later = varying[list(copies)]
+    earlier = varying[list(copies.values())]
+    kept = ~constant
+    kept[later] = False
+    if encoding.guarded:
+        kept &= kept[encoding.stems] | (encoding.forms < LOG)
+        # The guard's own columns often repeat each other. Only a whole variable's loss is news.
+        lost = ~np.isin(encoding.sources, encoding.sources[kept]) & (encoding.forms == PLAIN)
+        earlier = earlier[lost[later]]
+        later = later[lost[later]]
+        constant = constant & lost
+    labels = encoding.labels
+    if constant.any():
+        warn(f"Left out as constant: {listed(labels[j] for j in np.flatnonzero(constant))}.")
+    if later.size:
+        warn(
+            f"Left out as duplicates of earlier columns: {listed(labels[j] for j in later)} "
+            f"(the same, up to units, as {listed(labels[j] for j in earlier)})."
+        )
+    return kept
+
+
+def is_constant(low: Floats | float, high: Floats | float) -> NDArray[np.bool_]:
+    """Tell from their extremes which columns vary by no more than rounding."""
+    return high - low <= _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+
+
+def refuse_extreme(low: Floats, high: Floats, labels: Sequence[str]) -> None:
+    """Raise for columns whose products would overflow or vanish."""
+    size = np.maximum(np.abs(low), np.abs(high))
+    extreme = (size > _LARGEST) | ((size > 0) & (size < 1 / _LARGEST))
+    if extreme.any():
+        raise ValueError(
+            f"Column(s) {listed(labels[j] for j in np.flatnonzero(extreme).tolist())} are beyond "
+            f"{_LARGEST:g} or within {1 / _LARGEST:g} of zero, where products cannot be computed. "
+            "Change their units."
+        )
+
+
+def duplicates(matrix: Floats) -> dict[int, int]:
+    """Map each column that is an earlier one in other units to that earlier one."""
+    centred = matrix - matrix.mean(axis=0)
+    norms = np.sqrt(np.einsum("ij,ij->j", centred, centred))
+    varying = np.flatnonzero(norms > 0)
+    # Copies have the same projection on any direction, so sorting by one puts them side by side.
+    direction = np.sin(np.arange(1.0, len(matrix) + 1) ** 2)
+    keys = np.abs(direction @ centred)[varying] / norms[varying] / np.linalg.norm(direction)
+    order = np.argsort(keys)
+    close = np.diff(keys[order]) <= _SAME_COLUMN
+    found: dict[int, int] = {}
+    edges = np.flatnonzero(np.diff(close, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2):
+        group = np.sort(varying[order[start : stop + 1]])
+        while len(group) > 1:
+            units = centred[:, group] / norms[group]
+            signed = units * np.sign(units[:, 0] @ units)
+            same = np.linalg.norm(signed - units[:, :1], axis=0) <= _SAME_COLUMN
+            found |= dict.fromkeys(group[same][1:].tolist(), int(group[0]))
+            group = group[~same]
+    return found
+
+
+def centre_and_scale(matrix: Floats, scaling: str) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """Return each column's centre and scale, and where an IQR of 0 gave way to the SD."""
+    deviation = matrix.std(axis=0, ddof=1)
+    if scaling == "mean_sd":
+        return matrix.mean(axis=0), deviation, np.zeros(matrix.shape[1], dtype=bool)
+    # NumPy's default quantile is R's type 7.
+    lower, median, upper = np.quantile(matrix, [0.25, 0.5, 0.75], axis=0)
+    no_range = is_constant(lower, upper) | (upper - lower <= 1e-14 * deviation)
+    return median, np.where(no_range, deviation, upper - lower), no_range
+
+
+def shifted(centre: Floats, scale: Floats, shift: float) -> Floats:
+    """Move each centre that is zero by a small multiple of its scale.
+
+    No whole-number combination of 1, sin 1, sin 2, ... is zero, so interactions of equal and
+    opposite size cannot cancel in a parent.
+    """
+    multiples = shift * (1 + np.sin(np.arange(1, len(centre) + 1)) / 2)
+    return np.where(np.abs(centre) <= ZERO_CENTRE * scale, centre + multiples * scale, centre)

@@ -1,18 +1,221 @@
-"""From a data frame to a matrix of numbers, with treatment coding for factors."""
+"""From a data frame to a matrix of numbers: each variable, and the columns that it gets."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hstd_r.design.frames import Floats, column_names, finite_numbers, is_plain_number, raw_numbers
-from hstd_r.design.guard import HINGE, LOG, PLAIN
+from hstd_r.design.frames import (
+    CellTypeError,
+    Floats,
+    column_names,
+    finite_numbers,
+    is_plain_number,
+    raw_numbers,
+    refuse_missing,
+    row_name,
+)
 from hstd_r.design.kinds import describe
 from hstd_r.design.memory import require_memory
-from hstd_r.design.names import TermParser, column_label, listed, suggestion
-from hstd_r.design.variables import OR_GUARD, Variable
+from hstd_r.design.terms import TermParser, column_label
+from hstd_r.messages import Message, listed, suggestion, warn
+
+MISSING_LEVEL = "missing"
+# The forms of a numeric predictor. From HINGE on they go in twos: above and below each knot.
+PLAIN, MISSING, LOG, HINGE = range(4)
+
+BOOLEAN_LEVELS = ("False", "True")
+_BOOLEAN_OR_MISSING = (*BOOLEAN_LEVELS, MISSING_LEVEL)
+OR_GUARD = Message(" A fit with {guard=True} takes them as they are.")
+
+
+@dataclass(frozen=True)
+class Guard:
+    """The guard's findings for a column, all from the training X and none from y.
+
+    Attributes
+    ----------
+    missing, clipped
+        How many training rows were so.
+    fill
+        What a missing number counts as; for a factor of two levels, a missing or an unseen one.
+    bounds, seen
+        Where a numeric predictor is clipped, and its least and greatest training value after that.
+    shift
+        What is added before the logarithm; None if there is no logarithm.
+    knots
+        Where the hinges bend.
+    rare
+        The levels that have too few rows for a column.
+    left_out
+        Why the column is no predictor, if it is none.
+    """
+
+    missing: int = 0
+    clipped: int = 0
+    fill: float | str | None = None
+    bounds: tuple[float, ...] = ()
+    seen: tuple[float, ...] = ()
+    shift: float | None = None
+    knots: tuple[float, ...] = ()
+    rare: tuple[str, ...] = ()
+    left_out: str | None = None
+
+    @property
+    def forms(self) -> list[int]:
+        """The forms that a numeric predictor has."""
+        optional = ([MISSING] if self.missing > 1 else []) + (
+            [LOG] if self.shift is not None else []
+        )
+        return [PLAIN, *optional, *range(HINGE, HINGE + 2 * len(self.knots))]
+
+    def hinge(self, form: int) -> tuple[float, int]:
+        """Return a hinge's knot, and 1 if it rises above the knot or -1 if below."""
+        position, below = divmod(form - HINGE, 2)
+        return self.knots[position], -1 if below else 1
+
+    def column(self, raw: Floats, form: int) -> Floats:
+        """Return one form of raw numbers, which may be missing or infinite."""
+        missing = np.isnan(raw)
+        if form == MISSING:
+            return missing.astype(np.float64)
+        values = np.where(missing, np.float64(self.fill), raw).clip(self.bounds[0], self.bounds[1])
+        if form == PLAIN:
+            return values
+        if form == LOG:
+            return np.log(values + np.float64(self.shift))
+        knot, side = self.hinge(form)
+        return np.maximum(side * (values - knot), 0.0)
+
+    def label(self, name: str, form: int) -> str:
+        """Name a form: ``x``, ``x[missing]``, ``log(x+1)``, ``max(x-3,0)`` or ``max(3-x,0)``."""
+        label = column_label(name, MISSING_LEVEL if form == MISSING else None)
+        if form == LOG:
+            return f"log({label}{_added(self.shift or 0.0)})"
+        if form < HINGE:
+            return label
+        knot, side = self.hinge(form)
+        if side > 0:
+            return f"max({label}{_added(-knot)},0)"
+        return f"max({exact_text(knot) if knot else ''}-{label},0)"
+
+
+def exact_text(number: float) -> str:
+    """Write a number with just the digits that it has."""
+    return repr(float(number) + 0.0).removesuffix(".0")
+
+
+def _added(number: float) -> str:
+    return f"{'+' if number > 0 else ''}{exact_text(number)}" if number else ""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column of X. A factor has levels, as text, of which the first is the reference.
+
+    If the training rows lack a level that the column's type declares, ``declared`` has them all.
+    Under the guard the levels are sorted, and there is a reference only if there are two.
+    """
+
+    name: str
+    levels: tuple[str, ...] | None = None
+    declared: tuple[str, ...] = field(default=(), compare=False)
+    guard: Guard | None = None
+
+    @property
+    def reference(self) -> str | None:
+        """The level that a factor's others are compared with, if there is one."""
+        return self.levels[0] if self.levels and not (self.guard and self.levels[2:]) else None
+
+    @property
+    def encoded(self) -> list[int]:
+        """The levels, or the forms of a numeric predictor, that get a column."""
+        guard = self.guard
+        levels = self.levels
+        if levels is None:
+            return [0] if guard is None else [] if guard.left_out else guard.forms
+        if guard and self.reference is None:
+            rare = set(guard.rare)
+            return [position for position, level in enumerate(levels) if level not in rare]
+        # A factor with one level gets a constant column, to be reported like any other.
+        return list(range(1, len(levels))) or [0]
+
+    def label(self, level: int) -> str:
+        """Name the column of one of `encoded`."""
+        if self.levels is None and self.guard:
+            return self.guard.label(self.name, level)
+        return column_label(self.name, self.levels[level] if self.levels else None)
+
+    def codes(self, column: pd.Series) -> NDArray[np.intp]:
+        """Return each row's position among the levels; under the guard, -1 if it has none."""
+        assert self.levels is not None
+        codes, values = factorize(column, self.name, may_be_missing=self.guard is not None)
+        positions = {level: position for position, level in enumerate(self.levels)}
+        if BOOLEAN_LEVELS in (self.levels, self.declared) or self.levels == _BOOLEAN_OR_MISSING:
+            values = [{"0": False, "1": True}.get(level_text(value), value) for value in values]
+        positions |= dict.fromkeys(self._check_absent(values), 0)
+        found = np.array([positions.get(level_text(value), -1) for value in values])[codes]
+        if self.guard:
+            return np.where(found < 0, positions.get(self.guard.fill, -1), found)  # type: ignore[arg-type]
+        if (found < 0).any():
+            row = int(found.argmin())
+            raise ValueError(
+                Message(
+                    "Column {} has the unseen level {} in {}; the fit saw {}. Correct or "
+                    "drop such rows, or fit on data that has the level.{}",
+                    repr(self.name),
+                    repr(level_text(values[codes[row]])),
+                    row_name(column.index, row),
+                    listed(self.levels),
+                    OR_GUARD,
+                )
+            )
+        return found
+
+    def check_absent(self, column: pd.Series) -> None:
+        """Warn of declared levels that the training rows lacked, in a column that is not read."""
+        self._check_absent(column.dropna().unique())
+
+    def _check_absent(self, values: Iterable[object]) -> list[str]:
+        assert self.levels is not None
+        lacking = set(self.declared) - set(self.levels)
+        if absent := sorted(lacking & {level_text(value) for value in values} if lacking else ()):
+            warn(
+                f"No training row had {listed(absent)} in column {self.name!r}, so such rows are "
+                f"predicted as its reference level, {self.levels[0]!r}. Fit on rows that have it."
+            )
+        return absent
+
+
+def level_text(value: object) -> str:
+    """Write a level so that 1, 1.0 and "1" are the same one."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def factorize(
+    column: pd.Series, name: str, may_be_missing: bool = False
+) -> tuple[NDArray[np.intp], list]:
+    """Return each row's code and the distinct values. A missing one is the last, or an error."""
+    if not may_be_missing:
+        refuse_missing(column.isna().to_numpy(), column.index, f"Column {name!r}", OR_GUARD)
+    try:
+        codes, values = pd.factorize(column)
+    except (TypeError, NotImplementedError) as error:
+        raise cell_type_error(name, "lists or other containers") from error
+    return codes, [*values, *([MISSING_LEVEL] if may_be_missing else [])]
+
+
+def cell_type_error(name: str, found: str) -> CellTypeError:
+    """Return the error for cells that are neither text nor numbers."""
+    return CellTypeError(
+        f"Column {name!r} holds {found}, but each cell of the X argument must be a string, a "
+        "boolean or a real number. Convert the column or drop it."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +229,8 @@ class Encoding:
     sources
         For each encoded column, the position of its variable.
     levels
-        For each encoded column, the position of the level it indicates; for a number, its form,
-        which is 0 but under the guard.
+        For each encoded column, the position of the level it indicates. For a numeric predictor it
+        is the form, which is 0 but under the guard.
     named
         Whether X named its columns; if not, later input is matched by position.
     """
@@ -164,7 +367,8 @@ class Encoding:
         else:
             cells[:, plain] = frame.iloc[:, plain].to_numpy(dtype=np.float64)
         for j in np.flatnonzero(~plain | ~np.isfinite(cells).all(axis=0)):
-            variable, column = self.variables[j], frame.iloc[:, j]
+            variable = self.variables[j]
+            column = frame.iloc[:, j]
             if is_factor[j]:
                 cells[:, j] = variable.codes(column)
             else:
@@ -179,7 +383,8 @@ class Encoding:
     def _encode_guarded(self, frame: pd.DataFrame) -> Floats:
         values = np.empty((len(frame), len(self.sources)), order="F")
         for source in np.unique(self.sources):
-            variable, column = self.variables[source], frame.iloc[:, source]
+            variable = self.variables[source]
+            column = frame.iloc[:, source]
             own = np.flatnonzero(self.sources == source)
             if variable.guard and variable.levels is None:
                 raw = raw_numbers(column, f"Column {variable.name!r}")

@@ -1,4 +1,4 @@
-"""Whatever was passed as X, as a data frame, and its columns as finite numbers."""
+"""Whatever was passed as X, as a pandas frame, and its columns as finite numbers."""
 
 import math
 import numbers
@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hstd_r.design.foreign import as_pandas
 from hstd_r.design.memory import require_memory
-from hstd_r.design.names import listed
+from hstd_r.messages import Message, listed
 
 Floats = NDArray[np.float64]
 
@@ -103,8 +103,14 @@ def refuse_missing(missing: NDArray[np.bool_], index: pd.Index, what: str, hint:
     """Raise if any row is marked, naming the first."""
     if missing.any():
         raise ValueError(
-            f"{what} has {missing.sum()} missing or infinite value(s) (NaN, NA or inf), the first "
-            f"in {row_name(index, int(missing.argmax()))}. Drop those rows or fill them in.{hint}"
+            Message(
+                "{} has {} missing or infinite value(s) (NaN, NA or inf), the first in {}. "
+                "Drop those rows or fill them in.{}",
+                what,
+                missing.sum(),
+                row_name(index, int(missing.argmax())),
+                hint,
+            )
         )
 
 
@@ -136,3 +142,29 @@ def raw_numbers(column: pd.Series, what: str) -> Floats:
     values = np.full(len(present), np.nan)
     values[present] = column.to_numpy(dtype=np.float64)
     return values
+
+
+def as_pandas(data: Any) -> pd.DataFrame | pd.Series | None:
+    """Convert another library's frame or column, with its names and categories; else None."""
+    if isinstance(data, np.ndarray | pd.DataFrame | pd.Series | list | tuple):
+        return None
+    if type(data).__module__.partition(".")[0] == "pyarrow" and hasattr(data, "to_pandas"):
+        # narwhals knows only pyarrow's tables and chunked arrays.
+        return data.to_pandas()
+    found = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(found, nw.LazyFrame):
+        raise ValueError("A lazy frame has no rows yet. Call its collect() first.")
+    if isinstance(found, nw.DataFrame):
+        return pd.DataFrame({name: _column(found[name]) for name in found.columns})
+    return _column(found) if isinstance(found, nw.Series) else None
+
+
+def _column(column: Any) -> pd.Series:
+    # Not to_pandas(), for which polars needs pyarrow.
+    if column.dtype == nw.Enum:
+        values: Any = pd.Categorical(column.to_list(), list(column.dtype.categories))
+    elif column.dtype == nw.Categorical:
+        values = pd.Categorical(column.to_list())
+    else:
+        values = column.to_numpy() if column.dtype.is_numeric() else column.to_list()
+    return pd.Series(values, name=column.name or None)

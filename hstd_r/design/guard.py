@@ -1,90 +1,242 @@
-"""What the guard does to one column of X, and the encoded columns that it makes of a number."""
+"""The guard's rules for the columns of a training frame, and for their products. None reads y."""
 
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from hstd_r.design.frames import Floats
-from hstd_r.design.names import column_label
+from hstd_r.design import terms as tm
+from hstd_r.design.candidates import Candidates
+from hstd_r.design.encoding import LOG, MISSING_LEVEL, Encoding, Guard, Variable, level_text
+from hstd_r.design.frames import Floats, column_names, raw_numbers
+from hstd_r.design.kinds import AN_ID, NoPredictorError, describe
+from hstd_r.design.memory import blocks
+from hstd_r.messages import listed, warn
 
-MISSING_LEVEL = "missing"
-# The forms of a number. From HINGE on they go in twos: above and below each knot.
-PLAIN, MISSING, LOG, HINGE = range(4)
+_TAIL = 0.01
+_MARGIN = 0.25
+_SKEWED = 0.75
+_SHIFT_QUANTILE = 0.1
+_KNOT_QUANTILES = (0.25, 0.5, 0.75)
+# Hinges make seven columns of one, and some fifty pairs of a pair.
+_MAX_COLUMNS_FOR_HINGES = 300
+_ID_NAME = re.compile(r"(?i:(.*[\W_])?id|id[\W_].*|rownames|unnamed: 0)|.*[a-z]I[Dd]|[A-Z]ID")
+
+MIN_ROWS = 10
+_BLOCK_CELLS = 2**17
+_MIN_IN_BLOCK = 64
 
 
-@dataclass(frozen=True)
-class Guard:
-    """The guard's findings for a column, all from the training X and none from y.
+def guarded_variables(
+    frame: pd.DataFrame, hinges: bool, settled: tuple[Variable, ...] = ()
+) -> tuple[Variable, ...]:
+    """Decide what is done to each column, and warn of those that are no predictors."""
+    names = column_names(frame)
+    hinges = hinges and len(names) <= _MAX_COLUMNS_FOR_HINGES
+    taken = set(names)
+    known = {v.name: v for v in settled if v.guard}
+    variables = tuple(
+        known.get(name) or _variable(column, name, hinges, taken)
+        for name, (_, column) in zip(names, frame.items(), strict=True)
+    )
+    fresh = (variable for variable in variables if variable.name not in known)
+    if reasons := {v.name: v.guard.left_out for v in fresh if v.guard and v.guard.left_out}:
+        parts = (
+            f"{listed(name for name in reasons if reasons[name] == reason)} ({reason})"
+            for reason in dict.fromkeys(reasons.values())
+        )
+        warn(
+            f"The guard left out {'; '.join(parts)}. Drop such columns, or turn them into numbers "
+            "or into categories that recur."
+        )
+    return variables
 
-    Attributes
-    ----------
-    missing, clipped
-        How many training rows were so.
-    fill
-        What a missing number counts as; for a factor of two levels, a missing or an unseen one.
-    bounds, seen
-        Where a number is clipped, and its least and greatest training value after that.
-    shift
-        What is added before the logarithm; None if there is no logarithm.
-    knots
-        Where the hinges bend.
-    rare
-        The levels that have too few rows for a column.
-    left_out
-        Why the column is no predictor, if it is none.
-    """
 
-    missing: int = 0
-    clipped: int = 0
-    fill: float | str | None = None
-    bounds: tuple[float, ...] = ()
-    seen: tuple[float, ...] = ()
-    shift: float | None = None
-    knots: tuple[float, ...] = ()
-    rare: tuple[str, ...] = ()
-    left_out: str | None = None
+def _variable(column: pd.Series, name: str, hinges: bool, taken: set[str]) -> Variable:
+    present = column.dropna() if column.hasnans else column
+    missing = len(column) - len(present)
+    try:
+        if present.empty:
+            raise NoPredictorError("", "no values")
+        if describe(present, name, lenient=True).levels is not None:
+            return _factor(present, name, missing)
+        guard = _number(raw_numbers(present, f"Column {name!r}"), name, hinges)
+    except NoPredictorError as error:
+        return Variable(name, guard=Guard(missing, left_out=error.reason))
+    # X may hold such a column already, and no two can have one name.
+    clashing = {form for form in guard.forms if form >= LOG and guard.label(name, form) in taken}
+    shift = None if LOG in clashing else guard.shift
+    knots = () if clashing - {LOG} else guard.knots
+    return Variable(name, guard=replace(guard, missing=missing, shift=shift, knots=knots))
+
+
+def _factor(present: pd.Series, name: str, missing: int) -> Variable:
+    counts = {MISSING_LEVEL: missing}
+    for value, count in present.value_counts().items():
+        counts[level_text(value)] = counts.get(level_text(value), 0) + count
+    # Sorted, so that the order of the categories plays no part even where columns tie.
+    levels = tuple(sorted(level for level, count in counts.items() if count))
+    if len(levels) <= 2:
+        return Variable(
+            name, levels, guard=Guard(missing, fill=max(levels, key=counts.__getitem__))
+        )
+    rare = tuple(level for level in levels if counts[level] == 1)
+    return Variable(name, levels, guard=Guard(missing, rare=rare))
+
+
+def _number(raw: Floats, name: str, hinges: bool) -> Guard:
+    values = np.sort(raw[np.isfinite(raw)])
+    if not values.size:
+        raise NoPredictorError("", "no values")
+    distinct = 1 + np.count_nonzero(values[1:] != values[:-1])
+    if distinct == len(values) >= 8 and _ID_NAME.fullmatch(name) and not (values % 1).any():
+        raise NoPredictorError("", AN_ID)
+
+    low, high = _bounds(values) if distinct > 2 else (values[0], values[-1])
+    values = values.clip(low, high)
+    shift = _log_shift(values) if distinct > 2 else None
+    if shift is not None:
+        low = values[0]
+    return Guard(
+        clipped=int(np.count_nonzero((raw < low) | (raw > high))),
+        fill=float(_quantile(values, 0.5)),
+        bounds=(float(low), float(high)),
+        seen=(float(values[0]), float(values[-1])),
+        shift=shift,
+        knots=_knots(values) if hinges else (),
+    )
+
+
+def _bounds(values: Floats) -> tuple[float, float]:
+    # At least one row lies beyond each percentile, so that a lone outlier never sets a bound.
+    tail = math.ceil(_TAIL * (len(values) - 1))
+    low, high = values[tail], values[-1 - tail]
+    if high <= low:
+        return values[0], values[-1]
+    margin = _MARGIN * (high - low)
+    low, high = _rounded(low - margin, margin), _rounded(high + margin, margin)
+    if not (values % 1).any():
+        low, high = np.floor(low), np.ceil(high)
+    return (max(low, 0.0) if values[0] >= 0 else low), high
+
+
+def _log_shift(values: Floats) -> float | None:
+    if values[0] < 0 or (skewness := _skewness(values)) <= _SKEWED:
+        return None
+    small = _quantile(values[values > 0], _SHIFT_QUANTILE)
+    shift = 0.0 if values[0] > 0 else _rounded(small, small)
+    return shift if abs(_skewness(np.log(values + shift))) < skewness else None
+
+
+def _skewness(values: Floats) -> float:
+    if not (width := np.ptp(values)):
+        return 0.0
+    centred = (values - values.mean()) / width
+    squares = centred * centred
+    return float((squares * centred).mean() / squares.mean() ** 1.5)
+
+
+def _knots(values: Floats) -> tuple[float, ...]:
+    knots = set()
+    for knot in (_quantile(values, share) for share in _KNOT_QUANTILES):
+        below, above = values[values < knot], values[values > knot]
+        if min(len(below), len(above)) >= MIN_ROWS:
+            reach = min(knot - _quantile(below, 0.5), _quantile(above, 0.5) - knot)
+            knots.add(_rounded(knot, reach))
+    return tuple(sorted(knots))
+
+
+def _quantile(ordered: Floats, share: float) -> float:
+    return ordered[int(share * (len(ordered) - 1))]
+
+
+def _rounded(value: float, size: float) -> float:
+    """Keep the digits that matter beside this size, so that what is printed is exact."""
+    return round(float(value), 2 - math.floor(math.log10(size)))
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Where each column is off its usual value, the median, and in how many rows."""
+
+    unusual: NDArray[np.float32]
+    counts: Floats
+    two_valued: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, values: Floats, two_valued: NDArray[np.bool_]) -> "Support":
+        """Look at the encoded rows that have a positive weight."""
+        unusual = values != np.quantile(values, 0.5, axis=0, method="lower")
+        return cls(unusual.astype(np.float32), unusual.sum(axis=0), two_valued)
 
     @property
-    def forms(self) -> list[int]:
-        """The forms that a number has."""
-        optional = [MISSING] * (self.missing > 1) + [LOG] * (self.shift is not None)
-        return [PLAIN, *optional, *range(HINGE, HINGE + 2 * len(self.knots))]
+    def min_rows(self) -> int:
+        """The rows that a term needs; fewer in a small table, such as a designed experiment."""
+        return min(MIN_ROWS, max(2, len(self.unusual) // 8))
 
-    def hinge(self, form: int) -> tuple[float, int]:
-        """Return a hinge's knot, and 1 if it rises above the knot or -1 if below."""
-        position, below = divmod(form - HINGE, 2)
-        return self.knots[position], -1 if below else 1
+    def allowed(
+        self, candidates: Candidates
+    ) -> Iterator[tuple[slice, tm.Terms, NDArray[np.bool_]]]:
+        """Yield some columns, their products with all from the first on, and which are allowed."""
+        columns = np.arange(len(self.counts))
+        cells = max(_BLOCK_CELLS, _MIN_IN_BLOCK * len(columns))
+        for block in blocks(len(columns), len(columns), cells):
+            left, right = columns[block, None], columns[block.start :]
+            both = self.unusual[:, block].T @ self.unusual[:, block.start :]
+            # A column that varies within one level only is its own product with that level.
+            nested = self.two_valued[left] & (both == self.counts[right])
+            nested |= self.two_valued[right] & (both == self.counts[left])
+            terms = tm.products(left, right)
+            enough = (left <= right) & (both >= self.min_rows) & ~nested
+            yield block, terms, enough & candidates.contain(terms)
 
-    def column(self, raw: Floats, form: int) -> Floats:
-        """Return one form of raw numbers, which may be missing or infinite."""
-        missing = np.isnan(raw)
-        if form == MISSING:
-            return missing.astype(np.float64)
-        values = np.where(missing, np.float64(self.fill), raw).clip(self.bounds[0], self.bounds[1])
-        if form == PLAIN:
-            return values
-        if form == LOG:
-            return np.log(values + np.float64(self.shift))
-        knot, side = self.hinge(form)
-        return np.maximum(side * (values - knot), 0.0)
-
-    def label(self, name: str, form: int) -> str:
-        """Name a form: ``x``, ``x[missing]``, ``log(x+1)``, ``max(x-3,0)`` or ``max(3-x,0)``."""
-        label = column_label(name, MISSING_LEVEL if form == MISSING else None)
-        if form == LOG:
-            return f"log({label}{_added(self.shift or 0.0)})"
-        if form < HINGE:
-            return label
-        knot, side = self.hinge(form)
-        if side > 0:
-            return f"max({label}{_added(-knot)},0)"
-        return f"max({exact_text(knot) if knot else ''}-{label},0)"
+    def narrowed(self, candidates: Candidates) -> Candidates:
+        """Return the candidates with only the products that are allowed."""
+        terms = np.concatenate([terms[allowed] for _, terms, allowed in self.allowed(candidates)])
+        return candidates.with_products(terms)
 
 
-def exact_text(number: float) -> str:
-    """Write a number with just the digits that it has."""
-    return repr(float(number) + 0.0).removesuffix(".0")
+def guards_table(encoding: Encoding) -> pd.DataFrame:
+    """Return ``guards_``."""
+    columns = columns_by_variable(encoding)
+    rows = [_row(variable, own) for variable, own in zip(encoding.variables, columns, strict=True)]
+    names = pd.Index([variable.name for variable in encoding.variables], name="column")
+    return pd.DataFrame(rows, index=names)
 
 
-def _added(number: float) -> str:
-    return f"{'+' if number > 0 else ''}{exact_text(number)}" if number else ""
+def columns_by_variable(encoding: Encoding) -> list[dict[int, str]]:
+    """Return the labels of each variable's encoded columns, by their level or form."""
+    columns: list[dict[int, str]] = [{} for _ in encoding.variables]
+    for source, form, label in zip(encoding.sources, encoding.levels, encoding.labels, strict=True):
+        columns[source][form] = label
+    return columns
+
+
+def left_out_as(variable: Variable) -> str:
+    """Say why a variable has no encoded column."""
+    return (variable.guard and variable.guard.left_out) or "constant or a duplicate"
+
+
+def _row(variable: Variable, columns: dict[int, str]) -> dict[str, Any]:
+    guard = variable.guard
+    is_number = variable.levels is None
+    assert guard is not None
+    lower, upper = guard.bounds or (np.nan, np.nan)
+    return {
+        "kind": "left out" if not columns else "number" if is_number else "factor",
+        "missing": guard.missing,
+        "fill": guard.fill,
+        "lower": lower,
+        "upper": upper,
+        "clipped": guard.clipped,
+        "log": columns.get(LOG, "") if is_number else "",
+        "knots": guard.knots,
+        "rare_levels": guard.rare,
+        "encoded": tuple(columns.values()),
+        "reason": "" if columns else left_out_as(variable),
+    }

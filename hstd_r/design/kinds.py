@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hstd_r.design.encoding import BOOLEAN_LEVELS, Variable, cell_type_error, factorize, level_text
 from hstd_r.design.frames import is_number, row_name
-from hstd_r.design.variables import BOOLEAN_LEVELS, Variable, cell_type_error, factorize, level_text
 
 _DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 _DATE_TEXT = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d))([ T].*)?")
 _NUMBER_TEXT = re.compile(r"\s*[-+]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
-_MOST_TEXT_LEVELS = 1000
-_MOST_NUMERIC_CODES = 10
+_MAX_TEXT_LEVELS = 1000
+_MAX_NUMERIC_CODES = 10
 _AS_CATEGORY = "If its values really are categories, mark it with astype('category')."
 AN_ID = "an ID"
 
@@ -42,9 +42,9 @@ def describe(column: pd.Series, name: str, lenient: bool = False) -> Variable:
     if all(is_number(value) for value in values):
         return Variable(name)
     _refuse_other_objects(values, name)
-    if not lenient or len(values) > _MOST_NUMERIC_CODES:
+    if not lenient or len(values) > _MAX_NUMERIC_CODES:
         _refuse_stray_words(values, codes, column.index, name)
-    if len(values) > _MOST_TEXT_LEVELS or len(values) >= max(8, len(column) / 2 + 1):
+    if len(values) > _MAX_TEXT_LEVELS or len(values) >= max(8, len(column) / 2 + 1):
         raise _identifier_error(name, len(values), len(column), _AS_CATEGORY)
     return Variable(name, tuple(sorted(str(value) for value in values)))
 
@@ -83,7 +83,7 @@ def _refuse_other_objects(values: list, name: str) -> None:
 def _refuse_stray_words(values: list, codes: NDArray[np.intp], index: pd.Index, name: str) -> None:
     numeric = np.array([is_number(v) or bool(_NUMBER_TEXT.fullmatch(v)) for v in values])
     rows = numeric[codes]
-    many = numeric.sum() > _MOST_NUMERIC_CODES
+    many = numeric.sum() > _MAX_NUMERIC_CODES
     if numeric.all():
         if many or any(is_number(value) for value in values):
             message = (
@@ -93,7 +93,7 @@ def _refuse_stray_words(values: list, codes: NDArray[np.intp], index: pd.Index, 
             is_id = len(values) == len(codes) and all(str(value).isdigit() for value in values)
             raise NoPredictorError(message, AN_ID) if is_id else ValueError(message)
         return
-    # Codes such as 0, 1, 2, "3+" are a factor; a word that is rare among numbers is a slip.
+    # Codes such as 0, 1, 2, "3+" are a factor; a word that is rare among numbers is a typo.
     rare_word = numeric.sum() > 1 and (rows.mean() >= 0.9 or (~rows).sum() == 1)
     if rare_word or (many and numeric.mean() > 0.5) or any(is_number(value) for value in values):
         row = int(rows.argmin())

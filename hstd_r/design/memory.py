@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from hstd_r.messages import Message
+
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_BYTES = 16 * 2**30
 
@@ -31,8 +33,13 @@ def require_memory(needed: float, work: str, remedy: str) -> None:
     """Raise at once, with the size, if the work would swap or crash."""
     if not fits_in_memory(needed):
         raise ValueError(
-            f"{work} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
-            f"{total_memory() / 1e9:,.1f} GB. {remedy}"
+            Message(
+                "{} needs about {} GB of memory, and this machine has {} GB. {}",
+                work,
+                f"{needed / 1000000000.0:,.1f}",
+                f"{total_memory() / 1000000000.0:,.1f}",
+                remedy,
+            )
         )
 
 

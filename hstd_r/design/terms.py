@@ -1,21 +1,36 @@
-"""The one definition of a term.
+"""The one definition of a term, and how terms are written and read.
 
 A term is an int64 that packs its kind and the positions of its two parent columns. Sorting terms
 puts them in design order (main effects, pairs, squares), so NumPy's set routines work on them and
 nothing needs an entry for a term that was not asked for.
 """
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hstd_r.messages import suggestion
+
 Terms = NDArray[np.int64]
 
-MAIN, INTERACTION, SQUARE = 0, 1, 2
+MAIN = 0
+INTERACTION = 1
+SQUARE = 2
 KIND_NAMES = np.array(["main", "interaction", "square"], dtype=object)
 NONE: Terms = np.empty(0, dtype=np.int64)
 
 _BITS = 30
 _POSITION = (1 << _BITS) - 1
+
+INTERCEPT = "(Intercept)"
+
+_AMBIGUOUS_NAME = re.compile(r"[:^\[\]`\x00-\x1f]|^\s|\s$|^$|^\(Intercept\)$")
+_AMBIGUOUS_LEVEL = re.compile(r"[\[\]`\x00-\x1f]|^\s|\s$|^$")
+_ESCAPES = {ord("\\"): "\\\\", ord("`"): "\\`"} | {
+    code: repr(chr(code))[1:-1] for code in range(32)
+}
 
 
 def mains(columns: ArrayLike) -> Terms:
@@ -69,3 +84,64 @@ def from_lists(columns: list[list[int]]) -> Terms:
     left, right = (np.array([term[end] for term in columns], dtype=np.int64) for end in (0, -1))
     is_main = np.array([len(term) == 1 for term in columns], dtype=bool)
     return np.where(is_main, mains(left), products(left, right))
+
+
+def column_label(name: str, level: str | None = None) -> str:
+    """Write an encoded column as ``age`` or ``site[north]``, in backticks where ambiguous."""
+    label = _quoted(name, _AMBIGUOUS_NAME)
+    return label if level is None else f"{label}[{_quoted(level, _AMBIGUOUS_LEVEL)}]"
+
+
+def _quoted(text: str, ambiguous: re.Pattern[str]) -> str:
+    return f"`{text.translate(_ESCAPES)}`" if ambiguous.search(text) else text
+
+
+def term_labels(terms: Terms, columns: Sequence[str]) -> list[str]:
+    """Write terms as ``age``, ``age:bmi`` and ``age^2``, given the labels of the columns."""
+    forms = ("{0}", "{0}:{1}", "{0}^2")
+    parts = zip(kind(terms).tolist(), first(terms).tolist(), second(terms).tolist(), strict=True)
+    return [forms[kind].format(columns[left], columns[right]) for kind, left, right in parts]
+
+
+class TermParser:
+    """Resolve the names in one argument, such as ``keep``, to columns and terms.
+
+    ``columns`` maps every way to name a predictor to its encoded columns: several for a factor,
+    none for a predictor that was left out.
+    """
+
+    def __init__(self, columns: dict[str, list[int]], argument: str) -> None:
+        self._columns = columns
+        self._argument = argument
+
+    def is_column(self, name: str) -> bool:
+        """Tell whether a name is a predictor's, and not a pair's or a square's."""
+        return name in self._columns
+
+    def columns(self, name: object) -> list[int]:
+        """Return the encoded columns that a predictor's name stands for."""
+        if str(name) not in self._columns:
+            raise ValueError(
+                f"{self._argument} names {name!r}, which is not a column of X or a term made of "
+                f"them.{suggestion(str(name), self._columns)} Write terms as 'a', 'a:b' or 'a^2'."
+            )
+        return self._columns[str(name)]
+
+    def terms(self, entry: object) -> Terms:
+        """Return the terms that ``"a"``, ``"a:b"``, ``"a^2"`` or ``("a", "b")`` stands for."""
+        text = str(entry)
+        if text in self._columns:
+            return mains(self._columns[text])
+        if isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2:
+            return self._crossed(entry[0], entry[1])
+        if text.endswith("^2"):
+            return products(self.columns(text[:-2]), self.columns(text[:-2]))
+        for colon in re.finditer(":", text):
+            left, right = text[: colon.start()], text[colon.end() :]
+            if left in self._columns and right in self._columns:
+                return self._crossed(left, right)
+        return mains(self.columns(entry))
+
+    def _crossed(self, left: object, right: object) -> Terms:
+        grid = np.meshgrid(self.columns(left), self.columns(right))
+        return np.unique(products(grid[0].ravel(), grid[1].ravel()))

@@ -1,17 +1,33 @@
-"""What all estimators share: the design's parameters, and taking on the result of a fit."""
+"""What all estimators share: the design's parameters, the way of a fit, and the model file."""
 
-import os
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from hstd_r.design.guards import guards_table
-from hstd_r.model.fitted import FittedDesign, FittedModel
-from hstd_r.storage.model_file import write_model
+import hstd_r
+from hstd_r.design.frames import as_frame
+from hstd_r.design.guard import guards_table
+from hstd_r.families.base import Family
+from hstd_r.inputs.problem import Problem, Selection, read_problem
+from hstd_r.messages import collecting
+from hstd_r.model.coverage import Coverage
+from hstd_r.model.diagnostics import check_terms
+from hstd_r.model.fitted import FittedDesign, FittedModel, build_model, fitted_attributes
+from hstd_r.model.searches import Search
+from hstd_r.selectors import progress
+from hstd_r.storage.model_file import read_model, write_model
+from hstd_r.types import FilePath
+
+_Self = TypeVar("_Self", bound="BaseHierarchical")
+_DESIGN_SETTINGS = (
+    *("standardization", "scaling", "shift", "interactions", "squares", "guard"),
+    *("_screens_products", "_settled"),
+)
 
 DESIGN_PARAMETERS = """standardization : {"hierarchical", "regular"}, default="hierarchical"
         "hierarchical" scales the predictors and then multiplies them, which keeps heredity.
@@ -47,7 +63,7 @@ def fitted_model(estimator: Any) -> Any:
     return estimator._fitted
 
 
-class Designed(BaseEstimator):
+class BaseHierarchical(BaseEstimator):
     """An estimator that builds a design. One with fewer parameters overrides these defaults."""
 
     standardization: str = "hierarchical"
@@ -57,8 +73,10 @@ class Designed(BaseEstimator):
     squares: Any = True
     guard: bool = False
     # No parameters: whether the selector screens the guard's pairs, and guards settled beforehand.
-    _screens: bool = False
+    _screens_products: bool = False
     _settled: tuple = ()
+    # The selector: a function of what `_validate` returns.
+    _select: Callable[[Problem, Any], Any]
 
     def _set_parameters(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's ``locals()``; scikit-learn needs each in the signature."""
@@ -68,9 +86,39 @@ class Designed(BaseEstimator):
         return {name: value for name, value in vars(self).items() if name == name.strip("_")}
 
     def _design_settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in Designed.__annotations__}
+        return {name: getattr(self, name) for name in _DESIGN_SETTINGS}
 
-    def _adopt(self, fitted: FittedModel | FittedDesign, **attributes: Any) -> None:
+    def _validate(self, X: Any, y: Any, **data: Any) -> tuple[Problem, Any]:
+        """Check the arguments of ``fit`` and the parameters; return the selector's options too."""
+        raise NotImplementedError
+
+    def _read_problem(self, family: Family, X: Any, y: Any, **data: Any) -> Problem:
+        return read_problem(type(self).__name__, self._design_settings(), family, X, y, **data)
+
+    def _build_result(self, problem: Problem, options: Any, found: Any) -> FittedModel:
+        """Turn what `_select` found into a model, by way of `_build_model`."""
+        raise NotImplementedError
+
+    def _build_model(self, problem: Problem, selection: Selection, search: Search) -> FittedModel:
+        return build_model(type(self).__name__, self._parameters(), problem, selection, search)
+
+    def _fit(self: _Self, X: Any, y: Any, **data: Any) -> _Self:
+        """The way of every fit that selects terms."""
+        with collecting() as cautions, progress.showing():
+            problem, options = self._validate(X, y, **data)
+            found = self._select(problem, options)
+            model = self._build_result(problem, options, found)
+            terms = np.union1d(model.basis.terms, model.search.other_terms)
+            coverage = Coverage.of(as_frame(X), problem.design, terms)
+            if not self.guard:
+                check_terms(problem.design, model.polynomial.selected, model.aliases, coverage)
+        has_groups = data.get("groups") is not None
+        self._set_fitted_attributes(
+            replace(model, coverage=coverage, has_groups=has_groups, cautions=tuple(cautions))
+        )
+        return self
+
+    def _set_fitted_attributes(self, fitted: FittedModel | FittedDesign) -> None:
         """Replace the last fit, which stays until this one has succeeded."""
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
@@ -82,7 +130,8 @@ class Designed(BaseEstimator):
         self.cautions_ = list(fitted.cautions)
         if fitted.encoding.guarded:
             self.guards_ = guards_table(fitted.encoding)
-        self.__dict__.update(attributes)
+        if isinstance(fitted, FittedModel):
+            self.__dict__.update(fitted_attributes(fitted))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -93,7 +142,7 @@ class Designed(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the fitted estimator to a JSON file, which `load` reads back with no need for R.
 
         The file opens in every later release, whereas a pickle is good for this version only.
@@ -108,3 +157,34 @@ class Designed(BaseEstimator):
         ours: Any = next(cls for cls in type(self).__mro__ if cls.__module__.startswith("hstd_r."))
         settings = {name: fitted.settings[name] for name in ours._get_param_names()}
         write_model(replace(fitted, estimator=ours.__name__, settings=settings), path)
+
+
+def load(path: FilePath) -> Any:
+    """Read a file that an estimator's ``save`` wrote. This needs no R, and runs no code from it.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    estimator
+        Fitted, of the class that was saved, and predicting bit for bit the same.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, or of a newer format.
+    """
+    return read_model(path, _estimator)
+
+
+def _estimator(fitted: FittedModel | FittedDesign) -> Any:
+    public = {name: getattr(hstd_r, name) for name in hstd_r.__all__}
+    classes = {name: item for name, item in public.items() if hasattr(item, "save")}
+    estimator = classes[fitted.estimator](**fitted.settings)
+    if isinstance(fitted, FittedDesign) != hasattr(estimator, "transform"):
+        raise ValueError("its estimator and its content do not agree")
+    # A file from an earlier release lacks the parameters that came later.
+    estimator._set_fitted_attributes(replace(fitted, settings=estimator._parameters()))
+    return estimator

@@ -7,21 +7,21 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import TransformerMixin
 
-from hstd_r.cautions import collecting
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats, as_frame, finite_numbers, has_names
 from hstd_r.design.memory import require_memory
-from hstd_r.design.names import listed, term_labels
-from hstd_r.estimators.base import Designed, fitted_model, with_design_parameters
-from hstd_r.inputs.predictors import aligned, read_design
-from hstd_r.model.coefficients import term_index
-from hstd_r.model.fitted import FittedDesign
+from hstd_r.design.terms import term_labels
+from hstd_r.estimators.base import BaseHierarchical, fitted_model, with_design_parameters
+from hstd_r.inputs.data import aligned, read_design
+from hstd_r.messages import collecting, listed
+from hstd_r.model.fitted import FittedDesign, term_index
+from hstd_r.types import Names, Pairs, PerRow, Table
 
 _TOO_LARGE = 'Choose fewer interactions, or use HierarchicalLasso(engine="screened").'
 
 
 @with_design_parameters
-class HierarchicalFeatures(TransformerMixin, Designed):
+class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
     """Standardized main effects, pairs and squares, for a selector of your own. Needs no R.
 
     Parameters
@@ -35,13 +35,13 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         standardization: str = "hierarchical",
         scaling: str = "mean_sd",
         shift: float | str = "auto",
-        interactions: Any = True,
-        squares: Any = True,
+        interactions: Pairs = True,
+        squares: bool | Names = True,
         guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
 
-    def fit(self, X: Any, y: Any = None) -> "HierarchicalFeatures":
+    def fit(self, X: Table, y: PerRow | None = None) -> "HierarchicalFeatures":
         """Learn the levels, centres and scales.
 
         Parameters
@@ -57,11 +57,14 @@ class HierarchicalFeatures(TransformerMixin, Designed):
         with collecting() as cautions:
             design = read_design(as_frame(X), has_names(X), self._design_settings())
             basis = design.basis(design.all_terms(1, _TOO_LARGE))
-        name, settings = type(self).__name__, self._parameters()
-        self._adopt(FittedDesign(name, settings, design.encoding, basis, tuple(cautions)))
+        name = type(self).__name__
+        settings = self._parameters()
+        self._set_fitted_attributes(
+            FittedDesign(name, settings, design.encoding, basis, tuple(cautions))
+        )
         return self
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: Table) -> Floats:
         """Build the design: main effects, then pairs, then squares.
 
         Parameters
@@ -74,12 +77,13 @@ class HierarchicalFeatures(TransformerMixin, Designed):
             A DataFrame after ``set_output(transform="pandas")``.
         """
         fitted = fitted_model(self)
-        frame, count = aligned(X, fitted.encoding, fitted.estimator), len(fitted.basis.terms)
+        frame = aligned(X, fitted.encoding, fitted.estimator)
+        count = len(fitted.basis.terms)
         work = f"A design of {len(frame):,} rows × {count:,} terms"
         require_memory(8 * len(frame) * count, work, "Transform fewer rows at a time.")
         return fitted.basis.matrix(fitted.encoding.encode(frame))
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray:
+    def get_feature_names_out(self, input_features: Names | None = None) -> NDArray:
         """Name the columns of the design.
 
         Parameters
@@ -97,7 +101,7 @@ class HierarchicalFeatures(TransformerMixin, Designed):
             encoding = encoding.renamed([str(name) for name in input_features])
         return np.array(term_labels(fitted.basis.terms, encoding.labels), dtype=object)
 
-    def back_transform(self, coef: Any, intercept: Any = 0.0) -> tuple[pd.Series, float]:
+    def back_transform(self, coef: PerRow, intercept: float = 0.0) -> tuple[pd.Series, float]:
         """Express a model of the design's columns in terms of the user's own.
 
         Parameters

@@ -1,20 +1,172 @@
 """The lasso and the elastic net, through glmnet."""
 
-from typing import Any
+import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+import pandas as pd
 from sklearn.utils import Tags
 
-from hstd_r.estimators.base import with_design_parameters
-from hstd_r.estimators.glmnet_model import GlmnetModel
-from hstd_r.estimators.predictions import Classifier, Regressor
+from hstd_r.bridge.calls import versions
+from hstd_r.estimators.base import fitted_model, with_design_parameters
+from hstd_r.estimators.results import Classifier, NativeModel, Regressor
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
 from hstd_r.families.known import OF_NUMBERS
-from hstd_r.inputs.family import read_family
+from hstd_r.inputs import parameters
+from hstd_r.inputs.folds import with_folds
+from hstd_r.inputs.parameters import read_family
+from hstd_r.inputs.problem import Problem, Selection
+from hstd_r.model.fitted import FittedModel
+from hstd_r.model.lasso_path import LassoPath
+from hstd_r.selectors.lasso.cv import fit_lasso
+from hstd_r.selectors.lasso.glmnet import pass_on_warnings
+from hstd_r.selectors.lasso.options import LassoOptions, at_penalty, read_options
+from hstd_r.selectors.lasso.path import LassoFit
+from hstd_r.types import (
+    ClassWeight,
+    CrossValidation,
+    Names,
+    Numbers,
+    Pairs,
+    PerRow,
+    Seed,
+    Table,
+    ValidationSet,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Self = TypeVar("_Self", bound="BaseLasso")
+
+
+class BaseLasso(NativeModel):
+    """What the lasso's regressor and classifier share."""
+
+    # Groups that scikit-learn routes to an outer splitter have to hold in the inner folds too.
+    __metadata_request__fit: ClassVar = {"groups": True}
+
+    _screens_products = True
+    _select = staticmethod(fit_lasso)
+
+    cv: Any
+    random_state: Any
+    rule: str
+
+    def fit(
+        self: _Self,
+        X: Table,
+        y: PerRow,
+        sample_weight: PerRow | None = None,
+        *,
+        offset: PerRow | None = None,
+        validation: ValidationSet | None = None,
+        groups: PerRow | None = None,
+        strata: PerRow | None = None,
+    ) -> _Self:
+        """Fit glmnet's path and choose a lambda.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            Numbers, text, categories and booleans; with nothing missing, unless ``guard`` is on.
+        y : Series or array of shape (rows,)
+            For Cox, the columns time and event, or start, stop and event; for "mgaussian", a
+            column for each response.
+        sample_weight : array of shape (rows,), optional
+            glmnet's ``weights``.
+        offset : array of shape (rows,), optional
+            Added to the linear predictor. If multiclass, it has a column for each.
+        validation : tuple, optional
+            ``(X, y)``, ``(X, y, weights)`` or ``(X, y, weights, offset)``. The first lambda with
+            the least loss on these rows is chosen, and there is no cross-validation. Any strata
+            come fifth.
+        groups : array of shape (rows,), optional
+            Rows with the same label stay in one fold. A splitter is handed them.
+        strata : array of shape (rows,), optional
+            For Cox: rows with the same label share a baseline hazard.
+
+        Returns
+        -------
+        self
+        """
+        data = {"offset": offset, "validation": validation, "groups": groups, "strata": strata}
+        return self._fit(X, y, sample_weight=sample_weight, **data)
+
+    def _validate(self, X: Any, y: Any, **data: Any) -> tuple[Problem, LassoOptions]:
+        seed = parameters.seed(self.random_state)
+        groups = data.pop("groups", None)
+        data["class_weight"] = getattr(self, "class_weight", None)
+        problem = replace(self._read_problem(self._family(), X, y, **data), seed=seed)
+        options = read_options(self._parameters(), problem.design)
+        if options.rule == "1se" and problem.validation is not None:
+            raise ValueError(
+                'rule="1se" needs the spread between folds. Use rule="min", or drop validation.'
+            )
+        only = options.penalties_to_try or (1.0,)
+        if len(only) > 1 or at_penalty(problem, options, only[0])[1].has_choice:
+            problem = with_folds(problem, X, self.cv, groups)
+        return problem, options
+
+    def _build_result(
+        self, problem: Problem, options: LassoOptions, found: LassoFit
+    ) -> FittedModel:
+        pass_on_warnings(found, options)
+        problem = replace(problem, family=found.problem.family)
+        one = found.model()
+        explained = float(one.deviance_ratio[0])
+        selection = Selection(
+            one.terms, one.coef[:, 0], one.intercept[0], found.engine, versions(), explained
+        )
+        return self._build_model(problem, selection, LassoPath.of(problem, found))
+
+    def plot_path(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each standardized coefficient against the penalty, and mark the chosen one.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.search import plot_path
+
+        model = fitted_model(self)
+        return plot_path(model, model.search, ax)
+
+    def at(self: _Self, s: str | float) -> _Self:
+        """Return the model at another lambda of its path, as glmnet's ``s`` does. This needs no R.
+
+        Parameters
+        ----------
+        s : {"min", "1se"} or float
+            Between the path's lambdas the coefficients are interpolated, as in R.
+
+        Returns
+        -------
+        estimator
+            A new fitted one; this one is not changed.
+        """
+        model = fitted_model(self)
+        moved = model.search.at(model, s)
+        other = copy.copy(self)
+        other.rule = moved.settings["rule"]
+        other._set_fitted_attributes(moved)
+        return other
+
+    @property
+    def coef_path_(self) -> pd.DataFrame:
+        """The coefficients on the user's scale at each lambda, for the terms that ever enter."""
+        model = fitted_model(self)
+        return model.search.coef_path(model)
 
 
 @with_design_parameters
-class HierarchicalLasso(Regressor, GlmnetModel):
+class HierarchicalLasso(Regressor, BaseLasso):
     """The lasso with interactions and squares under strong heredity, fitted by R's glmnet.
 
     Parameters
@@ -87,13 +239,13 @@ class HierarchicalLasso(Regressor, GlmnetModel):
         *,
         family_args: dict[str, float | str] | None = None,
         l1_ratio: float = 1.0,
-        lambdas: Any = None,
-        cv: Any = 10,
+        lambdas: Numbers | None = None,
+        cv: CrossValidation = 10,
         rule: str = "min",
-        second_order_penalty: Any = "auto",
-        keep: Any = (),
+        second_order_penalty: Numbers | str = "auto",
+        keep: Names = (),
         engine: str = "auto",
-        random_state: Any = 0,
+        random_state: Seed = 0,
         glmnet_args: dict[str, Any] | None = None,
         relax: bool = False,
         penalty_factor: dict[str, float] | None = None,
@@ -101,8 +253,8 @@ class HierarchicalLasso(Regressor, GlmnetModel):
         standardization: str = "hierarchical",
         scaling: str = "mean_sd",
         shift: float | str = "auto",
-        interactions: Any = True,
-        squares: Any = True,
+        interactions: Pairs = True,
+        squares: bool | Names = True,
         guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
@@ -119,7 +271,7 @@ class HierarchicalLasso(Regressor, GlmnetModel):
 
 
 @with_design_parameters
-class HierarchicalLassoClassifier(Classifier, GlmnetModel):
+class HierarchicalLassoClassifier(Classifier, BaseLasso):
     """The binomial or multinomial lasso under strong heredity, fitted by R's glmnet.
 
     Parameters
@@ -137,9 +289,9 @@ class HierarchicalLassoClassifier(Classifier, GlmnetModel):
     classes_ : numpy.ndarray
         The labels, sorted. With two, the coefficients are log-odds of the second.
     coef_, standardized_coef_ : pandas.Series or pandas.DataFrame
-        As for `HierarchicalLasso`; past two classes, terms × classes.
+        As for `HierarchicalLasso`; if multiclass, terms × classes.
     intercept_ : float or pandas.Series
-        Past two classes, one for each.
+        If multiclass, one for each.
     lambda_, path_, coef_path_, provenance_
         As for `HierarchicalLasso`.
     """
@@ -148,23 +300,23 @@ class HierarchicalLassoClassifier(Classifier, GlmnetModel):
         self,
         *,
         l1_ratio: float = 1.0,
-        lambdas: Any = None,
-        cv: Any = 10,
+        lambdas: Numbers | None = None,
+        cv: CrossValidation = 10,
         rule: str = "min",
-        second_order_penalty: Any = "auto",
-        keep: Any = (),
+        second_order_penalty: Numbers | str = "auto",
+        keep: Names = (),
         engine: str = "auto",
-        random_state: Any = 0,
+        random_state: Seed = 0,
         glmnet_args: dict[str, Any] | None = None,
         relax: bool = False,
         penalty_factor: dict[str, float] | None = None,
         n_jobs: int | None = None,
-        class_weight: Any = None,
+        class_weight: ClassWeight = None,
         standardization: str = "hierarchical",
         scaling: str = "mean_sd",
         shift: float | str = "auto",
-        interactions: Any = True,
-        squares: Any = True,
+        interactions: Pairs = True,
+        squares: bool | Names = True,
         guard: bool = False,
     ) -> None:
         self._set_parameters(locals())

@@ -4,18 +4,21 @@ from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
 from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 
 from hstd_r.design.frames import Floats
 from hstd_r.estimators.base import fitted_model, with_design_parameters
-from hstd_r.estimators.supervised import HierarchicalModel
+from hstd_r.estimators.results import HierarchicalModel
+from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
 from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs.problem import Problem
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors import wrapped
+from hstd_r.types import Names, Pairs, PerRow, Table
 
 
 def _has_classes(selector: "HierarchicalSelector") -> bool:
@@ -50,20 +53,24 @@ class HierarchicalSelector(HierarchicalModel):
         As for `HierarchicalLasso`, or for a classifier `HierarchicalLassoClassifier`.
     """
 
+    _select = staticmethod(wrapped.fit_wrapped)
+
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
         standardization: str = "hierarchical",
         scaling: str = "mean_sd",
         shift: float | str = "auto",
-        interactions: Any = True,
-        squares: Any = True,
+        interactions: Pairs = True,
+        squares: bool | Names = True,
         guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "HierarchicalSelector":
+    def fit(
+        self, X: Table, y: PerRow, sample_weight: PerRow | None = None
+    ) -> "HierarchicalSelector":
         """Fit the estimator to the design, and transform its coefficients back.
 
         Parameters
@@ -79,20 +86,22 @@ class HierarchicalSelector(HierarchicalModel):
         self
         """
         estimator = wrapped.unfitted_copy(self.estimator, weighted=sample_weight is not None)
-        family = Classes(rule=None) if wrapped.classifies(estimator) else Gaussian()
-        self._fit(X, y, family=family, estimator=estimator, sample_weight=sample_weight)
+        self._fit(X, y, estimator=estimator, sample_weight=sample_weight)
         self.estimator_ = estimator
         return self
 
-    def _pose(self, X: Any, y: Any, **data: Any) -> tuple[Problem, Any]:
+    def _family(self) -> Family:
+        return Classes(rule=None) if wrapped.classifies(self.estimator) else Gaussian()
+
+    def _validate(self, X: Any, y: Any, **data: Any) -> tuple[Problem, Any]:
         estimator = data.pop("estimator")
-        return self._problem(X=X, y=y, **data), estimator
+        return self._read_problem(self._family(), X, y, **data), estimator
 
-    def _solve(self, problem: Problem, options: Any) -> FittedModel:
-        selection, family = wrapped.fit_wrapped(problem, options)
-        return self._conclude(replace(problem, family=family), selection, Search())
+    def _build_result(self, problem: Problem, options: Any, found: Any) -> FittedModel:
+        selection, family = found
+        return self._build_model(replace(problem, family=family), selection, Search())
 
-    def predict(self, X: Any) -> NDArray:
+    def predict(self, X: Table) -> NDArray:
         """Predict the response's mean, or the likeliest class.
 
         Parameters
@@ -107,17 +116,17 @@ class HierarchicalSelector(HierarchicalModel):
         return fitted_model(self).predict(X)
 
     @available_if(_has_classes)
-    def decision_function(self, X: Any) -> Floats:
-        """Return a classifier's linear predictor: one a row, or past two classes one a class."""
+    def decision_function(self, X: Table) -> Floats:
+        """Return a classifier's linear predictor: one a row, or if multiclass one a class."""
         return fitted_model(self).linear_predictor(X)
 
     @available_if(_has_probabilities)
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: Table) -> Floats:
         """Return a logistic model's probabilities, in the order of ``classes_``."""
         model = fitted_model(self)
         return model.family.probabilities(model.linear_predictor(X))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Table, y: PerRow, sample_weight: PerRow | None = None) -> float:
         """Return R², or for a classifier the accuracy."""
         return fitted_model(self).score(X, y, sample_weight)
 
@@ -125,7 +134,9 @@ class HierarchicalSelector(HierarchicalModel):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         if _has_classes(self):
-            tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
+            tags.estimator_type = "classifier"
+            tags.classifier_tags = ClassifierTags()
         else:
-            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
+            tags.estimator_type = "regressor"
+            tags.regressor_tags = RegressorTags()
         return tags

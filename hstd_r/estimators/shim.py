@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.design.frames import Floats
-from hstd_r.estimators.predictions import Regressor
+from hstd_r.estimators.results import Regressor
 from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs import parameters
 from hstd_r.inputs.folds import with_folds
@@ -15,9 +15,11 @@ from hstd_r.inputs.problem import Problem
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import ShimGrid
 from hstd_r.selectors.shim import ShimOptions, fit_shim
+from hstd_r.types import CrossValidation, Names, Numbers, Pairs, PerRow, Seed, Table, ValidationSet
 
 # Powers and products of the penalties must neither overflow nor vanish.
-_SMALLEST, _LARGEST = 1e-30, 1e30
+_SMALLEST = 1e-30
+_LARGEST = 1e30
 
 
 class Shim(Regressor):
@@ -64,6 +66,7 @@ class Shim(Regressor):
     """
 
     standardization = "regular"
+    _select = staticmethod(fit_shim)
     # Groups that scikit-learn routes to an outer splitter have to hold in the inner folds too.
     __metadata_request__fit: ClassVar = {"groups": True}
 
@@ -71,12 +74,12 @@ class Shim(Regressor):
         self,
         solver: str = "exact",
         *,
-        lambdas: Any = None,
-        ratios: Any = None,
-        cv: Any = 5,
-        random_state: Any = 0,
-        interactions: Any = True,
-        squares: Any = True,
+        lambdas: Numbers | None = None,
+        ratios: Numbers | None = None,
+        cv: CrossValidation = 5,
+        random_state: Seed = 0,
+        interactions: Pairs = True,
+        squares: bool | Names = True,
         guard: bool = False,
         n_jobs: int | None = None,
     ) -> None:
@@ -84,13 +87,13 @@ class Shim(Regressor):
 
     def fit(
         self,
-        X: Any,
-        y: Any,
-        sample_weight: Any = None,
+        X: Table,
+        y: PerRow,
+        sample_weight: PerRow | None = None,
         *,
-        offset: Any = None,
-        validation: Any = None,
-        groups: Any = None,
+        offset: PerRow | None = None,
+        validation: ValidationSet | None = None,
+        groups: PerRow | None = None,
     ) -> "Shim":
         """Fit the grid, and keep the point that predicts held-out rows best.
 
@@ -121,25 +124,29 @@ class Shim(Regressor):
         data = {"offset": offset, "validation": validation, "groups": groups}
         return self._fit(X, y, sample_weight=sample_weight, **data)
 
-    def _pose(self, X: Any, y: Any, **data: Any) -> tuple[Problem, ShimOptions]:
+    def _family(self) -> Gaussian:
+        return Gaussian()
+
+    def _validate(self, X: Any, y: Any, **data: Any) -> tuple[Problem, ShimOptions]:
         options = ShimOptions(
             parameters.one_of("solver", self.solver, ("exact", "lqa")),
             _grid_axis("lambdas", self.lambdas),
             _grid_axis("ratios", self.ratios),
             parameters.jobs(self.n_jobs),
         )
-        seed, groups = parameters.seed(self.random_state), data.pop("groups", None)
-        problem = replace(self._problem(Gaussian(), X, y, **data), seed=seed)
+        seed = parameters.seed(self.random_state)
+        groups = data.pop("groups", None)
+        problem = replace(self._read_problem(self._family(), X, y, **data), seed=seed)
         if not options.is_one_point:
             problem = with_folds(problem, X, self.cv, groups)
         return problem, options
 
-    def _solve(self, problem: Problem, options: ShimOptions) -> FittedModel:
-        selection, tuning = fit_shim(problem, options)
+    def _build_result(self, problem: Problem, options: ShimOptions, found: Any) -> FittedModel:
+        selection, tuning = found
         path = pd.DataFrame(tuning.path).astype({"converged": bool})
         lambda_, ratio = (float(tuning.path[axis][tuning.chosen]) for axis in ("lambda", "ratio"))
         grid = ShimGrid(lambda_, path, problem.family.loss_name, ratio)
-        return self._conclude(problem, selection, grid)
+        return self._build_model(problem, selection, grid)
 
 
 def _grid_axis(name: str, given: Any) -> Floats | None:

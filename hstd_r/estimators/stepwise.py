@@ -1,21 +1,126 @@
 """Stepwise selection by AIC, AICc or BIC."""
 
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
 from sklearn.utils import Tags
 
 from hstd_r.estimators.base import with_design_parameters
-from hstd_r.estimators.predictions import Classifier, Regressor
-from hstd_r.estimators.stepwise_model import StepwiseModel
+from hstd_r.estimators.results import Classifier, NativeModel, Regressor
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
 from hstd_r.families.known import OF_NUMBERS
-from hstd_r.inputs.family import read_family
-from hstd_r.selectors.stepwise.search import DEFAULT_MAX_STEPS
+from hstd_r.inputs import parameters
+from hstd_r.inputs.parameters import read_family
+from hstd_r.inputs.problem import Problem
+from hstd_r.messages import Message
+from hstd_r.model.fitted import FittedModel
+from hstd_r.model.searches import Moves
+from hstd_r.selectors.stepwise.search import DEFAULT_MAX_STEPS, StepwiseOptions
+from hstd_r.selectors.stepwise.selection import fit_stepwise
+from hstd_r.types import ClassWeight, Names, Pairs, PerRow, Table
+
+_Self = TypeVar("_Self", bound="BaseStepwise")
+_ACTIONS = np.array(["start", "add", "drop"], dtype=object)
+
+
+class BaseStepwise(NativeModel):
+    """What the stepwise regressor and classifier share."""
+
+    _select = staticmethod(fit_stepwise)
+
+    start: str
+    direction: str
+    criterion: str
+    factors: str
+    max_steps: int
+    keep: Any
+    engine: str
+
+    def fit(
+        self: _Self,
+        X: Table,
+        y: PerRow,
+        sample_weight: PerRow | None = None,
+        *,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+    ) -> _Self:
+        """Search for the model with the least criterion.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            Numbers, text, categories and booleans; with nothing missing, unless ``guard`` is on.
+        y : Series or array of shape (rows,)
+            For Cox, the columns time and event, or start, stop and event.
+        sample_weight : array of shape (rows,), optional
+            The weights of ``lm``, ``glm`` or ``coxph``. Rows of weight 0 do not count in n.
+        offset : array of shape (rows,), optional
+            Added to the linear predictor.
+        strata : array of shape (rows,), optional
+            For Cox: rows with the same label share a baseline hazard.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, y, sample_weight=sample_weight, offset=offset, strata=strata)
+
+    def _validate(self, X: Any, y: Any, **data: Any) -> tuple[Problem, StepwiseOptions]:
+        engine = parameters.one_of("engine", self.engine, ("auto", "step", "fast"))
+        direction = parameters.one_of("direction", self.direction, ("both", "forward", "backward"))
+        start = parameters.one_of("start", self.start, ("auto", "null", "full"))
+        if start == "auto":
+            start = "full" if direction == "backward" else "null"
+        data["class_weight"] = getattr(self, "class_weight", None)
+        problem = self._read_problem(self._family(), X, y, **data)
+        _refuse_family(problem.family)
+        design = problem.design
+        return problem, StepwiseOptions(
+            start,
+            direction,
+            parameters.one_of("criterion", self.criterion, ("aic", "aicc", "bic")),
+            parameters.one_of("factors", self.factors, ("levels", "whole")) == "whole",
+            parameters.whole_number("max_steps", self.max_steps, 0),
+            design.candidates.kept(design.encoding, self.keep),
+            engine,
+        )
+
+    def _build_result(self, problem: Problem, options: StepwiseOptions, found: Any) -> FittedModel:
+        selection, walk, moved = found
+        moves = {
+            "action": _ACTIONS[np.sign(walk.moves)],
+            "term": ["", *moved],
+            "residual_df": walk.residual_df,
+            "rss" if problem.family.least_squares else "deviance": walk.deviance,
+            "aic": walk.criterion,
+        }
+        search = Moves(pd.DataFrame(moves), options.start, options.criterion, walk.restarted)
+        return self._build_model(problem, selection, search)
+
+
+def _refuse_family(family: Family) -> None:
+    if family.r_call.fitter is None:
+        # The first words are those that scikit-learn expects.
+        start = "Only binary classification is supported. " if family.has_classes else ""
+        raise ValueError(
+            f"{start}R's step takes lm, glm and coxph, which do not fit y as it is "
+            f"({family.title}). Fit one {family.output} at a time, or use the lasso."
+        )
+    if family.provisional() is not None:
+        raise ValueError(
+            Message(
+                "R's step compares models of one family, so this one needs its {} in "
+                "{family_args}. A lasso fit estimates it: pass what that found.",
+                " and ".join(family.settable),
+            )
+        )
 
 
 @with_design_parameters
-class HierarchicalStepwise(Regressor, StepwiseModel):
+class HierarchicalStepwise(Regressor, BaseStepwise):
     """Stepwise regression with interactions and squares under strong heredity, as R's ``step``.
 
     Parameters
@@ -66,13 +171,13 @@ class HierarchicalStepwise(Regressor, StepwiseModel):
         criterion: str = "aic",
         factors: str = "levels",
         max_steps: int = DEFAULT_MAX_STEPS,
-        keep: Any = (),
+        keep: Names = (),
         engine: str = "auto",
         standardization: str = "hierarchical",
         scaling: str = "mean_sd",
         shift: float | str = "auto",
-        interactions: Any = True,
-        squares: Any = True,
+        interactions: Pairs = True,
+        squares: bool | Names = True,
         guard: bool = False,
     ) -> None:
         self._set_parameters(locals())
@@ -87,7 +192,7 @@ class HierarchicalStepwise(Regressor, StepwiseModel):
 
 
 @with_design_parameters
-class HierarchicalStepwiseClassifier(Classifier, StepwiseModel):
+class HierarchicalStepwiseClassifier(Classifier, BaseStepwise):
     """Stepwise logistic regression of two classes under strong heredity, by R's ``step``.
 
     Parameters
@@ -116,14 +221,14 @@ class HierarchicalStepwiseClassifier(Classifier, StepwiseModel):
         criterion: str = "aic",
         factors: str = "levels",
         max_steps: int = DEFAULT_MAX_STEPS,
-        keep: Any = (),
+        keep: Names = (),
         engine: str = "auto",
-        class_weight: Any = None,
+        class_weight: ClassWeight = None,
         standardization: str = "hierarchical",
         scaling: str = "mean_sd",
         shift: float | str = "auto",
-        interactions: Any = True,
-        squares: Any = True,
+        interactions: Pairs = True,
+        squares: bool | Names = True,
         guard: bool = False,
     ) -> None:
         self._set_parameters(locals())

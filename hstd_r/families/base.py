@@ -1,7 +1,10 @@
-"""What every family knows. The defaults are those of a generalized linear model of one number."""
+"""What a model is fitted to, and what every family knows of it.
+
+The defaults are those of a generalized linear model of one response.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,22 +12,118 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize
 
-from hstd_r.design.degenerate import is_constant
+from hstd_r.design.design import is_constant
 from hstd_r.design.frames import Floats, finite_numbers, row_name
-from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
-from hstd_r.families.r_call import RCall
+from hstd_r.messages import Message
+
+# glmnet takes 9.9e35 for infinity, and squares y.
+LARGEST_Y = 1e30
 
 ERRORS = {"mse": "Mean-Squared Error", "mae": "Mean Absolute Error"}
-SURVIVAL_HINT = ' For survival times use family="cox", and for several responses "mgaussian".'
+SURVIVAL_HINT = Message(
+    ' For survival times use {family=cox}, and for several responses "mgaussian".'
+)
 # cv.glmnet's measures for a family that it is given as an object.
 GLM_MEASURES = {"deviance": "GLM Deviance", **ERRORS}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The response of some rows as its family read it, with any weights and offsets.
+
+    ``offset`` has a column for each output if there are several. ``strata`` are codes from 0.
+    """
+
+    y: Floats
+    weights: Floats | None = None
+    offset: Floats | None = None
+    strata: NDArray[np.intp] | None = None
+
+    @property
+    def weights_or_ones(self) -> Floats:
+        """A weight for every row."""
+        return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    @property
+    def y_less_offset(self) -> Floats:
+        """What a least-squares model has to explain."""
+        return self.y if self.offset is None else self.y - self.offset
+
+    def with_offset(self, eta: Floats) -> Floats:
+        """Add any offset to linear predictors that have the rows first, and any outputs last."""
+        if self.offset is None:
+            return eta
+        shape = (-1,) if eta.ndim == 1 else (len(eta), *[1] * (eta.ndim - 2), -1)
+        return eta + self.offset.reshape(shape)
+
+    def take(self, rows: NDArray) -> "Outcome":
+        """Return the outcome of some of the rows."""
+        parts = {name: part[rows] for name, part in vars(self).items() if part is not None}
+        return Outcome(**parts)
+
+    def counted(self) -> "Outcome":
+        """Return the outcome of the rows that have a positive weight."""
+        return self if self.weights is None else self.take(self.weights > 0)
+
+
+def only_column(columns: list[pd.Series], what: str, hint: str = "") -> pd.Series:
+    """Return the column of per-row data that must have one value a row."""
+    if len(columns) != 1:
+        raise ValueError(
+            Message("{} must be one column, not {}. Pass just one.{}", what, len(columns), hint)
+        )
+    return columns[0]
+
+
+def refuse_rows(
+    wrong: NDArray[np.bool_],
+    column: pd.Series,
+    rule: str,
+    remedy: str = "Correct or drop such rows.",
+) -> None:
+    """Raise if any row is marked, naming the first and the rule that it breaks."""
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            Message(
+                "{}, but {} has {}. {}", rule, row_name(column.index, row), column.iloc[row], remedy
+            )
+        )
+
+
+@dataclass(frozen=True)
+class RCall:
+    """How R fits a family. `r_scripts/family.R` and the exported scripts read this.
+
+    Attributes
+    ----------
+    builtin
+        glmnet's own name for it; None if glmnet is given the family object.
+    response
+        The form of y: "numbers", "shares", "classes", "several" or "survival".
+    fitter
+        What fits it with no penalty: "lm", "glm" or "coxph"; None if nothing does.
+    package, constructor, args
+        The function that makes its family object, if it has one, and that function's arguments.
+    ties
+        For survival times: "breslow" or "efron".
+    """
+
+    builtin: str | None
+    response: str = "numbers"
+    fitter: str | None = "glm"
+    package: str = "stats"
+    constructor: str | None = None
+    args: Mapping[str, Any] = field(default_factory=dict)
+    ties: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     """A kind of response. A subclass's own fields are its arguments, which a model file holds.
 
-    A *predictor* is a linear predictor: one value a row, or rows × outputs if there are several.
+    ``eta`` is a linear predictor: one value a row, or rows × outputs if there are several. ``etas``
+    holds those of several models or outputs side by side.
 
     Attributes
     ----------
@@ -54,12 +153,14 @@ class Family:
     # False for a mere decision function, which has no deviance and no residuals.
     has_mean: ClassVar[bool] = True
     least_squares: ClassVar[bool] = False
+    # Whether glmnet penalises a term's coefficients for all outputs as one group.
+    is_grouped: ClassVar[bool] = False
     needs_positive_y: ClassVar[bool] = False
     # Whether the logarithm of an exposure makes sense as an offset.
     takes_exposure: ClassVar[bool] = False
     predicts_probabilities: ClassVar[bool] = False
     largest_offset: ClassVar[float] = 100
-    largest_predictor: ClassVar[float] = np.inf
+    largest_eta: ClassVar[float] = np.inf
 
     labels: NDArray | None = field(default=None, kw_only=True)
 
@@ -89,7 +190,7 @@ class Family:
         return RCall(self.name, constructor=self.name)
 
     @property
-    def refit_obstacle(self) -> str | None:
+    def refit_unsupported(self) -> str | None:
         """What R has no unpenalised fit for, and what to do instead."""
         return None
 
@@ -143,6 +244,23 @@ class Family:
         """Return what to add to the offset so that glmnet can fit all rows and each fold's."""
         return None
 
+    @property
+    def strata_names(self) -> tuple[str, ...]:
+        """The strata of the training rows."""
+        return ()
+
+    def class_weights(self, outcome: Outcome, class_weight: Any) -> Floats:
+        """Return the weight of each class, from "balanced" or a dict by label."""
+        raise NotImplementedError
+
+    def class_weighted(self, outcome: Outcome, by_class: Floats) -> Outcome:
+        """Multiply each row's weight by that of its class."""
+        return replace(outcome, weights=outcome.weights_or_ones * by_class[outcome.y.astype(int)])
+
+    def example_y(self, grade: NDArray[np.intp]) -> Floats:
+        """Make a y that follows whole numbers from 0, for a trial of cv.glmnet."""
+        return grade.astype(np.float64) + 1
+
     def stratified(self, strata: pd.Series) -> "Family":
         """Return the family with the training rows' strata."""
         raise ValueError('Only family="cox" has strata. Make this a column of X, or leave it out.')
@@ -157,11 +275,11 @@ class Family:
         """Return a family to fit first, if an argument is left to `estimated`."""
         return None
 
-    def estimated(self, outcome: Outcome, predictor: Floats) -> "Family":
+    def estimated(self, outcome: Outcome, eta: Floats) -> "Family":
         """Return the family with that argument estimated, from a predictor that has the offset."""
         return self
 
-    def baseline(self, outcome: Outcome, predictor: Floats, efron: bool) -> Any:
+    def baseline(self, outcome: Outcome, eta: Floats, efron: bool) -> Any:
         """Return what predictions need of the training rows, beyond the coefficients."""
         return None
 
@@ -171,32 +289,32 @@ class Family:
         """Return the predictor of a mean."""
         return mean
 
-    def mean(self, predictor: Floats) -> Floats:
+    def mean(self, eta: Floats) -> Floats:
         """Undo the link."""
-        return predictor
+        return eta
 
-    def mean_slope(self, predictor: Floats) -> Floats:
+    def mean_slope(self, eta: Floats) -> Floats:
         """Return the derivative of `mean`, where there is one output."""
-        return np.ones_like(predictor)
+        return np.ones_like(eta)
 
-    def predict(self, predictor: Floats) -> NDArray:
+    def predict(self, eta: Floats) -> NDArray:
         """Return what an estimator's ``predict`` does."""
-        return self.mean(predictor)
+        return self.mean(eta)
 
-    def deviances(self, y: Floats, predictors: Floats) -> Floats:
+    def deviances(self, y: Floats, etas: Floats) -> Floats:
         """Return rows × models deviances, from rows × models × outputs predictors."""
         raise NotImplementedError
 
-    def slopes(self, outcome: Outcome, predictors: Floats) -> Floats:
+    def scores(self, outcome: Outcome, etas: Floats) -> Floats:
         """Return the log-likelihood's slope for each weight, in predictors that have the offset."""
-        return self.indicators(outcome.y).reshape(len(predictors), 1, -1) - self.mean(predictors)
+        return self.indicators(outcome.y).reshape(len(etas), 1, -1) - self.mean(etas)
 
-    def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
+    def row_losses(self, y: Floats, etas: Floats, measure: str) -> Floats:
         """Return rows × models losses by one of `measures`, as cv.glmnet has them."""
         if measure == "deviance":
-            return self.deviances(y, predictors)
+            return self.deviances(y, etas)
         with np.errstate(over="ignore"):
-            errors = np.abs(self.indicators(y).reshape(len(y), 1, -1) - self.mean(predictors))
+            errors = np.abs(self.indicators(y).reshape(len(y), 1, -1) - self.mean(etas))
             return (errors ** (2 if measure == "mse" else 1)).sum(axis=2)
 
     @property
@@ -204,11 +322,10 @@ class Family:
         """What `mean_loss` is called."""
         return next(iter(self.measures.values()))
 
-    def mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
+    def mean_loss(self, outcome: Outcome, etas: Floats) -> Floats:
         """Return each model's mean deviance, from rows × models × outputs that lack the offset."""
-        if outcome.offset is not None:
-            predictors = predictors + outcome.offset.reshape(len(predictors), 1, -1)
-        return self._mean_loss(outcome.counted(), predictors[outcome.weights_or_ones > 0])
+        etas = outcome.with_offset(etas)
+        return self._mean_loss(outcome.counted(), etas[outcome.weights_or_ones > 0])
 
     def loss_weight(self, outcome: Outcome) -> float:
         """Return what `mean_loss` divides the summed deviance by."""
@@ -218,9 +335,9 @@ class Family:
         """Return the count that limits how many coefficients can be estimated."""
         return len(y)
 
-    def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
+    def _mean_loss(self, outcome: Outcome, etas: Floats) -> Floats:
         weights = outcome.weights_or_ones
-        return weights @ self.deviances(outcome.y, predictors) / weights.sum()
+        return weights @ self.deviances(outcome.y, etas) / weights.sum()
 
     def null_intercept(self, outcome: Outcome) -> Floats:
         """Return each output's intercept in the model that has no term."""
@@ -239,40 +356,40 @@ class Family:
         """Return y as `mean` predicts it."""
         return y
 
-    def observed_and_expected(self, outcome: Outcome, predictors: Floats) -> tuple[Floats, Floats]:
+    def observed_and_expected(self, outcome: Outcome, etas: Floats) -> tuple[Floats, Floats]:
         """Return rows × outputs of each, from predictors that have the offset.
 
         Their difference is the residual.
         """
-        return self.indicators(outcome.y).reshape(predictors.shape), self.mean(predictors)
+        return self.indicators(outcome.y).reshape(etas.shape), self.mean(etas)
 
-    def residuals(self, outcome: Outcome, predictors: Floats) -> Floats | None:
+    def residuals(self, outcome: Outcome, etas: Floats) -> Floats | None:
         """Return rows × outputs deviance residuals, or None if they would say little."""
-        observed, expected = self.observed_and_expected(outcome, predictors)
-        deviances = self.deviances(outcome.y, predictors[:, None]).clip(0)
+        observed, expected = self.observed_and_expected(outcome, etas)
+        deviances = self.deviances(outcome.y, etas[:, None]).clip(0)
         return np.sign(observed - expected) * np.sqrt(deviances * outcome.weights_or_ones[:, None])
 
     def excess(self, observed: Floats, expected: Floats) -> Floats:
         """Return how far a group's observed mean lies above the expected, on the link's scale."""
         return self.link(observed) - self.link(expected)
 
-    def explained(self, outcome: Outcome, predictors: Floats) -> float:
+    def explained(self, outcome: Outcome, etas: Floats) -> float:
         """Return the share of deviance explained by rows × outputs that lack the offset."""
-        null = np.broadcast_to(self.null_intercept(outcome), predictors.shape)
-        loss, null_loss = self.mean_loss(outcome, np.stack([predictors, null], axis=1))
+        null = np.broadcast_to(self.null_intercept(outcome), etas.shape)
+        loss, null_loss = self.mean_loss(outcome, np.stack([etas, null], axis=1))
         return float(1 - loss / null_loss) if null_loss > 0 else 0.0
 
-    def usual_measure(self, outcome: Outcome, predictor: Floats) -> float:
+    def usual_measure(self, outcome: Outcome, eta: Floats) -> float:
         """Return what such models are usually judged by, from a predictor that has the offset."""
-        return self.score(outcome, predictor)
+        return self.score(outcome, eta)
 
-    def score(self, outcome: Outcome, predictor: Floats) -> float:
+    def score(self, outcome: Outcome, eta: Floats) -> float:
         """Return what an estimator's ``score`` does, from a predictor that has the offset."""
         # Late, so that the command can refuse a table without waiting for scikit-learn.
         from sklearn.metrics import r2_score
 
         weights = outcome.weights_or_ones
-        return float(r2_score(outcome.y, self.mean(predictor), sample_weight=weights))
+        return float(r2_score(outcome.y, self.mean(eta), sample_weight=weights))
 
     # The words
 
@@ -293,9 +410,9 @@ class Family:
         """Name a mean of what `observed_and_expected` returns, given y's name."""
         return f"mean {response or 'response'}"
 
-    def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
+    def plotted(self, etas: Floats, at_means: Floats) -> Floats:
         """Return what an effect plot shows, from rows × outputs predictors."""
-        return self.mean(predictors)
+        return self.mean(etas)
 
     def y_columns(self, y: Floats) -> list[tuple[str, Floats]]:
         """Name the columns of y for an exported script."""

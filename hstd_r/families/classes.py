@@ -9,17 +9,23 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from hstd_r.design.encoding import level_text
 from hstd_r.design.frames import Floats, is_number, refuse_missing
-from hstd_r.design.names import listed
-from hstd_r.design.variables import level_text
-from hstd_r.families.base import ERRORS, SURVIVAL_HINT, Family
-from hstd_r.families.binomial import Logit, surprise
-from hstd_r.families.offsets import offset_shift
-from hstd_r.families.outcome import LARGEST_Y, Outcome, only_column, refuse_rows
-from hstd_r.families.r_call import RCall
+from hstd_r.families.base import (
+    ERRORS,
+    LARGEST_Y,
+    SURVIVAL_HINT,
+    Family,
+    Outcome,
+    RCall,
+    only_column,
+    refuse_rows,
+)
+from hstd_r.families.binomial import Logit, offset_shift, outcome_deviance
+from hstd_r.messages import Message, listed
 
 PROBABILITY_RULES = ("logistic", "one_versus_rest")
-_FEWEST_IN_CLASS = 3
+_MIN_IN_CLASS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +66,13 @@ class Classes(Family):
         if np.count_nonzero(counts) < 2:
             return "y has only one class"
         # How many rows a class needs is another library's own affair.
-        fewest = 0 if self.rule is None else _FEWEST_IN_CLASS if whole else 2
+        fewest = 0 if self.rule is None else _MIN_IN_CLASS if whole else 2
         if counts.min() < fewest:
             rare = self.classes.tolist()[counts.argmin()]
             return f"class {rare!r} has {counts.min()} sample(s), and each class needs {fewest}"
         return None
 
     def class_weights(self, outcome: Outcome, class_weight: Any) -> Floats:
-        """Return the weight of each class, from "balanced" or a dict by label."""
         labels = self.classes.tolist()
         if isinstance(class_weight, str) and class_weight == "balanced":
             totals = np.bincount(outcome.y.astype(int), outcome.weights, len(labels))
@@ -81,12 +86,21 @@ class Classes(Family):
         labels = [level_text(label) for label in labels]
         if unknown := [label for label in class_weight if label not in labels]:
             raise ValueError(
-                f"class_weight names {listed(unknown)}, but the classes are {listed(labels)}."
+                Message(
+                    "{class_weight} names {}, but the classes are {}.",
+                    listed(unknown),
+                    listed(labels),
+                )
             )
         weights = [class_weight.get(label, 1.0) for label in labels]
         if not all(is_number(weight) and 0 < weight < LARGEST_Y for weight in weights):
-            raise ValueError(f"class_weight must hold positive numbers, not {class_weight!r}.")
+            raise ValueError(
+                Message("{class_weight} must hold positive numbers, not {}.", repr(class_weight))
+            )
         return np.array(weights, dtype=np.float64)
+
+    def example_y(self, grade: NDArray[np.intp]) -> Floats:
+        return (grade % len(self.classes)).astype(np.float64)
 
     def kinds(self, y: Floats) -> Floats:
         return y
@@ -94,20 +108,20 @@ class Classes(Family):
     def informative_rows(self, y: Floats) -> int:
         return int(np.bincount(y.astype(int), minlength=len(self.classes)).min())
 
-    def probabilities(self, predictor: Floats) -> Floats:
+    def probabilities(self, eta: Floats) -> Floats:
         """Return rows × classes probabilities."""
         raise NotImplementedError
 
-    def likeliest(self, predictor: Floats) -> NDArray:
+    def likeliest(self, eta: Floats) -> NDArray:
         """Return the code of the class with the greatest predictor."""
-        return (predictor > 0).astype(int) if predictor.ndim == 1 else predictor.argmax(axis=1)
+        return (eta > 0).astype(int) if eta.ndim == 1 else eta.argmax(axis=1)
 
-    def predict(self, predictor: Floats) -> NDArray:
-        return self.classes[self.likeliest(predictor)]
+    def predict(self, eta: Floats) -> NDArray:
+        return self.classes[self.likeliest(eta)]
 
-    def score(self, outcome: Outcome, predictor: Floats) -> float:
+    def score(self, outcome: Outcome, eta: Floats) -> float:
         """Return the accuracy."""
-        right = self.likeliest(predictor) == outcome.y
+        right = self.likeliest(eta) == outcome.y
         return float(np.average(right, weights=outcome.weights_or_ones))
 
     @property
@@ -118,7 +132,7 @@ class Classes(Family):
     def has_mean(self) -> bool:  # type: ignore[override]
         return self.rule is not None
 
-    def residuals(self, outcome: Outcome, predictors: Floats) -> None:
+    def residuals(self, outcome: Outcome, etas: Floats) -> None:
         return None
 
     def axis_label(self, response: str | None) -> str:
@@ -130,8 +144,8 @@ class Classes(Family):
     def observed_label(self, response: str | None) -> str:
         return "share" if self.width > 1 else f"share of {self.classes[1]}"
 
-    def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
-        return self.mean(predictors) if self.rule else predictors
+    def plotted(self, etas: Floats, at_means: Floats) -> Floats:
+        return self.mean(etas) if self.rule else etas
 
 
 class TwoClasses(Classes, Logit):
@@ -144,15 +158,15 @@ class TwoClasses(Classes, Logit):
     def r_call(self) -> RCall:
         return RCall(self.name, "classes", constructor="binomial")
 
-    def probabilities(self, predictor: Floats) -> Floats:
-        return special.expit(np.column_stack([-predictor, predictor]))
+    def probabilities(self, eta: Floats) -> Floats:
+        return special.expit(np.column_stack([-eta, eta]))
 
-    def usual_measure(self, outcome: Outcome, predictor: Floats) -> float:
+    def usual_measure(self, outcome: Outcome, eta: Floats) -> float:
         from sklearn.metrics import roc_auc_score
 
         if np.ptp(outcome.counted().y) == 0:
             return np.nan
-        return float(roc_auc_score(outcome.y, predictor, sample_weight=outcome.weights))
+        return float(roc_auc_score(outcome.y, eta, sample_weight=outcome.weights))
 
     @property
     def title(self) -> str:
@@ -183,7 +197,7 @@ class Multinomial(Classes):
         return RCall(self.name, "classes", None)
 
     @property
-    def refit_obstacle(self) -> str:
+    def refit_unsupported(self) -> str:
         return "more than two classes. Fit and refit one class against the rest"
 
     def offset_shift(self, samples: list[Outcome]) -> Floats | None:
@@ -196,20 +210,20 @@ class Multinomial(Classes):
     def link(self, mean: Floats) -> Floats:
         return np.log(np.maximum(mean, np.finfo(float).tiny))
 
-    def mean(self, predictor: Floats) -> Floats:
-        scores = special.log_expit(predictor) if self.rule == "one_versus_rest" else predictor
+    def mean(self, eta: Floats) -> Floats:
+        scores = special.log_expit(eta) if self.rule == "one_versus_rest" else eta
         return special.softmax(scores, axis=-1)
 
-    def probabilities(self, predictor: Floats) -> Floats:
-        return self.mean(predictor)
+    def probabilities(self, eta: Floats) -> Floats:
+        return self.mean(eta)
 
-    def deviances(self, y: Floats, predictors: Floats) -> Floats:
-        return surprise(self.mean(predictors)[np.arange(len(y)), :, y.astype(int)])
+    def deviances(self, y: Floats, etas: Floats) -> Floats:
+        return outcome_deviance(self.mean(etas)[np.arange(len(y)), :, y.astype(int)])
 
-    def row_losses(self, y: Floats, predictors: Floats, measure: str) -> Floats:
+    def row_losses(self, y: Floats, etas: Floats, measure: str) -> Floats:
         if measure == "class":
-            return (self.mean(predictors).argmax(axis=2) != y[:, None]).astype(np.float64)
-        return super().row_losses(y, predictors, measure)
+            return (self.mean(etas).argmax(axis=2) != y[:, None]).astype(np.float64)
+        return super().row_losses(y, etas, measure)
 
     @property
     def title(self) -> str:

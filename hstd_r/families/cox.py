@@ -1,22 +1,151 @@
-"""Survival times, by Cox's proportional hazards."""
+"""Survival times, by Cox's proportional hazards: the family, and its sums over risk sets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import special
 
+from hstd_r.design.encoding import level_text
 from hstd_r.design.frames import Floats, finite_numbers, refuse_missing
-from hstd_r.design.names import listed
-from hstd_r.design.variables import level_text
-from hstd_r.families.base import Family
-from hstd_r.families.outcome import Outcome, refuse_rows
-from hstd_r.families.r_call import RCall
-from hstd_r.families.risk_sets import strata_of
+from hstd_r.families.base import Family, Outcome, RCall, refuse_rows
+from hstd_r.messages import listed
 
-_FEWEST_EVENTS = 5
+_MIN_EVENTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """The steps of a baseline hazard, one for each event, in order of time.
+
+    Attributes
+    ----------
+    times, tied, log_risk
+        The event times, the weight of the events at each, and times × models log summed risks.
+    position, weights
+        Each step's time among `times`, and the mean weight of the events at that time.
+    gone, left
+        The share of the tied events that has left the risk set before each step, and steps × models
+        shares of its risk that remain. Under Breslow's rule they are 0 and 1.
+    """
+
+    times: Floats
+    tied: Floats
+    log_risk: Floats
+    position: NDArray[np.intp]
+    weights: Floats
+    gone: Floats
+    left: Floats
+
+    def summed(self, shares: Floats | float) -> Floats:
+        """Return times × models sums of these shares of the steps, times the risk at that time."""
+        first = np.searchsorted(self.position, np.arange(len(self.times)))
+        return np.add.reduceat((self.weights * shares)[:, None] / self.left, first)
+
+    def log_hazard(self) -> Floats:
+        """Return times × models logarithms of the cumulative hazard."""
+        return np.logaddexp.accumulate(np.log(self.summed(1.0)) - self.log_risk)
+
+
+@dataclass(frozen=True, eq=False)
+class Stratum:
+    """Rows of positive weight that share a baseline hazard. A row is at risk in (start, stop]."""
+
+    code: int
+    rows: NDArray[np.intp]
+    start: Floats
+    stop: Floats
+    weights: Floats
+    failed: NDArray[np.bool_]
+    efron: bool
+
+    def events(self) -> tuple[Floats, NDArray[np.intp], NDArray]:
+        """Return the event times, each event's position among them, and the weight at each."""
+        times, position = np.unique(self.stop[self.failed], return_inverse=True)
+        return times, position, np.bincount(position, self.weights[self.failed])
+
+    def log_risk(self, times: Floats, eta: Floats) -> Floats:
+        """Return times × models logarithms of the summed risks, from rows × models predictors."""
+        risks = eta + np.log(self.weights)[:, None]
+
+        def from_time_on(ends: Floats) -> Floats:
+            order = np.argsort(-ends, kind="stable")
+            sums = np.logaddexp.accumulate(risks[order], axis=0)
+            sums = np.vstack([np.full(eta.shape[1], -np.inf), sums])
+            return sums[np.searchsorted(-ends[order], -times, side="right")]
+
+        not_ended = from_time_on(self.stop)
+        if self.start.max() < times.min(initial=np.inf):
+            return not_ended
+        return not_ended + np.log1p(-np.exp(from_time_on(self.start) - not_ended))
+
+    def _steps(self, eta: Floats) -> _Steps:
+        times, position, tied = self.events()
+        log_risk = self.log_risk(times, eta)
+        counts = np.bincount(position)
+        ranked = np.sort(position)
+        gone = np.zeros(len(ranked))
+        left = np.ones((len(ranked), 1))
+        if self.efron:
+            # Each of d tied events sees a further 1/d of their risk gone.
+            gone = (np.arange(len(ranked)) - np.searchsorted(ranked, ranked)) / counts[ranked]
+            risks = self.weights[self.failed, None] * np.exp(eta[self.failed] - log_risk[position])
+            shares = np.zeros(log_risk.shape)
+            np.add.at(shares, position, risks)
+            left = 1 - gone[:, None] * shares[ranked]
+        return _Steps(times, tied, log_risk, ranked, (tied / counts)[ranked], gone, left)
+
+    def deviance(self, eta: Floats) -> Floats:
+        """Return each model's partial likelihood deviance."""
+        steps = self._steps(eta)
+        fitted = self.weights[self.failed] @ eta[self.failed] - steps.tied @ steps.log_risk
+        saturated = special.entr(steps.tied).sum() - steps.weights @ np.log1p(-steps.gone)
+        return 2 * (saturated - fitted + steps.weights @ np.log(steps.left))
+
+    def expected(self, eta: Floats) -> Floats:
+        """Return the rows × models hazards that were run up."""
+        steps = self._steps(eta)
+        hazard = np.vstack([np.full(eta.shape[1], -np.inf), steps.log_hazard()])
+        start, stop = (np.searchsorted(steps.times, t, "right") for t in (self.start, self.stop))
+        expected = np.exp(eta + hazard[stop]) - np.exp(eta + hazard[start])
+        # A tied event is spared the hazard that falls on the part of it which is gone.
+        own = stop[self.failed] - 1
+        risks = np.exp(eta[self.failed] - steps.log_risk[own])
+        expected[self.failed] -= risks * steps.summed(steps.gone)[own]
+        return expected
+
+    def log_hazard(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Return the event times, and the log of the cumulative hazard of a predictor of 0."""
+        steps = self._steps(eta[:, None])
+        return steps.times, steps.log_hazard()[:, 0]
+
+    def concordant(self, eta: Floats) -> tuple[float, float]:
+        """Return the weight of the pairs in which the riskier fails first, and of all pairs."""
+        agreeing = comparable = 0.0
+        for row in np.flatnonzero(self.failed):
+            time = self.stop[row]
+            later = (self.stop > time) | ((self.stop == time) & ~self.failed)
+            later &= self.start < time
+            pair_weights = self.weights[row] * self.weights[later]
+            agreeing += pair_weights @ (np.sign(eta[row] - eta[later]) + 1) / 2
+            comparable += pair_weights.sum()
+        return agreeing, comparable
+
+
+def strata_of(outcome: Outcome, ties: str = "breslow") -> Iterator[Stratum]:
+    """Yield each stratum that has an event. y ends in the columns stop and event."""
+    y = outcome.y
+    weights = outcome.weights_or_ones
+    codes = np.zeros(len(y), dtype=np.intp) if outcome.strata is None else outcome.strata
+    start = y[:, 0] if y.shape[1] == 3 else np.zeros(len(y))
+    for code in np.unique(codes[(y[:, -1] > 0) & (weights > 0)]).tolist():
+        rows = np.flatnonzero((codes == code) & (weights > 0))
+        stop = y[rows, -2]
+        failed = y[rows, -1] > 0
+        yield Stratum(code, rows, start[rows], stop, weights[rows], failed, ties == "efron")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +223,14 @@ class Cox(Family):
             refuse_rows(times[1] <= times[0], columns[1], rule)
         return np.column_stack([*times, event])
 
+    @property
+    def strata_names(self) -> tuple[str, ...]:
+        return self.strata or ()
+
+    def example_y(self, grade: NDArray[np.intp]) -> Floats:
+        row = np.arange(len(grade))
+        return np.column_stack([3.0 * grade + row * 5 % 7 + 1, row % 5 > 0])
+
     def stratified(self, strata: pd.Series) -> "Cox":
         names = {level_text(value) for value in strata.dropna().unique()}
         return replace(self, strata=tuple(sorted(names)))
@@ -108,16 +245,17 @@ class Cox(Family):
         refuse_rows(codes < 0, strata, f"strata must be among the fit's, {listed(self.strata)}")
         return codes
 
-    def baseline(self, outcome: Outcome, predictor: Floats, efron: bool) -> dict[int, Any]:
+    def baseline(self, outcome: Outcome, eta: Floats, efron: bool) -> dict[int, Any]:
         """Return each stratum's event times and log cumulative hazard."""
         strata = strata_of(outcome, "efron" if efron else self.ties)
-        return {s.code: s.log_hazard(predictor[s.rows]) for s in strata}
+        return {s.code: s.log_hazard(eta[s.rows]) for s in strata}
 
     def null_intercept(self, outcome: Outcome) -> Floats:
         return np.zeros(1)
 
     def _shortfall(self, outcome: Outcome, whole: bool) -> str | None:
-        events, fewest = int(outcome.y[:, -1].sum()), _FEWEST_EVENTS if whole else 2
+        events = int(outcome.y[:, -1].sum())
+        fewest = _MIN_EVENTS if whole else 2
         return f"y has {events} event(s), and Cox needs {fewest}" if events < fewest else None
 
     def validation_shortfall(self, outcome: Outcome) -> str | None:
@@ -134,8 +272,8 @@ class Cox(Family):
     def kinds(self, y: Floats) -> Floats:
         return y[:, -1]
 
-    def slopes(self, outcome: Outcome, predictors: Floats) -> Floats:
-        return (outcome.y[:, -1:] - self._expected(outcome, predictors[:, :, 0]))[:, :, None]
+    def scores(self, outcome: Outcome, etas: Floats) -> Floats:
+        return (outcome.y[:, -1:] - self._expected(outcome, etas[:, :, 0]))[:, :, None]
 
     def _expected(self, outcome: Outcome, eta: Floats) -> Floats:
         expected = np.zeros(eta.shape)
@@ -143,10 +281,10 @@ class Cox(Family):
             expected[stratum.rows] = stratum.expected(eta[stratum.rows])
         return expected
 
-    def _mean_loss(self, outcome: Outcome, predictors: Floats) -> Floats:
+    def _mean_loss(self, outcome: Outcome, etas: Floats) -> Floats:
         """Return the partial likelihood deviance per event."""
-        deviances = (s.deviance(predictors[s.rows, :, 0]) for s in strata_of(outcome, self.ties))
-        return sum(deviances, np.zeros(predictors.shape[1])) / self.loss_weight(outcome)
+        deviances = (s.deviance(etas[s.rows, :, 0]) for s in strata_of(outcome, self.ties))
+        return sum(deviances, np.zeros(etas.shape[1])) / self.loss_weight(outcome)
 
     def loss_weight(self, outcome: Outcome) -> float:
         return float(outcome.weights_or_ones @ outcome.y[:, -1])
@@ -154,17 +292,17 @@ class Cox(Family):
     def informative_rows(self, y: Floats) -> int:
         return int(y[:, -1].sum())
 
-    def score(self, outcome: Outcome, predictor: Floats) -> float:
+    def score(self, outcome: Outcome, eta: Floats) -> float:
         """Return Harrell's C: the share of comparable pairs in which the riskier fails first."""
-        pairs = (np.array(s.concordant(predictor[s.rows])) for s in strata_of(outcome))
+        pairs = (np.array(s.concordant(eta[s.rows])) for s in strata_of(outcome))
         agreeing, comparable = sum(pairs, np.zeros(2))
         return agreeing / comparable if comparable else np.nan
 
-    def observed_and_expected(self, outcome: Outcome, predictors: Floats) -> tuple[Floats, Floats]:
+    def observed_and_expected(self, outcome: Outcome, etas: Floats) -> tuple[Floats, Floats]:
         """Return the events and the hazard that each row ran up: a martingale residual's parts."""
-        return outcome.y[:, -1:], self._expected(outcome, predictors)
+        return outcome.y[:, -1:], self._expected(outcome, etas)
 
-    def residuals(self, outcome: Outcome, predictors: Floats) -> None:
+    def residuals(self, outcome: Outcome, etas: Floats) -> None:
         return None
 
     def excess(self, observed: Floats, expected: Floats) -> Floats:
@@ -176,8 +314,8 @@ class Cox(Family):
     def axis_label(self, response: str | None) -> str:
         return "Hazard ratio"
 
-    def plotted(self, predictors: Floats, at_means: Floats) -> Floats:
-        return np.exp(np.clip(predictors - at_means, -200, 200))
+    def plotted(self, etas: Floats, at_means: Floats) -> Floats:
+        return np.exp(np.clip(etas - at_means, -200, 200))
 
     def y_columns(self, y: Floats) -> list[tuple[str, Floats]]:
         return list(zip(("start", "time", "status")[-y.shape[1] :], y.T, strict=True))

@@ -9,10 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.design.frames import Floats
-from hstd_r.design.names import listed
-from hstd_r.families.base import ERRORS, Family
-from hstd_r.families.outcome import LARGEST_Y, Outcome
-from hstd_r.families.r_call import RCall
+from hstd_r.families.base import ERRORS, LARGEST_Y, Family, Outcome, RCall
+from hstd_r.messages import Message, listed
 
 
 class Gaussian(Family):
@@ -30,21 +28,22 @@ class Gaussian(Family):
     def _shortfall(self, outcome: Outcome, whole: bool) -> str | None:
         return super()._shortfall(Outcome(outcome.y_less_offset), whole)
 
-    def deviances(self, y: Floats, predictors: Floats) -> Floats:
-        return self.row_losses(y, predictors, "mse")
+    def deviances(self, y: Floats, etas: Floats) -> Floats:
+        return self.row_losses(y, etas, "mse")
 
-    def residuals(self, outcome: Outcome, predictors: Floats) -> Floats:
+    def residuals(self, outcome: Outcome, etas: Floats) -> Floats:
         weights = outcome.weights_or_ones[:, None]
-        errors = outcome.y.reshape(predictors.shape) - predictors
+        errors = outcome.y.reshape(etas.shape) - etas
         return errors * np.sqrt(weights / weights.mean())
 
 
 @dataclass(frozen=True, eq=False)
-class SeveralGaussian(Gaussian):
+class MultiGaussian(Gaussian):
     """Several responses, for which glmnet selects the same terms."""
 
     name = "mgaussian"
     output = "response"
+    is_grouped = True
 
     responses: tuple[str, ...] = ()
 
@@ -57,17 +56,20 @@ class SeveralGaussian(Gaussian):
         return RCall(self.name, "several", None)
 
     @property
-    def refit_obstacle(self) -> str:
+    def refit_unsupported(self) -> str:
         return "several responses. Fit and refit one at a time"
 
-    def learn(self, columns: list[pd.Series]) -> "SeveralGaussian":
+    def learn(self, columns: list[pd.Series]) -> "MultiGaussian":
         names = _names(columns) or [f"y{k}" for k in range(len(columns))]
         if len(set(names)) < max(2, len(names)):
             raise ValueError(
-                f'family="mgaussian" needs two or more responses with different names, but y has '
-                f'{listed(names)}. Pass a frame of them, or use family="gaussian".'
+                Message(
+                    "{family=mgaussian} needs two or more responses with different names, "
+                    "but y has {}. Pass a frame of them, or use {family=gaussian}.",
+                    listed(names),
+                )
             )
-        return SeveralGaussian(tuple(names))
+        return MultiGaussian(tuple(names))
 
     def read(self, columns: list[pd.Series]) -> Floats:
         names = _names(columns)
@@ -80,6 +82,9 @@ class SeveralGaussian(Gaussian):
     @property
     def title(self) -> str:
         return f"Gaussian, {self.width} responses"
+
+    def example_y(self, grade: NDArray[np.intp]) -> Floats:
+        return np.sin(np.outer(grade, np.arange(self.width) + 1))
 
     def y_columns(self, y: Floats) -> list[tuple[str, Floats]]:
         return [(f"y{k}", column) for k, column in enumerate(y.T, start=1)]

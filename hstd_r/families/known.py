@@ -5,13 +5,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hstd_r.families.base import Family
-from hstd_r.families.binomial import Shares
+from hstd_r.families.binomial import Binomial
 from hstd_r.families.classes import Multinomial, TwoClasses
 from hstd_r.families.cox import Cox
-from hstd_r.families.gaussian import Gaussian, SeveralGaussian
-from hstd_r.families.negative_binomial import NegativeBinomial
-from hstd_r.families.poisson import Poisson
-from hstd_r.families.tweedie import Gamma, OtherLogLink, Tweedie
+from hstd_r.families.gaussian import Gaussian, MultiGaussian
+from hstd_r.families.log_link import Gamma, NegativeBinomial, OtherLogLink, Poisson, Tweedie
 
 FAMILIES: tuple[type[Family], ...] = (
     Gaussian,
@@ -20,8 +18,8 @@ FAMILIES: tuple[type[Family], ...] = (
     Gamma,
     Tweedie,
     NegativeBinomial,
-    Shares,
-    SeveralGaussian,
+    Binomial,
+    MultiGaussian,
     TwoClasses,
     Multinomial,
 )

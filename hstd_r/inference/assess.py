@@ -7,32 +7,34 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from hstd_r.cautions import collecting, warn
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
-from hstd_r.estimators.supervised import HierarchicalModel
-from hstd_r.families.outcome import Outcome
+from hstd_r.estimators.results import HierarchicalModel
+from hstd_r.families.base import Family, Outcome
 from hstd_r.inference.resampling import Sample, each, generator, read_sample
-from hstd_r.inference.scores import score_table
 from hstd_r.inputs import parameters
 from hstd_r.inputs.folds import with_folds
 from hstd_r.inputs.problem import Problem, Split
+from hstd_r.messages import Message, collecting, warn
+from hstd_r.types import CrossValidation, PerRow, Seed, Table
 
 _FOLDS = 10
+
+MODELS = ("null", "main_effects", "model")
 
 
 def assess(
     model: HierarchicalModel,
-    X: Any,
-    y: Any,
-    sample_weight: Any = None,
+    X: Table,
+    y: PerRow,
+    sample_weight: PerRow | None = None,
     *,
-    offset: Any = None,
-    groups: Any = None,
-    strata: Any = None,
-    cv: Any = None,
+    offset: PerRow | None = None,
+    groups: PerRow | None = None,
+    strata: PerRow | None = None,
+    cv: CrossValidation | None = None,
     n_jobs: int | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Tell how well a model predicts new rows, and whether its pairs and squares help.
@@ -64,29 +66,31 @@ def assess(
         standard error ``difference_se`` of its pairs of folds. ``attrs`` names the ``loss`` and the
         ``measure``, and counts the ``folds``.
     """
-    data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
-    sample = read_sample(model, X, y, groups, **data)
+    sample = read_sample(
+        model, X, y, groups, sample_weight=sample_weight, offset=offset, strata=strata
+    )
     sample = replace(sample, outcome=_class_weighted(sample))
     splits = _splits(sample, X, cv, random_state)
     results = each(_predictors, sample, splits, n_jobs, progress)
     # The fit to all rows has spoken for the folds' fits, but not for their predictions.
     if troubles := [said[0] for _, said in results if said]:
         warn(f"The predictions of {len(troubles)} of {len(splits)} folds warned: {troubles[0]}")
-    predictors = [found for found, _ in results]
-    return score_table(sample.whole.family, sample.outcome, splits, predictors)
+    etas = [found for found, _ in results]
+    return score_table(sample.whole.family, sample.outcome, splits, etas)
 
 
 def _class_weighted(sample: Sample) -> Outcome:
-    outcome, family = sample.outcome, sample.whole.family
+    outcome = sample.outcome
+    family = sample.whole.family
     given = getattr(getattr(sample.estimator, "estimator", sample.estimator), "class_weight", None)
     if given is None:
         return outcome
-    by_class = family.class_weights(outcome, given)  # type: ignore[attr-defined]
-    return replace(outcome, weights=outcome.weights_or_ones * by_class[outcome.y.astype(int)])
+    return family.class_weighted(outcome, family.class_weights(outcome, given))
 
 
 def _splits(sample: Sample, X: Any, cv: Any, random_state: Any) -> list[Split]:
-    groups, rng = sample.groups, generator(random_state)
+    groups = sample.groups
+    rng = generator(random_state)
     if cv is None and hasattr(own := getattr(sample.estimator, "cv", None), "split"):
         # It may keep the order of time, which random folds would not.
         cv = own
@@ -95,8 +99,13 @@ def _splits(sample: Sample, X: Any, cv: Any, random_state: Any) -> list[Split]:
         count = max(3, min(_FOLDS, units)) if cv is None else parameters.whole_number("cv", cv, 2)
         if count > units:
             what = "rows" if groups is None else "groups"
-            raise ValueError(f"{count} folds need at least {count} {what}, not {units}. Lower cv.")
-        folds, groups = sample.dealt(count, rng), None
+            raise ValueError(
+                Message(
+                    "{} folds need at least {} {}, not {}. Lower {cv}.", count, count, what, units
+                )
+            )
+        folds = sample.stratified_folds(count, rng)
+        groups = None
         cv = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(count)]
     # Folds depend on the outcome alone.
     problem = Problem(None, sample.whole.family, sample.outcome)  # type: ignore[arg-type]
@@ -104,7 +113,8 @@ def _splits(sample: Sample, X: Any, cv: Any, random_state: Any) -> list[Split]:
 
 
 def _main_effects_only(sample: Sample) -> Any:
-    estimator, settings = clone(sample.estimator), sample.estimator.get_params(deep=False)
+    estimator = clone(sample.estimator)
+    settings = sample.estimator.get_params(deep=False)
     parser = sample.whole.encoding.parser("keep")
 
     def is_main(entry: Any) -> bool:
@@ -123,12 +133,15 @@ def _main_effects_only(sample: Sample) -> Any:
 
 def _predictors(sample: Sample, split: Split) -> tuple[Floats, list[str]]:
     """Return every row's rows × models × outputs predictors, less the offset; and the warnings."""
-    family, training = sample.whole.family, split[0]
+    family = sample.whole.family
+    training = split[0]
     try:
         mains = replace(sample, estimator=_main_effects_only(sample)).fit(training)
         full = sample.fit(training)
     except ValueError as error:
-        raise ValueError(f"In a fold's {len(training)} training rows: {error}") from error
+        raise ValueError(
+            Message("In a fold's {} training rows: {}", len(training), error)
+        ) from error
     null = family.null_intercept(sample.outcome.take(training).counted())
     found = [np.broadcast_to(null, (len(sample.frame), family.width))]
     with collecting(quiet=True) as said:
@@ -136,3 +149,75 @@ def _predictors(sample: Sample, split: Split) -> tuple[Floats, list[str]]:
             polynomial, frame = fit.read(sample.frame)
             found.append(polynomial.predict(frame))
     return np.stack(found, axis=1), list(said)
+
+
+def score_table(
+    family: Family, outcome: Outcome, splits: list[Split], etas: list[Floats]
+) -> pd.DataFrame:
+    """Score `MODELS`, given for each split the rows × models × outputs that lack the offset."""
+    weights = np.array([family.loss_weight(outcome.take(test)) for _, test in splits])
+    scored = np.flatnonzero(weights > 0)
+    if not scored.size:
+        raise ValueError("No test row has a positive weight, or an event. Use other folds.")
+    splits = [splits[k] for k in scored]
+    etas = [etas[k] for k in scored]
+    folds = list(zip(splits, etas, strict=True))
+    weights = weights[scored]
+    losses = np.array([_loss(family, outcome, *fold) for fold in folds])
+    loss, loss_se = _mean_and_error(losses, weights)
+    difference, difference_se = _mean_and_error(np.diff(losses, prepend=np.nan), weights)
+    columns = {
+        "loss": loss,
+        "loss_se": loss_se,
+        "explained": 1 - loss / loss[0],
+        family.usual_name: _usual_measures(family, outcome, folds, weights),
+        "difference": difference,
+        "difference_se": difference_se,
+    }
+    table = pd.DataFrame(columns, index=pd.Index(MODELS, dtype=object))
+    name = family.loss_name if family.has_mean else "Misclassification Error"
+    table.attrs = {"loss": name, "measure": family.usual_name, "folds": len(folds)}
+    return table
+
+
+def _loss(family: Family, outcome: Outcome, split: Split, etas: Floats) -> Floats:
+    training, test = split
+    held_out = outcome.take(test)
+    if not family.has_mean:
+        return 1 - np.array([family.score(held_out, p) for p in _each(held_out, etas[test])])
+    if family.has_row_losses:
+        return family.mean_loss(held_out, etas[test])
+    # A loss that is no sum over rows: what the test rows add to it, as in cv.glmnet.
+    both, without = (
+        family.mean_loss(outcome.take(rows), etas[rows]) * family.loss_weight(outcome.take(rows))
+        for rows in (np.union1d(training, test), training)
+    )
+    return (both - without) / family.loss_weight(held_out)
+
+
+def _each(outcome: Outcome, etas: Floats) -> list[Floats]:
+    """Return each model's predictor with the offset, as a family's scores take it."""
+    offset = 0.0 if outcome.offset is None else outcome.offset
+    return [(p[:, 0] if p.shape[1] == 1 else p) + offset for p in etas.swapaxes(0, 1)]
+
+
+def _usual_measures(
+    family: Family, outcome: Outcome, folds: list[tuple[Split, Floats]], weights: Floats
+) -> Floats:
+    def measures(rows: np.ndarray, etas: Floats) -> Floats:
+        part = outcome.take(rows)
+        return np.array([family.usual_measure(part, p) for p in _each(part, etas)])
+
+    parts = [(test, etas[test]) for (_, test), etas in folds]
+    if family.usual_ranks:
+        by_fold = np.array([measures(*part) for part in parts])
+        if (known := np.isfinite(by_fold[:, 0])).any():
+            return np.average(by_fold[known], 0, weights[known])
+    return measures(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _mean_and_error(losses: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return cv.glmnet's ``cvm`` and ``cvsd``."""
+    mean = np.average(losses, 0, weights)
+    variance = np.average((losses - mean) ** 2, 0, weights)
+    return mean, np.sqrt(variance / (len(losses) - 1 or np.nan))

@@ -12,20 +12,20 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
-from hstd_r.cautions import collecting, warn
+from hstd_r.design.encoding import Variable, level_text
 from hstd_r.design.frames import as_frame, column_names
-from hstd_r.design.variables import Variable, level_text
 from hstd_r.estimators.base import fitted_model
-from hstd_r.estimators.supervised import HierarchicalModel
-from hstd_r.families.outcome import Outcome
+from hstd_r.estimators.results import HierarchicalModel
+from hstd_r.families.base import Outcome
 from hstd_r.inputs import parameters
+from hstd_r.inputs.data import columns_of, read_outcome, response_columns
 from hstd_r.inputs.folds import is_list_of_splits, label_codes
-from hstd_r.inputs.rows import columns_of, read_outcome, response_columns
+from hstd_r.messages import collecting, warn
 from hstd_r.model.fitted import FittedModel
-from hstd_r.model.refit import check_weights_given
+from hstd_r.postfit.refit import check_weights_given
 from hstd_r.selectors.parallel import streaming_parallel
 
-Rows = NDArray[np.intp]
+Positions = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,24 +47,25 @@ class Sample:
     estimator: Any
     frame: pd.DataFrame
     per_row: dict[str, pd.Series | pd.DataFrame]
-    groups: Rows | None
+    groups: Positions | None
     whole: FittedModel
     outcome: Outcome
     settled: bool = False
 
-    def fit(self, rows: Rows) -> FittedModel:
+    def fit(self, rows: Positions) -> FittedModel:
         """Fit and tune a clone on these rows. Its warnings are only in its ``cautions``."""
         model = clone(self.estimator)
         model._settled = self.whole.encoding.variables if self.settled else ()
         with collecting(quiet=True):
             return _fit(model, self.frame, self.per_row, self.groups, rows)
 
-    def dealt(self, parts: int, rng: np.random.Generator) -> Rows:
+    def stratified_folds(self, parts: int, rng: np.random.Generator) -> Positions:
         """Deal the rows at random into parts from 0, with groups whole and classes spread."""
         kinds = self.whole.family.kinds(self.outcome.y)
         kinds = np.where(self.outcome.weights_or_ones > 0, 0 if kinds is None else kinds, -1)
         units = np.arange(len(kinds)) if self.groups is None else self.groups
-        order, by_unit = rng.permutation(units.max() + 1), np.bincount(units, kinds)
+        order = rng.permutation(units.max() + 1)
+        by_unit = np.bincount(units, kinds)
         order = order[np.argsort((by_unit / np.bincount(units))[order], kind="stable")]
         return np.argsort(order)[units] % parts
 
@@ -79,7 +80,8 @@ def read_sample(
             "scikit-learn model in HierarchicalSelector."
         )
     frame = as_frame(X)
-    frame, size = frame.set_axis(column_names(frame), axis=1), len(frame)
+    size = len(frame)
+    frame = frame.set_axis(column_names(frame), axis=1)
     first = clone(model)
     if is_fitted := model.__sklearn_is_fitted__():
         known = fitted_model(model)
@@ -135,14 +137,19 @@ def generator(random_state: Any) -> np.random.Generator:
 
 
 def _fit(
-    model: Any, frame: pd.DataFrame, per_row: dict[str, Any], groups: Rows | None, rows: Rows
+    model: Any,
+    frame: pd.DataFrame,
+    per_row: dict[str, Any],
+    groups: Positions | None,
+    rows: Positions,
 ) -> FittedModel:
     taken = {name: table.iloc[rows] for name, table in per_row.items()}
     cv = getattr(model, "cv", None)
     if "cv" in taken:
         model.set_params(cv=taken.pop("cv").to_numpy())
     elif groups is not None and cv is not None:
-        taken["groups"], count = groups[rows], len(np.unique(groups[rows]))
+        taken["groups"] = groups[rows]
+        count = len(np.unique(groups[rows]))
         if parameters.is_whole(cv) and 3 <= count < cv:
             model.set_params(cv=count)
     return fitted_model(model.fit(frame.iloc[rows], **taken))

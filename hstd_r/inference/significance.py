@@ -1,41 +1,46 @@
 """P-values that hold after selection, by multi-sample splitting."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.base import clone
 
-from hstd_r.cautions import warn
+from hstd_r.design.frames import Floats
 from hstd_r.estimators.base import fitted_model
-from hstd_r.estimators.supervised import HierarchicalModel
-from hstd_r.inference.combining import combined
-from hstd_r.inference.hypotheses import Hypothesis, hypotheses
-from hstd_r.inference.one_split import Test, tests_of
+from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.inference.resampling import Sample, each, generator, read_sample
+from hstd_r.inference.splitting import Hypothesis, Test, hypotheses, tests_of
 from hstd_r.inputs import parameters
 from hstd_r.inputs.problem import Split
-from hstd_r.model.coefficients import term_index
-from hstd_r.model.fitted import FittedModel
-from hstd_r.model.unpenalised import require_refit
+from hstd_r.messages import Message, warn
+from hstd_r.model.fitted import FittedModel, term_index
+from hstd_r.postfit.refit import require_refit
+from hstd_r.types import PerRow, Seed, Table
 
-_FOLDS, _LAMBDAS = 5, 25
+_FOLDS = 5
+_LAMBDAS = 25
 _UNTESTED = Test(1.0, 0.0, False)
+
+# The share of the splits that have to agree.
+QUANTILE = 0.15
 
 
 def significance(
     model: HierarchicalModel,
-    X: Any,
-    y: Any,
-    sample_weight: Any = None,
+    X: Table,
+    y: PerRow,
+    sample_weight: PerRow | None = None,
     *,
-    offset: Any = None,
-    groups: Any = None,
-    strata: Any = None,
+    offset: PerRow | None = None,
+    groups: PerRow | None = None,
+    strata: PerRow | None = None,
     n_splits: int = 20,
     n_jobs: int | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Test each term, allowing for its selection from these rows and for the number of tests.
@@ -71,8 +76,9 @@ def significance(
         row; its p-value is 1.
     """
     count = parameters.whole_number("n_splits", n_splits, 1)
-    data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
-    sample = read_sample(model, X, y, groups, **data)
+    sample = read_sample(
+        model, X, y, groups, sample_weight=sample_weight, offset=offset, strata=strata
+    )
     require_refit(sample.whole.family, "significance")
     if sample.groups is not None and sample.groups.max() < 3:
         raise ValueError("groups has fewer than 4 labels, too few to test. Make it a column of X.")
@@ -80,9 +86,16 @@ def significance(
     results = each(tests_of, sample, _splits(sample, count, random_state), n_jobs, progress)
     if failures := [result for result in results if isinstance(result, Exception)]:
         if len(failures) == count:
-            message = f"Half the rows are not enough to select and test on: {failures[0]}"
+            message = Message("Half the rows are not enough to select and test on: {}", failures[0])
             raise ValueError(message) from failures[0]
-        warn(f"{len(failures)} of {count} splits failed, and count as no evidence: {failures[0]}")
+        warn(
+            Message(
+                "{} of {} splits failed, and count as no evidence: {}",
+                len(failures),
+                count,
+                failures[0],
+            )
+        )
     splits = [result if isinstance(result, dict) else {} for result in results]
     return _table(splits, _shown(model, sample))
 
@@ -100,9 +113,10 @@ def _coarser(estimator: Any) -> Any:
 
 def _splits(sample: Sample, count: int, random_state: Any) -> list[Split]:
     """Halve the rows at random. Each half selects once and tests once."""
-    rng, splits = generator(random_state), list[Split]()
+    rng = generator(random_state)
+    splits = list[Split]()
     while len(splits) < count:
-        half = sample.dealt(2, rng)
+        half = sample.stratified_folds(2, rng)
         splits += [(np.flatnonzero(half == k), np.flatnonzero(half != k)) for k in (0, 1)]
     return splits[:count]
 
@@ -118,7 +132,8 @@ def _table(splits: list[dict[Hypothesis, Test]], shown: FittedModel) -> pd.DataF
     # A half that lacks a level may take a factor for one of two levels, which has no whole.
     every = [*own, *(h for found in splits for h in found)]
     by_name = {h.name: h for h in every} | {h.name: h for h in every if h.whole}
-    rows, position = list(by_name.values()), {name: j for j, name in enumerate(by_name)}
+    rows = list(by_name.values())
+    position = {name: j for j, name in enumerate(by_name)}
     named = [{h.name: test for h, test in found.items()} for found in splits]
     tests = [[found.get(name, _UNTESTED) for name in by_name] for found in named]
     p_values, weights, partners = (
@@ -139,3 +154,36 @@ def _table(splits: list[dict[Hypothesis, Test]], shown: FittedModel) -> pd.DataF
 def _how(hypothesis: Hypothesis, has_partner: bool) -> str:
     notes = {"as a whole": hypothesis.is_whole, "at the centre of its partners": has_partner}
     return ", ".join(note for note in notes if notes[note])
+
+
+def combined(p_values: Floats, weights: Floats, wholes: NDArray[np.intp]) -> Floats:
+    """Return an adjusted p-value for each column of splits × hypotheses.
+
+    Within a split, Bonferroni's correction shares the level by ``weights``, which must not depend
+    on the rows that were tested. Over splits, a quantile of the results is divided by its share.
+    As in Holm's method, a rejected hypothesis then leaves its weight to the others.
+
+    ``wholes`` has the position of the hypothesis that each is a part of, or -1. A whole has the
+    weight of its parts, and is rejected before any of them.
+    """
+    splits, count = p_values.shape
+    rank = math.ceil(QUANTILE * splits)
+    parts = np.flatnonzero(wholes >= 0)
+    is_whole = np.isin(np.arange(count), wholes)
+    weights = np.where(is_whole, 0.0, weights)
+    np.add.at(weights.T, wholes[parts], weights.T[parts])
+    adjusted = np.ones(count)
+    standing = np.ones(count, dtype=bool)
+    level = 0.0
+    while standing.any():
+        total = weights[:, standing & ~is_whole].sum(axis=1, keepdims=True)
+        corrected = np.full(p_values.shape, np.inf)
+        np.divide(p_values * total, weights, out=corrected, where=weights > 0)
+        quantiles = np.sort(corrected, axis=0)[rank - 1] * splits / rank
+        quantiles[~standing | ((wholes >= 0) & standing[wholes])] = np.inf
+        if (level := max(level, quantiles.min())) >= 1:
+            break
+        rejected = quantiles <= level
+        adjusted[rejected] = level
+        standing[rejected] = False
+    return adjusted

@@ -2,30 +2,30 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
-from hstd_r.estimators.supervised import HierarchicalModel
-from hstd_r.inference.resampling import Rows, Sample, each, generator, read_sample
+from hstd_r.estimators.results import HierarchicalModel
+from hstd_r.inference.resampling import Positions, Sample, each, generator, read_sample
 from hstd_r.inputs import parameters
+from hstd_r.messages import warn
+from hstd_r.types import PerRow, Seed, Table
 
 
 def stability(
     model: HierarchicalModel,
-    X: Any,
-    y: Any,
-    sample_weight: Any = None,
+    X: Table,
+    y: PerRow,
+    sample_weight: PerRow | None = None,
     *,
-    offset: Any = None,
-    groups: Any = None,
-    strata: Any = None,
+    offset: PerRow | None = None,
+    groups: PerRow | None = None,
+    strata: PerRow | None = None,
     n_subsamples: int = 100,
     fraction: float = 0.5,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
@@ -70,8 +70,9 @@ def stability(
     return _frequencies(Counter(entry for found, _ in fits for entry in found), count)
 
 
-def _subsample(sample: Sample, fraction: float, rng: np.random.Generator) -> Rows:
-    y, groups = sample.outcome.y, sample.groups
+def _subsample(sample: Sample, fraction: float, rng: np.random.Generator) -> Positions:
+    y = sample.outcome.y
+    groups = sample.groups
     pools = [np.arange(len(y)) if groups is None else np.unique(groups)]
     if groups is None and sample.whole.family.has_classes:
         pools = [np.flatnonzero(y == code) for code in np.unique(y)]
@@ -79,7 +80,7 @@ def _subsample(sample: Sample, fraction: float, rng: np.random.Generator) -> Row
     return np.sort(drawn) if groups is None else np.flatnonzero(np.isin(groups, drawn))
 
 
-def _entries(sample: Sample, rows: Rows) -> tuple[list[tuple[str, str, str]], tuple[str, ...]]:
+def _entries(sample: Sample, rows: Positions) -> tuple[list[tuple[str, str, str]], tuple[str, ...]]:
     """Fit one subsample; return each term's name, kind and entry, and the warnings."""
     try:
         model = sample.fit(rows)

@@ -9,14 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.bridge.calls import call
-from hstd_r.cautions import warn
 from hstd_r.design.frames import refuse_missing
 from hstd_r.inputs import parameters
+from hstd_r.inputs.data import one_column
 from hstd_r.inputs.problem import Folds, Problem, Split
-from hstd_r.inputs.rows import one_column
+from hstd_r.messages import Message, warn
 
 # The least that cv.glmnet takes.
-_FEWEST_FOLDS = 3
+_MIN_FOLDS = 3
 
 
 def with_folds(problem: Problem, X: Any, cv: Any, groups: Any = None) -> Problem:
@@ -26,7 +26,7 @@ def with_folds(problem: Problem, X: Any, cv: Any, groups: Any = None) -> Problem
     rows = len(problem.outcome.y)
     codes = None if groups is None else label_codes(groups, X, rows, "groups")
     if parameters.is_whole(cv):
-        problem = _drawn(problem, parameters.whole_number("cv", cv, _FEWEST_FOLDS), codes)
+        problem = _drawn(problem, parameters.whole_number("cv", cv, _MIN_FOLDS), codes)
     elif isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise ValueError(
             f"cv must be a number of folds, a splitter or one fold label per row, not {cv!r}."
@@ -39,8 +39,11 @@ def with_folds(problem: Problem, X: Any, cv: Any, groups: Any = None) -> Problem
         problem = _given(problem, X, cv if hasattr(cv, "dtype") else list(cv))
     if fault := _fault(problem):
         raise ValueError(
-            f"Cross-validation cannot run: {fault}. Use other folds (cv, random_state), a "
-            "validation set or more rows."
+            Message(
+                "Cross-validation cannot run: {}. Use other folds ({cv}, {random_state}), a "
+                "validation set or more rows.",
+                fault,
+            )
         )
     return problem
 
@@ -66,7 +69,16 @@ def _drawn(problem: Problem, count: int, groups: Folds | None) -> Problem:
     units, noun = (rows, "n_samples") if groups is None else (int(groups.max()) + 1, "groups")
     if count > units:
         what = "rows" if groups is None else "groups"
-        raise ValueError(f"cv={count} needs at least {count} {what}, but {noun}={units}. Lower cv.")
+        raise ValueError(
+            Message(
+                "{} folds need at least {} {}, but {}={}. Lower {cv}.",
+                count,
+                count,
+                what,
+                noun,
+                units,
+            )
+        )
     folds = call("draw_folds", rows=units, folds=count, seed=problem.seed)
     problem = replace(problem, folds=folds if groups is None else folds[groups])
     kinds = problem.family.kinds(problem.outcome.y)
@@ -85,9 +97,9 @@ def _splits_of(splitter: Any, problem: Problem, groups: Folds | None) -> list:
     kinds = problem.family.kinds(y)
     arguments = np.empty((len(y), 1)), y if kinds is None else kinds
     try:
-        return list(splitter.split(*arguments, *[groups] * (groups is not None)))
+        return list(splitter.split(*arguments, *([groups] if groups is not None else [])))
     except ValueError as error:
-        remedy = " If it needs groups, pass them to fit." * (groups is None)
+        remedy = " If it needs groups, pass them to fit." if groups is None else ""
         raise ValueError(f"The cv splitter failed: {error}{remedy}") from error
 
 
@@ -97,8 +109,8 @@ def _given(problem: Problem, X: Any, entries: Any) -> Problem:
     if is_list_of_splits(entries):
         return _with_splits(problem, entries)
     folds = label_codes(entries, X, len(problem.outcome.y), "cv") + 1
-    if folds.max() < _FEWEST_FOLDS:
-        raise ValueError(f"cv gives {folds.max()} fold(s). Give at least {_FEWEST_FOLDS}.")
+    if folds.max() < _MIN_FOLDS:
+        raise ValueError(f"cv gives {folds.max()} fold(s). Give at least {_MIN_FOLDS}.")
     return replace(problem, folds=folds)
 
 
@@ -112,7 +124,7 @@ def _with_splits(problem: Problem, given: list) -> Problem:
     is_partition = np.array_equal(np.sort(tested), np.arange(rows)) and all(
         len(np.unique(training)) + len(test) == rows for training, test in splits
     )
-    if not is_partition or len(splits) < _FEWEST_FOLDS:
+    if not is_partition or len(splits) < _MIN_FOLDS:
         return replace(problem, splits=splits)
     folds = np.empty(rows, dtype=np.int64)
     for number, (_, test) in enumerate(splits, start=1):

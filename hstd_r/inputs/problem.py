@@ -1,4 +1,4 @@
-"""What every selector is given, and how it follows from the arguments of ``fit``."""
+"""What every selector is given and gives back, and how it follows from the arguments of ``fit``."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats, as_frame, has_names
-from hstd_r.families.base import Family
-from hstd_r.families.classes import Classes
-from hstd_r.families.outcome import Outcome
-from hstd_r.inputs import slips
-from hstd_r.inputs.predictors import aligned, read_design
-from hstd_r.inputs.rows import one_column, read_outcome, require_signal, response_columns
+from hstd_r.families.base import Family, Outcome
+from hstd_r.inputs.data import (
+    aligned,
+    check_columns,
+    one_column,
+    read_design,
+    read_outcome,
+    require_signal,
+    response_columns,
+)
+from hstd_r.messages import Message
 
 Folds = NDArray[np.int64]
 Split = tuple[NDArray[np.intp], NDArray[np.intp]]
@@ -61,13 +67,32 @@ class Problem:
             yield np.flatnonzero(self.folds != fold), np.flatnonzero(self.folds == fold)
 
     @property
-    def cross_validated(self) -> bool:
-        """Whether there are folds or splits."""
-        return self.folds is not None or self.splits is not None
+    def n_splits(self) -> int:
+        """The number of folds or splits."""
+        return len(self.splits or ()) if self.folds is None else int(self.folds.max())
+
+    @property
+    def untuned(self) -> "Problem":
+        """The problem without its validation set, folds or splits."""
+        return replace(self, validation=None, folds=None, splits=None)
+
+    def training_rows(self, sample: int) -> NDArray[np.intp] | None:
+        """Return the training rows of a split, counted from 1; for 0 None, which means all rows."""
+        if sample == 0:
+            return None
+        if self.splits is not None:
+            return self.splits[sample - 1][0]
+        return np.flatnonzero(self.folds != sample)
+
+    def with_products(self, terms: tm.Terms) -> "Problem":
+        """Return the problem that has just the pairs and squares among these terms."""
+        candidates = self.design.candidates.with_products(terms)
+        return replace(self, design=replace(self.design, candidates=candidates))
 
     def take(self, rows: NDArray[np.intp]) -> "Problem":
         """Return the problem of some of the rows, with no folds or splits."""
-        design, outcome = self.design.take(rows), self.outcome.take(rows)
+        design = self.design.take(rows)
+        outcome = self.outcome.take(rows)
         return replace(self, design=design, outcome=outcome, folds=None, splits=None)
 
     def for_glmnet(self) -> "Problem":
@@ -75,7 +100,8 @@ class Problem:
         counted = self.design.counted
         if counted is None or self.family.takes_zero_weights(self.outcome):
             return self
-        rows, renumbered = np.flatnonzero(counted), np.cumsum(counted) - 1
+        rows = np.flatnonzero(counted)
+        renumbered = np.cumsum(counted) - 1
         splits = self.splits and [
             (renumbered[a[counted[a]]], renumbered[b[counted[b]]]) for a, b in self.splits
         ]
@@ -114,7 +140,7 @@ def read_problem(
     design = read_design(frame, has_names(X), settings, outcome.weights)
     require_signal(family, outcome)
     unread = [v.name for v in design.encoding.variables if v.guard and v.guard.left_out]
-    slips.check_columns(frame.drop(columns=unread, errors="ignore") if unread else frame, columns)
+    check_columns(frame.drop(columns=unread, errors="ignore") if unread else frame, columns)
     name = columns[0].name if len(columns) == 1 else None
     response = name if isinstance(name, str) else None
     weighted = sample_weight is not None
@@ -125,12 +151,10 @@ def read_problem(
 
 
 def _with_class_weights(problem: Problem, class_weight: Any) -> Problem:
-    assert isinstance(problem.family, Classes)
     by_class = problem.family.class_weights(problem.outcome, class_weight)
 
     def weighted(rows: Any) -> Any:
-        weights = rows.outcome.weights_or_ones * by_class[rows.outcome.y.astype(int)]
-        return replace(rows, outcome=replace(rows.outcome, weights=weights))
+        return replace(rows, outcome=problem.family.class_weighted(rows.outcome, by_class))
 
     validation = problem.validation and weighted(problem.validation)
     return replace(weighted(problem), validation=validation)
@@ -153,7 +177,21 @@ def _read_validation(validation: Any, problem: Problem, owner: str) -> Validatio
         values = encoding.encode(aligned(X, encoding, owner))
         outcome = read_outcome(problem.family, X, len(values), y, weights, offset, strata)
     except ValueError as error:
-        raise ValueError(f"In validation: {error}") from error
+        raise ValueError(Message("In validation: {}", error)) from error
     if reason := problem.family.validation_shortfall(outcome):
         raise ValueError(f"In validation: {reason}")
     return Validation(values, outcome)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A selector's standardized coefficients, terms × outputs, and the engine that found them."""
+
+    terms: tm.Terms
+    coef: Floats
+    intercept: Floats
+    engine: str
+    # The versions of R, glmnet and rpy2, if R was used.
+    software: Mapping[str, str | None] | None
+    # The share of deviance explained, if the selector knows it.
+    explained: float | None = None

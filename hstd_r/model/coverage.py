@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
-from hstd_r.design.encoding import Encoding
+from hstd_r.design.encoding import PLAIN, Encoding
 from hstd_r.design.frames import Floats, is_plain_number, raw_numbers
-from hstd_r.design.guard import PLAIN
 from hstd_r.design.memory import blocks
 
 SHARES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -21,7 +20,7 @@ Unseen = dict[int, NDArray[np.bool_]]
 _SAMPLE = 4000
 _BLOCK_CELLS = 2**20
 # Every pair among this many factors is looked at; of any further ones, the pairs that have a term.
-_MOST_CROSSED = 40
+_MAX_CROSSED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +62,8 @@ class Coverage:
         middle = dict(zip(encoding.sources[plain].tolist(), middles, strict=True))
         factors = set(in_design[~is_number[in_design]].tolist()) | middle.keys()
         pairs = _pairs(factors, *(encoding.sources[side(terms)] for side in (tm.first, tm.second)))
-        codes, sizes = {}, {}
+        codes = {}
+        sizes = {}
         for j in set(itertools.chain(*pairs)):
             if j in middle:
                 values = _numbers(frame.iloc[:, [j]])[:, 0]
@@ -122,7 +122,7 @@ def _quantiles(values: Floats) -> Floats:
 
 def _pairs(factors: set[int], left: NDArray, right: NDArray) -> list[tuple[int, int]]:
     in_terms = factors.intersection(left.tolist() + right.tolist())
-    crossed = (sorted(in_terms) + sorted(factors - in_terms))[:_MOST_CROSSED]
+    crossed = (sorted(in_terms) + sorted(factors - in_terms))[:_MAX_CROSSED]
     with_terms = zip(left.tolist(), right.tolist(), strict=True)
     return sorted(
         {(j, k) for j, k in with_terms if j != k and {j, k} <= factors}.union(

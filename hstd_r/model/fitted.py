@@ -1,4 +1,4 @@
-"""All that a fit yields. It holds no R object and no training row."""
+"""All that a fit yields, and its coefficients as tables. It holds no R object and no row."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hstd_r._version import __version__
 from hstd_r.design import terms as tm
-from hstd_r.design.basis import Basis
+from hstd_r.design.basis import Basis, Polynomial
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import Floats, as_frame, has_names, row_name
-from hstd_r.design.polynomial import Polynomial
+from hstd_r.design.terms import term_labels
 from hstd_r.families.base import Family
-from hstd_r.inputs.predictors import aligned
-from hstd_r.inputs.rows import read_offset, read_outcome
-from hstd_r.model.aliases import NO_ALIASES, Aliases
+from hstd_r.inputs.data import aligned, read_offset, read_outcome
+from hstd_r.inputs.problem import Problem, Selection
 from hstd_r.model.coverage import Coverage
+from hstd_r.model.diagnostics import NO_ALIASES, Aliases, find_aliases
+from hstd_r.model.searches import Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class FittedModel:
     estimator, settings
         The estimator's class, and its parameters at the time of the fit.
     search
-        A `searches.Search` of the selector's kind.
+        The selector's record of how it chose.
     response, rows
         The name and the length of the training y.
     cautions
@@ -52,7 +54,7 @@ class FittedModel:
     baseline
         What `Family.baseline` gave.
     aliases
-        Rows of a term that the search chose, and a candidate that it cannot be told from.
+        Rows of a term that the search chose, and a candidate that it is aliased with.
     coverage
         Where the training rows lay; None in a file of format 1.
     """
@@ -61,7 +63,7 @@ class FittedModel:
     settings: Mapping[str, Any]
     family: Family
     polynomial: Polynomial
-    search: Any
+    search: Search
     provenance: Mapping[str, Any]
     response: str | None
     rows: int
@@ -131,14 +133,14 @@ class FittedModel:
         polynomial, frame = self.read(X)
         self.require_offset(offset)
         with np.errstate(over="ignore", invalid="ignore"):
-            predictor = polynomial.predict(frame)
-        sound = (np.isfinite(predictor) & (predictor < self.family.largest_predictor)).all(axis=1)
+            eta = polynomial.predict(frame)
+        sound = (np.isfinite(eta) & (eta < self.family.largest_eta)).all(axis=1)
         if not sound.all():
             row = row_name(frame.index, int(sound.argmin()))
             raise ValueError(f"The prediction for {row} overflows. Check its values and units.")
         added = read_offset(offset, X, len(frame), self.family)
-        predictor = predictor[:, 0] if predictor.shape[1] == 1 else predictor
-        return predictor if added is None else predictor + added
+        eta = eta[:, 0] if eta.shape[1] == 1 else eta
+        return eta if added is None else eta + added
 
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
         """Return the mean, the likeliest class, or for Cox the linear predictor."""
@@ -148,6 +150,134 @@ class FittedModel:
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, strata: Any = None
     ) -> float:
         """Return the family's score."""
-        predictor = self.linear_predictor(X, offset)
-        outcome = read_outcome(self.family, X, len(predictor), y, sample_weight, strata=strata)
-        return self.family.score(outcome, predictor)
+        eta = self.linear_predictor(X, offset)
+        outcome = read_outcome(self.family, X, len(eta), y, sample_weight, strata=strata)
+        return self.family.score(outcome, eta)
+
+
+def build_model(
+    estimator: str,
+    settings: Mapping[str, Any],
+    problem: Problem,
+    selection: Selection,
+    search: Search,
+) -> FittedModel:
+    """Return the model that a selector found for a problem."""
+    if not (np.isfinite(selection.coef).all() and np.isfinite(selection.intercept).all()):
+        raise ValueError(
+            "The selector returned coefficients that are not finite. Look for extreme values "
+            "in X, y, the weights and the offset."
+        )
+    design = problem.design
+    family = problem.family
+    outcome = problem.outcome
+    selected = selection.terms[selection.coef.any(axis=1)]
+    aliases = find_aliases(design, np.union1d(selected, search.other_terms))
+    polynomial = design.polynomial(selection.terms, selection.coef, selection.intercept)
+    explained = selection.explained
+    baseline = None
+    if explained is None or not family.has_intercept:
+        etas = polynomial.basis.predict(design.values, polynomial.coef, polynomial.intercept)
+        explained = family.explained(outcome, etas) if explained is None else explained
+        baseline = baseline_of(problem, etas, search)
+    software = selection.software or dict.fromkeys(("R", "glmnet", "rpy2"))
+    return FittedModel(
+        estimator,
+        settings,
+        problem.family,
+        polynomial,
+        search,
+        {"hstd_r": __version__, **software, "engine": selection.engine, "seed": problem.seed},
+        problem.response,
+        len(outcome.y),
+        problem.has_weights,
+        outcome.offset is not None,
+        explained=explained,
+        baseline=baseline,
+        aliases=aliases,
+    )
+
+
+def baseline_of(problem: Problem, etas: Floats, search: Search | type[Search]) -> Any:
+    """Return the family's baseline, from the training rows' predictors less the offset."""
+    offset = problem.outcome.offset
+    eta = etas[:, 0] if offset is None or offset.ndim > 1 else etas[:, 0] + offset
+    return problem.family.baseline(problem.outcome, eta, efron=search.has_efron_baseline)
+
+
+def term_index(labels: list[str]) -> pd.Index:
+    """Return the index of a table by term."""
+    return pd.Index(labels, name="term", dtype=object)
+
+
+def fitted_attributes(model: FittedModel) -> dict[str, Any]:
+    """Return the fitted attributes that an estimator shows, each a copy."""
+    (coef, intercept) = model.original
+    outputs = model.family.outputs
+    found = {
+        "coef_": _by_output(model, coef, "coef"),
+        "standardized_coef_": _by_output(model, model.polynomial.coef, "standardized_coef"),
+        "intercept_": float(intercept[0])
+        if outputs is None
+        else pd.Series(intercept, index=outputs, name="intercept", copy=True),
+        "provenance_": dict(model.provenance),
+        "feature_importances_": _importances(model),
+    }
+    if model.family.settable:
+        found["family_args_"] = model.family.user_args
+    if model.family.has_classes:
+        found["classes_"] = model.family.labels
+    return found | model.search.attributes()
+
+
+def _importances(model: FittedModel) -> Floats:
+    """Return, for each column of X, the length of its terms' standardized coefficients."""
+    terms = model.basis.terms
+    squares = (model.polynomial.coef**2).sum(axis=1)
+    left, right = (model.encoding.sources[side(terms)] for side in (tm.first, tm.second))
+    count = len(model.encoding.variables)
+    total = np.bincount(left, squares, count) + np.bincount(right, squares * (left != right), count)
+    return np.sqrt(total)
+
+
+def _by_output(model: FittedModel, coef: Floats, name: str) -> pd.Series | pd.DataFrame:
+    index = term_index(model.polynomial.labels)
+    if model.family.outputs is None:
+        return pd.Series(coef[:, 0], index=index, name=name, copy=True)
+    return pd.DataFrame(coef, index=index, columns=model.family.outputs, copy=True)
+
+
+def term_table(model: FittedModel) -> pd.DataFrame:
+    """Tabulate the terms, with a row for each output that has the term."""
+    basis = model.basis
+    standardized = model.polynomial.coef
+    in_model = standardized != 0
+    if basis.hierarchical:
+        for chosen in in_model.T:
+            chosen[:] = np.isin(basis.terms, tm.with_parents(basis.terms[chosen]))
+    rows, outputs = np.nonzero(in_model)
+    chosen_by = np.where(np.isin(basis.terms, model.kept), "kept", "selected")
+    table = pd.DataFrame(
+        {
+            "kind": tm.KIND_NAMES[tm.kind(basis.terms[rows])],
+            "coef": model.original[0][rows, outputs],
+            "standardized_coef": standardized[rows, outputs],
+            "entered": np.where(standardized[rows, outputs] != 0, chosen_by[rows], "inherited"),
+        },
+        index=term_index(model.polynomial.labels)[rows],
+    )
+    if aliases := alias_labels(model):
+        table["aliases"] = [", ".join(aliases.get(label, ())) for label in table.index]
+    if model.family.outputs is not None:
+        table.insert(0, model.family.output, model.family.outputs[outputs])
+    return table
+
+
+def alias_labels(model: FittedModel) -> dict[str, list[str]]:
+    """Name the aliases of each selected term that has any."""
+    selected = model.polynomial.selected
+    pairs = model.aliases[np.isin(model.aliases[:, 0], selected)]
+    found: dict[str, list[str]] = {}
+    for term, alias in zip(*(term_labels(s, model.encoding.labels) for s in pairs.T), strict=True):
+        found.setdefault(term, []).append(alias)
+    return found

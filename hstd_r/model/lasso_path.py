@@ -7,19 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.cautions import warn
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis
 from hstd_r.inputs import parameters
 from hstd_r.inputs.problem import Problem
-from hstd_r.model.concluding import baseline_of
-from hstd_r.model.fitted import FittedModel
+from hstd_r.messages import warn
+from hstd_r.model.fitted import FittedModel, baseline_of, term_index
 from hstd_r.model.searches import Penalised
-from hstd_r.selectors.lasso import LassoFit
-from hstd_r.selectors.paths import Path, Tuning
+from hstd_r.selectors.lasso.path import LassoFit, Path, Tuning
 
 RULES = ("min", "1se")
-_OF_ANOTHER = "Of the model at lambda = "
 _PARTS = ("coef", "intercept", "deviance_ratio")
 
 
@@ -39,21 +36,30 @@ class LassoPath(Penalised):
         blend, and the ``loss`` and ``loss_se`` of each.
     baselines
         By rule, the baseline of the model that it chooses, in a family that has one.
+    is_moved
+        Whether `at` has left the fit's own lambda, of which the cautions speak.
     """
 
     method = "lasso"
+    # As glmnet's survfit has.
+    has_efron_baseline = True
 
     path_fits: dict[str, Any]
     second_order_penalty: float | None = None
     gamma: float = 1.0
     relaxed: dict[str, Any] | None = None
     baselines: dict[str, Any] | None = None
+    is_moved: bool = False
 
     @classmethod
     def of(cls, problem: Problem, fit: LassoFit) -> "LassoPath":
         """Keep a fit's path."""
-        path, tuning, gammas = fit.path, fit.tuning, fit.options.gammas
-        basis, relaxed, baselines = problem.design.basis(path.terms), None, None
+        path = fit.path
+        tuning = fit.tuning
+        gammas = fit.options.gammas
+        basis = problem.design.basis(path.terms)
+        relaxed = None
+        baselines = None
         if path.relaxed is not None:
             relaxed = {
                 "gammas": gammas,
@@ -68,9 +74,10 @@ class LassoPath(Penalised):
             baselines = {}
             for rule in RULES[: 1 if tuning.loss_se is None else 2]:
                 one = replace(fit, options=replace(fit.options, rule=rule)).model()
-                predictors = basis.predict(problem.design.values, one.coef[:, 0], one.intercept[0])
-                baselines[rule] = baseline_of(problem, predictors, cls.method)
-        measure, penalty = tuning.measure if tuning else None, fit.options.second_order_penalty
+                etas = basis.predict(problem.design.values, one.coef[:, 0], one.intercept[0])
+                baselines[rule] = baseline_of(problem, etas, cls)
+        measure = tuning.measure if tuning else None
+        penalty = fit.options.second_order_penalty
         empty = cls(np.nan, pd.DataFrame(), measure, fits, penalty, 1.0, relaxed, baselines)
         gamma, step = fit.chosen()
         return empty._moved(path, tuning, gamma, float(path.lambdas[step]))
@@ -80,6 +87,38 @@ class LassoPath(Penalised):
         if self.second_order_penalty is not None:
             found["second_order_penalty_"] = self.second_order_penalty
         return found | ({"gamma_": self.gamma} if self.relaxed else {})
+
+    def further_choices(self, settings: Mapping[str, Any]) -> list[str]:
+        """Say what was chosen beside lambda."""
+        choices = [f"gamma = {self.gamma:g}"] if self.relaxed else []
+        if np.size(settings["second_order_penalty"]) > 1 or settings["guard"]:
+            none = " (main effects only)" if self.second_order_penalty == np.inf else ""
+            choices.append(f"second-order penalty = {self.second_order_penalty:g}{none}")
+        return choices
+
+    def choice(self, settings: Mapping[str, Any], engine: str) -> str:
+        further = self.further_choices(settings)
+        penalty = ", ".join([f"lambda = {self.lambda_:.4g}", *further])
+        if not self.has_tuning_curve:
+            if self.tuned_by and further:
+                return f"{penalty}, chosen by {self.tuned_by} at that one lambda"
+            return f"{penalty}, not tuned"
+        if not self.is_chosen_by(settings["rule"]):
+            return f"{penalty}, as asked for"
+        rule = " and the one-standard-error rule" if settings["rule"] == "1se" else ""
+        return f"{penalty}, chosen by {self.tuned_by}{rule}"
+
+    def coef_path(self, model: FittedModel) -> pd.DataFrame:
+        """Return lambdas × terms on the user's scale, for the terms that ever enter."""
+        family = model.family
+        fits = self.path_fits
+        terms, coef, _ = self.basis(model.basis).back_transform(fits["coef"], fits["intercept"])
+        columns = term_index(tm.term_labels(terms, model.encoding.labels))
+        if family.outputs is not None:
+            names = ["term", family.output]
+            columns = pd.MultiIndex.from_product([columns, family.outputs], names=names)
+        by_lambda = coef.transpose(1, 0, 2).reshape(coef.shape[1], len(columns))
+        return pd.DataFrame(by_lambda, index=pd.Index(self.path["lambda"]), columns=columns)
 
     @property
     def other_terms(self) -> tm.Terms:
@@ -94,35 +133,39 @@ class LassoPath(Penalised):
     def at(self, model: FittedModel, s: Any) -> FittedModel:
         """Return the model at "min", "1se" or a number; at a number, gamma stays as it is."""
         path, tuning = self._whole()
-        gamma, settings, baseline = self.gamma, dict(model.settings), None
+        gamma = self.gamma
+        settings = dict(model.settings)
+        baseline = None
         if isinstance(s, str):
             rule = parameters.one_of("s", s.removeprefix("lambda."), RULES)
             if tuning is None:
                 raise ValueError(f"Nothing was tuned, so there is no {s!r}. Fit several lambdas.")
             position, step = tuning.chosen(rule)
-            gamma, lambda_ = self._gammas[position], float(path.lambdas[step])
-            settings["rule"], baseline = rule, (self.baselines or {}).get(rule)
+            gamma = self._gammas[position]
+            lambda_ = float(path.lambdas[step])
+            settings["rule"] = rule
+            baseline = (self.baselines or {}).get(rule)
         else:
             lambda_ = parameters.number("s", s, 0)
             _check_on_path(lambda_, path)
         one = path.blended(gamma).at(np.array([lambda_]))
         parts = {"coef": one.coef[:, 0], "intercept": one.intercept[0]}
         polynomial = replace(model.polynomial, basis=self.basis(model.basis), **parts).pruned()
-        origin = f"{_OF_ANOTHER}{self.lambda_:.4g}: "
+        origin = "" if self.is_moved else f"Of the model at lambda = {self.lambda_:.4g}: "
         if (gamma, lambda_) == (self.gamma, self.lambda_):
             return replace(model, settings=settings)
         return replace(
             model,
             settings=settings,
             polynomial=polynomial,
-            search=self._moved(path, tuning, gamma, lambda_),
+            search=replace(self._moved(path, tuning, gamma, lambda_), is_moved=True),
             explained=float(one.deviance_ratio[0]),
             baseline=baseline,
-            cautions=tuple(c if c.startswith(_OF_ANOTHER) else origin + c for c in model.cautions),
+            cautions=tuple(origin + caution for caution in model.cautions),
         )
 
     def require_repeatable(self, settings: Mapping[str, Any]) -> None:
-        if self.is_tuned and not self.is_chosen_by(settings["rule"]):
+        if self.has_tuning_curve and not self.is_chosen_by(settings["rule"]):
             raise ValueError(
                 "This model comes from at() with a number, so no fit gives it. Use the model that "
                 "it came from, or one fitted with that number as lambdas."
@@ -138,7 +181,8 @@ class LassoPath(Penalised):
         return self.relaxed["gammas"] if self.relaxed else (1.0,)
 
     def _whole(self) -> tuple[Path, Tuning | None]:
-        fits, table = self.path_fits, {name: c.to_numpy() for name, c in self.path.items()}
+        fits = self.path_fits
+        table = {name: c.to_numpy() for name, c in self.path.items()}
         start = table["lambda"], tm.from_lists(fits["terms"])
         path = Path(*start, fits["coef"], fits["intercept"], table["deviance_ratio"])
         loss, loss_se = table["loss"][None], table["loss_se"][None]
@@ -154,7 +198,8 @@ class LassoPath(Penalised):
     def _moved(
         self, path: Path, tuning: Tuning | None, gamma: float, lambda_: float
     ) -> "LassoPath":
-        blend, position = path.blended(gamma), self._gammas.index(gamma)
+        blend = path.blended(gamma)
+        position = self._gammas.index(gamma)
         unknown = np.full(len(path.lambdas), np.nan)
         known_se = tuning is not None and tuning.loss_se is not None
         table = {

@@ -1,19 +1,49 @@
-"""How each selector came to its model. A model file holds every field, by its name."""
+"""How each selector came to its model. A model file holds every field, by its name or key."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import pandas as pd
 
 from hstd_r.design import terms as tm
+from hstd_r.messages import counted
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """A selector that we only wrap, and the base of those that tell more."""
+    """A selector that we only wrap, and the base of those that tell more.
+
+    Attributes
+    ----------
+    method
+        Its name in a model file, and that of its script's template.
+    has_own_heredity
+        Whether the form of the model brings parents in, whatever the standardization.
+    has_efron_baseline
+        Whether a Cox model's baseline counts tied events by Efron's rule, whatever the fit did.
+    tuning_caption
+        What a report says of the tuning curve.
+    """
 
     method: ClassVar[str] = "other"
+    has_own_heredity: ClassVar[bool] = False
+    has_efron_baseline: ClassVar[bool] = False
+    tuning_caption: ClassVar[str] = ""
+
+    @property
+    def tuned_by(self) -> str | None:
+        """The held-out rows that chose the model, if any did."""
+        return None
+
+    @property
+    def has_tuning_curve(self) -> bool:
+        """Whether there was a choice to draw."""
+        return False
+
+    def choice(self, settings: Mapping[str, Any], engine: str) -> str:
+        """Say in a sentence how the model was chosen."""
+        return f"Selected by {engine}"
 
     def attributes(self) -> dict[str, Any]:
         """Return the fitted attributes that an estimator shows of it."""
@@ -33,23 +63,44 @@ class Moves(Search):
     """A stepwise search, with a row for the start and for each move.
 
     ``start`` is the one that was used, "null" or "full"; ``criterion`` is "aic", "aicc" or "bic".
-    ``steadied`` tells that glm diverged from its own starting values, and was given better ones.
+    ``restarted`` tells that glm diverged from its own starting values, and was given better ones.
     """
 
     method = "stepwise"
+    tuning_caption = "Each move adds or drops the one term that lowers the criterion most."
 
     moves: pd.DataFrame
     start: str
     criterion: str
-    steadied: bool = False
+    restarted: bool = field(default=False, metadata={"key": "steadied"})
 
     def attributes(self) -> dict[str, Any]:
         return {"moves_": self.moves.copy()}
+
+    @property
+    def has_tuning_curve(self) -> bool:
+        return True
+
+    @property
+    def criterion_name(self) -> str:
+        """What the search lowered."""
+        return self.criterion.upper().replace("AICC", "AICc")
+
+    def choice(self, settings: Mapping[str, Any], engine: str) -> str:
+        reached = f"{self.criterion_name} = {self.moves['aic'].iloc[-1]:.2f}"
+        return (
+            f"{reached}, after {counted(len(self.moves) - 1, 'move')} from the {self.start} model"
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Penalised(Search):
     """A choice among penalties: ``path`` has a row for each, with its loss by ``measure``."""
+
+    tuning_caption = (
+        "The loss on rows that the fit did not see. The choice was made on these same rows, so the "
+        "least loss flatters the model a little."
+    )
 
     lambda_: float
     path: pd.DataFrame
@@ -60,14 +111,12 @@ class Penalised(Search):
 
     @property
     def tuned_by(self) -> str | None:
-        """How the penalty was chosen; None if it was given."""
         if self.path["loss"].isna().all():
             return None
         return "validation" if self.path["loss_se"].isna().all() else "cross-validation"
 
     @property
-    def is_tuned(self) -> bool:
-        """Whether there was more than one penalty to choose from."""
+    def has_tuning_curve(self) -> bool:
         return len(self.path) > 1 and self.tuned_by is not None
 
 
@@ -76,8 +125,14 @@ class ShimGrid(Penalised):
     """SHIM's grid of lambdas and ratios."""
 
     method = "shim"
+    has_own_heredity = True
+    tuning_caption = f"{Penalised.tuning_caption} Each curve is one ratio of the penalties."
 
     ratio: float
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"ratio_": self.ratio}
+
+    def choice(self, settings: Mapping[str, Any], engine: str) -> str:
+        how = f"chosen by {self.tuned_by}" if self.has_tuning_curve else "not tuned"
+        return f"lambda = {self.lambda_:.4g} and ratio = {self.ratio:.4g}, {how}"

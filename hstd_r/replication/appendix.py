@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.replication import verdicts
-from hstd_r.replication.draws import PAPER_SEED, draw
 from hstd_r.replication.methods import fit_method, paper_estimator
+from hstd_r.replication.settings import PAPER_SEED, draw
 
 TABLES = {"11": ("table11_standardized", "standardized_coef"), "12": ("table12_original", "coef")}
 

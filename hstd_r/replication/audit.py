@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.replication import appendix, evidence, findings, report, verdicts
-from hstd_r.replication.checkpoints import software
-from hstd_r.replication.draws import replicate_seed
-from hstd_r.replication.plan import REPLICATES, Plan, compute
+from hstd_r.replication import appendix, evidence, report, verdicts
+from hstd_r.replication.plan import REPLICATES, Plan, compute, software
+from hstd_r.replication.settings import replicate_seed
 from hstd_r.replication.stack import stack
+from hstd_r.replication.verdicts import state
 from hstd_r.storage.files import write_atomically
 
 
@@ -27,7 +27,7 @@ def run_audit(plan: Plan, folder: Path, n_jobs: int | None) -> dict[str, Any]:
     counts = {verdict: int((cells["verdict"] == verdict).sum()) for verdict in verdicts.VERDICTS}
     hierarchical = results["method"].map(lambda method: method.startswith("hierarchical"))
     msh = results.loc[hierarchical.astype(bool) & (results["metric"] == "msh"), "value"]
-    found = findings.state(cells)
+    found = state(cells)
     record = {
         "passed": not counts["differs"] and bool((msh == 1).all()),
         "cells": counts,

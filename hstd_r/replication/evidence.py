@@ -55,7 +55,8 @@ def _table_11(plan: Plan, example: Any) -> list[dict]:
     rows = []
     for reading, coef in readings.items():
         table = appendix.agreement("11", coef)
-        same, non_zero = table["verdict"] == "match", table["printed"] != "0"
+        same = table["verdict"] == "match"
+        non_zero = table["printed"] != "0"
         counts = {"all": same.sum(), "non_zero": (same & non_zero).sum(), "of": non_zero.sum()}
         rows.append({"reading": reading, **counts})
     return rows

@@ -1,18 +1,24 @@
-"""What an audit has to compute, and computing what is not yet on disk."""
+"""What an audit has to compute, and the finished work on disk from which a killed one resumes."""
 
 import functools
+import hashlib
+import json
+import platform
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from hstd_r.replication import simulation, verdicts, workers
-from hstd_r.replication.checkpoints import Checkpoints, software
-from hstd_r.replication.draws import PAPER_SEED
+from hstd_r._version import __version__
+from hstd_r.bridge import discovery
+from hstd_r.bridge.calls import versions
+from hstd_r.replication import simulation, verdicts
 from hstd_r.replication.methods import METHODS, paper_estimator
-from hstd_r.replication.settings import SETTINGS
-from hstd_r.replication.simulation import NO_METHOD, Batch
+from hstd_r.replication.settings import PAPER_SEED, SETTINGS
+from hstd_r.replication.simulation import NO_METHOD, Batch, run_all
+from hstd_r.replication.stack import stack
+from hstd_r.storage.files import write_atomically
 
 TABLES = tuple(str(number) for number in range(1, 15))
 REPLICATES = 50
@@ -23,6 +29,52 @@ SHIM_CUT = "shim_cut_at_1e-6"
 
 _CUTS = {"shim": (SHIM_CUT, 1e-6)}
 _ORDER = (NO_METHOD, *METHODS, FROM_FULL)
+
+
+@functools.cache
+def software() -> dict[str, str | None]:
+    """Return every version that a result depends on; ``source`` is a hash of our own code."""
+    package = Path(__file__).resolve().parent.parent
+    files = sorted(package.rglob("*.py")) + sorted(discovery.scripts_folder().glob("*.R"))
+    source = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    libraries = ("numpy", "scipy", "pandas", "scikit-learn")
+    return {
+        "hstd_r": __version__,
+        **versions(),
+        "Python": platform.python_version(),
+        **{name: discovery.installed_version(name) for name in libraries},
+        "source": source[:12],
+    }
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Checkpoints:
+    """Rows of results by key, in a folder named after the versions and options that made them."""
+
+    def __init__(self, parent: Path, identity: dict[str, Any]) -> None:
+        # The audit names its stack, so it takes no rows from another.
+        self._identity = {**identity, "stack": stack()["summary"]}
+        self._folder = parent / _digest(self._identity)
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def read(self, key: str) -> list | None:
+        """Return the rows, or None if they are missing, damaged or from another run."""
+        try:
+            stored = json.loads((self._folder / f"{key}.json").read_bytes())
+            return stored["rows"] if stored["seal"] == self._seal(key, stored["rows"]) else None
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+
+    def write(self, key: str, rows: list) -> None:
+        """Store the rows in one step."""
+        stored = {"seal": self._seal(key, rows), "rows": rows}
+        write_atomically(self._folder / f"{key}.json", json.dumps(stored))
+
+    def _seal(self, key: str, rows: list) -> str:
+        return _digest([self._identity, key, rows])
 
 
 @dataclass(frozen=True)
@@ -80,7 +132,7 @@ def compute(plan: Plan, folder: Path, n_jobs: int | None) -> pd.DataFrame:
             tasks.append(replace(batch, estimators=estimators))
 
     work = functools.partial(_run_with_same_software, software())
-    for position, rows in workers.run_all(work, tasks, n_jobs, len(whole) - len(tasks)):
+    for position, rows in run_all(work, tasks, n_jobs, len(whole) - len(tasks)):
         for method in (NO_METHOD, *tasks[position].estimators):
             labels = (method, *_CUTS.get(method, ())[:1])
             key = _key(tasks[position], method)

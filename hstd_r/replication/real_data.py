@@ -3,25 +3,33 @@
 import functools
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
-from hstd_r.design.names import listed
 from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs import parameters
-from hstd_r.inputs.rows import read_outcome
-from hstd_r.replication import metrics, workers
-from hstd_r.replication.draws import PAPER_SEED
-from hstd_r.replication.methods import METHODS, fit_method, holdout_mse, paper_estimator
+from hstd_r.inputs.data import read_outcome
+from hstd_r.messages import listed
+from hstd_r.replication.methods import (
+    METHODS,
+    fit_method,
+    heredity,
+    holdout_mse,
+    paper_estimator,
+    selected_terms,
+    standard_error,
+)
+from hstd_r.replication.settings import PAPER_SEED
+from hstd_r.replication.simulation import in_order
+from hstd_r.types import PerRow, Table
 
 
 def compare_methods(
-    X: Any,
-    y: Any,
+    X: Table,
+    y: PerRow,
     top: Iterable[int] | int = (100, 150, 200),
     repeats: int = 50,
     seed: int = PAPER_SEED,
@@ -69,14 +77,14 @@ def compare_methods(
     shuffles = [rng.permutation(len(values)) for _ in range(count)]
     subsets = [values.iloc[:, np.sort(ranked[:size])] for size in dict.fromkeys(sizes)]
     tasks = [(subset, shuffle) for subset in subsets for shuffle in shuffles]
-    rows = workers.in_order(functools.partial(_run_split, response), tasks, n_jobs)
+    rows = in_order(functools.partial(_run_split, response), tasks, n_jobs)
     results = pd.DataFrame(rows, columns=["top", "method", "msh", "mse", "terms"])
     return results.groupby(["top", "method"], sort=False).agg(
         msh_mean=("msh", "mean"),
-        msh_se=("msh", metrics.standard_error),
+        msh_se=("msh", standard_error),
         mse_mean=("mse", "mean"),
         mse_median=("mse", "median"),
-        mse_se=("mse", metrics.standard_error),
+        mse_se=("mse", standard_error),
         terms=("terms", "mean"),
     )
 
@@ -91,8 +99,6 @@ def _run_split(y: pd.Series, task: tuple[pd.DataFrame, np.ndarray]) -> list[tupl
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Stepwise saturated")
             model = fit_method(paper_estimator(method, "mean_sd", "fast"), train, validation)
-        terms = metrics.selected_terms(model.coef_, X.columns)
-        rows.append(
-            (X.shape[1], method, metrics.heredity(terms), holdout_mse(model, test), len(terms))
-        )
+        terms = selected_terms(model.coef_, X.columns)
+        rows.append((X.shape[1], method, heredity(terms), holdout_mse(model, test), len(terms)))
     return rows

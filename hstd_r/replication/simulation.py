@@ -1,22 +1,33 @@
-"""The simulation protocol: draw, fit, score."""
+"""The simulation protocol: draw, fit and score, on workers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from joblib import delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from hstd_r.inputs import parameters
-from hstd_r.replication import metrics, workers
-from hstd_r.replication.draws import PAPER_SEED, draw, signal
-from hstd_r.replication.methods import fit_method, holdout_mse, paper_estimator, read_methods
-from hstd_r.replication.settings import Setting, resolve
+from hstd_r.replication.methods import (
+    fit_method,
+    holdout_mse,
+    paper_estimator,
+    read_methods,
+    selected_terms,
+    selection_scores,
+)
+from hstd_r.replication.settings import PAPER_SEED, Setting, draw, resolve, signal
+from hstd_r.selectors.parallel import streaming_parallel
 
 COLUMNS = ["setting", "replicate", "method", "metric", "terms", "value"]
 NO_METHOD = ""
 
 _BATCH = 10
+
+Task = TypeVar("Task")
 
 
 @dataclass(frozen=True)
@@ -43,7 +54,8 @@ def batches_of(replicates: int) -> list[range]:
 
 def run_batch(batch: Batch) -> list[tuple]:
     """Return the batch's rows of results."""
-    setting, rows = batch.setting, []
+    setting = batch.setting
+    rows = []
     for replicate in batch.replicates:
         data = draw(setting, replicate, batch.seed)
         X_test = data.test[0]
@@ -53,8 +65,8 @@ def run_batch(batch: Batch) -> list[tuple]:
             model = fit_method(estimator, data.train, data.validation)
             countings = [(name, 0.0), batch.cuts[name]] if name in batch.cuts else [(name, 0.0)]
             for label, cut in countings:
-                terms = metrics.selected_terms(model.coef_, X_test.columns, cut)
-                scores[label] = metrics.selection_scores(setting, terms)
+                terms = selected_terms(model.coef_, X_test.columns, cut)
+                scores[label] = selection_scores(setting, terms)
             scores[name]["mse", "all"] = holdout_mse(model, data.test)
         rows += [
             (setting.name, replicate, method, *key, value)
@@ -113,4 +125,27 @@ def simulate(
         }
         parts = batches_of(parameters.whole_number("replicates", replicates, 1))
         tasks += [Batch(setting, part, seed, estimators) for part in parts]
-    return pd.DataFrame(workers.in_order(run_batch, tasks, n_jobs), columns=COLUMNS)
+    return pd.DataFrame(in_order(run_batch, tasks, n_jobs), columns=COLUMNS)
+
+
+def run_all(
+    work: Callable[[Task], Any], tasks: Sequence[Task], n_jobs: int | None, finished: int = 0
+) -> Iterator[tuple[int, Any]]:
+    """Yield each task's position and result as it finishes. The bar shows only on a terminal."""
+    with tqdm(total=len(tasks) + finished, initial=finished, unit="batch", disable=None) as bar:
+        jobs = (delayed(_on_one_thread)(work, *numbered) for numbered in enumerate(tasks))
+        for result in streaming_parallel(n_jobs, "generator_unordered", batch_size=1)(jobs):
+            yield result
+            bar.update()
+
+
+def _on_one_thread(work: Callable[[Task], Any], position: int, task: Task) -> tuple[int, Any]:
+    # BLAS rounds differently with more threads, and joblib gives its workers fewer of them.
+    with threadpool_limits(1, "blas"):
+        return position, work(task)
+
+
+def in_order(work: Callable[[Task], list], tasks: Sequence[Task], n_jobs: int | None) -> list:
+    """Return the rows that all tasks give, in the order of the tasks."""
+    results = dict(run_all(work, tasks, n_jobs))
+    return [row for position in range(len(tasks)) for row in results[position]]

@@ -1,11 +1,12 @@
-"""The paper's printed cells, and the rules by which a computed value is judged against one."""
+"""The paper's printed cells, the rules by which a computed value is judged, and the findings."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hstd_r.replication import metrics
+from hstd_r.replication.methods import standard_error, term_counts
 from hstd_r.replication.settings import SETTINGS
 
 KEY = ["setting", "method", "metric", "terms", "statistic"]
@@ -36,7 +37,7 @@ def simulation_cells(results: pd.DataFrame, tables: set[str]) -> pd.DataFrame:
     """Judge every printed cell of the simulations; those outside ``tables`` are not run."""
     cells = published("simulations")
     statistics = results.groupby(KEY[:-1])["value"].agg(
-        mean="mean", median="median", se=metrics.standard_error
+        mean="mean", median="median", se=standard_error
     )
     computed = {
         (*key, name): value for name, column in statistics.items() for key, value in column.items()
@@ -64,13 +65,14 @@ def _verdict(cell: dict, printed_se: str | None) -> str:
 
 def _is_within_error(cell: dict, se: float) -> bool:
     """Judge SHIM, whose grid was not published, by the paper's own standard errors."""
-    printed, computed = float(cell["printed"]), cell["computed"]
+    printed = float(cell["printed"])
+    computed = cell["computed"]
     if cell["statistic"] == "se":
         return printed / 2 <= computed <= printed * 2
     if cell["statistic"] == "mean":
         return abs(computed - printed) <= 2 * se
     # A median's standard error is √(π/2) that of the mean, and a share moves by whole terms.
-    true, false = metrics.term_counts(SETTINGS[cell["setting"]])
+    true, false = term_counts(SETTINGS[cell["setting"]])
     one_term = {"sensitivity": 1 / true.sum(), "specificity": 1 / false.sum(), "mse": 0.0}
     return abs(computed - printed) <= 2 * np.sqrt(np.pi / 2) * se + one_term[cell["metric"]]
 
@@ -80,3 +82,23 @@ def glioblastoma_cells() -> pd.DataFrame:
     cells = published("glioblastoma")
     extra = {"setting": cells["genes"] + " genes", "terms": "all", "computed": np.nan}
     return cells.assign(**extra, verdict="not_run")[COLUMNS]
+
+
+def state(cells: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Count and word the cells that are held to the digit, and apart from them SHIM's."""
+    is_shim = cells["method"] == "shim"
+    return {
+        "exact": _finding("Outside SHIM", cells[~is_shim], "match to the last printed digit"),
+        "shim": _finding(
+            "SHIM, for which the authors' grid is unknown",
+            cells[is_shim],
+            "are within sampling error",
+        ),
+    }
+
+
+def _finding(subject: str, cells: pd.DataFrame, agreement: str) -> dict[str, Any]:
+    run = int((cells["verdict"] != "not_run").sum())
+    differ = int((cells["verdict"] == "differs").sum())
+    outcome = f"{run - differ:,} of {run:,} cells {agreement}" if run else "not run"
+    return {"run": run, "differ": differ, "statement": f"{subject}: {outcome}."}

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.reporting.text import joined, number, padded, printable, width
+from hstd_r.messages import joined
+from hstd_r.reporting.text import number, padded, printable, width
 
 # Each kind of frame, by the argument of `report` that takes it: its own column, and its maker.
 _KINDS = {
@@ -14,7 +15,7 @@ _KINDS = {
     "significance": ("tested", "significance"),
     "effects": ("effect", "model.effects"),
 }
-_MOST_NAMED = 12
+_MAX_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,11 @@ def _effects(frame: pd.DataFrame) -> Answer:
     factors = [str(label).partition("[")[0] for label in frame.index.get_level_values(0)]
     acts = (frame["effect"] != 0).groupby(np.array(factors)).transform("any").to_numpy()
     notes = [
-        "effect: the mean slope of a number, or the mean contrast of a level with the reference."
+        "effect: the mean slope of a numeric predictor, or the mean contrast of a level with "
+        "the reference."
     ]
     if references := frame.attrs.get("references"):
-        notes.append(f"References: {joined([printable(r) for r in references], _MOST_NAMED)}.")
+        notes.append(f"References: {joined([printable(r) for r in references], _MAX_NAMED)}.")
     if frame.attrs.get("has_offset") and "hazard_ratio" not in frame:
         notes.append("It is at each row's own offset or exposure, not per unit of exposure.")
     if "hazard_ratio" in frame:

@@ -1,17 +1,26 @@
-"""What kind of fit a model is, in a few words."""
+"""What kind of fit a model is, in words: its size, its choice, its aliases and its guard."""
 
 import numpy as np
 
 from hstd_r.design import terms as tm
-from hstd_r.design.names import column_label
-from hstd_r.model.fitted import FittedModel
-from hstd_r.reporting.text import counted, printable
+from hstd_r.design.encoding import MISSING, MISSING_LEVEL, Variable, exact_text
+from hstd_r.design.guard import columns_by_variable, left_out_as
+from hstd_r.design.terms import column_label
+from hstd_r.messages import counted
+from hstd_r.model.fitted import FittedModel, alias_labels
+from hstd_r.reporting.text import printable
 
 INHERITED = "†"
 INHERITED_NOTE = "inherited: there only as a parent, which is no evidence of an effect of its own"
 KEPT_NOTE = "kept: in the model because it was asked for, which is no evidence of an effect"
 
-_MOST_REFERENCES = 12
+_MAX_REFERENCES = 12
+
+_MAX_LINES = 25
+_MAX_ALIASES = 8
+
+_MAX_NAMED = 4
+_HEADINGS = ["Column", "In the model", "What was done"]
 
 
 def inherited_columns(model: FittedModel) -> set[int]:
@@ -30,17 +39,19 @@ def headline(model: FittedModel) -> str:
 
 def scale_notes(model: FittedModel) -> list[str]:
     """Say what the coefficients are measured in and against, where that is not plain."""
-    polynomial, notes = model.polynomial, []
+    polynomial = model.polynomial
+    notes = []
     if model.family.scale:
         notes.append(f"Coefficients are on the scale of {model.family.scale}.")
-    encoding, terms = polynomial.encoding, polynomial.basis.terms
+    encoding = polynomial.encoding
+    terms = polynomial.basis.terms
     used = np.unique(encoding.sources[tm.columns_in(terms)])
     factors = [
         v for v in (encoding.variables[source] for source in used) if v.reference is not None
     ]
     if references := [printable(column_label(v.name, v.reference)) for v in factors]:
-        more = ", …" * (len(references) > _MOST_REFERENCES)
-        notes.append(f"Reference levels: {', '.join(references[:_MOST_REFERENCES])}{more}.")
+        more = ", …" if len(references) > _MAX_REFERENCES else ""
+        notes.append(f"Reference levels: {', '.join(references[:_MAX_REFERENCES])}{more}.")
     if not polynomial.basis.hierarchical and (tm.kind(terms) != tm.MAIN).any():
         notes.append(
             "Products are not centred here, so a standardized main effect is the slope where its "
@@ -60,8 +71,9 @@ def description(model: FittedModel) -> list[str]:
         size += f": {counted(mains, 'main effect')}"
         size += f" ({inherited:,} inherited)" if inherited else ""
         size += f", {counted(pairs, 'interaction')}, {counted(squares, 'square')}"
-    sentences = [f"{size}.", f"{_choice(model)}.", *_fit(model)]
-    if not basis.hierarchical and model.search.method != "shim":
+    choice = printable(model.search.choice(model.settings, model.provenance["engine"]))
+    sentences = [f"{size}.", f"{choice}.", *_fit(model)]
+    if not basis.hierarchical and not model.search.has_own_heredity:
         sentences.append("Regular standardization: a term may lack its parents.")
     if model.has_offset:
         sentences.append("The offset is added to these terms.")
@@ -86,39 +98,96 @@ def percent(share: float) -> str:
     return f"{round(share, 3) + 0.0:.1%}"
 
 
-def criterion(model: FittedModel) -> str:
-    """Name what a stepwise search lowered."""
-    return model.search.criterion.upper().replace("AICC", "AICc")
+def alias_notes(model: FittedModel) -> list[str]:
+    """Return a line for each selected term that has aliases; none if no term has."""
+    aliases = alias_labels(model)
+    notes = []
+    for term, others in list(aliases.items())[:_MAX_LINES]:
+        rest = f" and {len(others) - _MAX_ALIASES:,} more" if len(others) > _MAX_ALIASES else ""
+        notes.append(printable(f"{term} is aliased with {', '.join(others[:_MAX_ALIASES])}{rest}."))
+    if len(aliases) > _MAX_LINES:
+        notes.append(f"{len(aliases) - _MAX_LINES:,} more terms have aliases; see summary().")
+    return notes
 
 
-def further_choices(model: FittedModel) -> list[str]:
-    """Say what a lasso chose beside lambda."""
-    search, settings = model.search, model.settings
-    choices = [f"gamma = {search.gamma:g}"] if search.relaxed else []
-    if np.size(settings["second_order_penalty"]) > 1 or settings["guard"]:
-        none = " (main effects only)" if np.isinf(search.second_order_penalty) else ""
-        choices.append(f"second-order penalty = {search.second_order_penalty:g}{none}")
-    return choices
+def guard_notes(model: FittedModel, in_report: bool) -> list[str]:
+    """Return the lines for a printed model; none if it has no guard."""
+    if not model.encoding.guarded:
+        return []
+    used = model.polynomial.used_variables
+    numbers = [
+        f"{printable(v.name)} to {_bounds(v)} ({_fill(v)} if missing)"
+        for v in used
+        if v.guard and v.guard.bounds
+    ]
+    notes = []
+    if 0 < len(numbers) <= _MAX_NAMED:
+        notes.append(f"The guard clips {', '.join(numbers)}.")
+    elif numbers:
+        notes.append(
+            f"The guard clips {len(numbers)} numbers, and fills in their medians where missing."
+        )
+    if any(v.levels and v.reference is None for v in used):
+        notes.append("A level with no term, or an unseen one, has 0 in all its factor's columns.")
+    if lost := [
+        printable(v.name) for v in model.encoding.variables if v.guard and v.guard.left_out
+    ]:
+        notes.append(f"Left out: {_some(lost)}.")
+    where = "A table below tells" if in_report else "guards_ and the report tell"
+    return [*notes, f"{where} what the guard did to each column."]
 
 
-def _choice(model: FittedModel) -> str:
-    method, settings = model.search.method, model.settings
-    if method == "other":
-        return f"Selected by {printable(model.provenance['engine'])}"
-    if method == "stepwise":
-        reached = f"{criterion(model)} = {model.search.moves['aic'].iloc[-1]:.2f}"
-        moves = counted(len(model.search.moves) - 1, "move")
-        return f"{reached}, after {moves} from the {model.search.start} model"
-    penalty = f"lambda = {model.search.lambda_:.4g}"
-    if method == "shim":
-        penalty += f" and ratio = {model.search.ratio:.4g}"
-    if method == "lasso":
-        penalty = ", ".join([penalty, *further_choices(model)])
-    if not model.search.is_tuned:
-        if method == "lasso" and model.search.tuned_by and further_choices(model):
-            return f"{penalty}, chosen by {model.search.tuned_by} at that one lambda"
-        return f"{penalty}, not tuned"
-    if method == "lasso" and not model.search.is_chosen_by(settings["rule"]):
-        return f"{penalty}, as asked for"
-    rule = " and the one-standard-error rule" if settings.get("rule") == "1se" else ""
-    return f"{penalty}, chosen by {model.search.tuned_by}{rule}"
+def guard_table(model: FittedModel) -> list[list[str]]:
+    """Return the report's table, headings first; nothing if the model has no guard."""
+    encoding = model.encoding
+    compact = model.polynomial.compact.encoding
+    if not encoding.guarded:
+        return []
+    used = dict(zip(compact.variables, columns_by_variable(compact), strict=True))
+    rows = [
+        [printable(v.name), printable(", ".join(columns.values())), _treatment(v, columns)]
+        for v, columns in used.items()
+    ]
+    idle: dict[str, list[str]] = {}
+    for variable, columns in zip(encoding.variables, columns_by_variable(encoding), strict=True):
+        if variable not in used:
+            reason = "Not selected" if columns else f"Left out: {left_out_as(variable)}"
+            idle.setdefault(reason, []).append(printable(variable.name))
+    rows += [[", ".join(names), "", f"{reason}."] for reason, names in idle.items()]
+    return [_HEADINGS, *rows]
+
+
+def _treatment(variable: Variable, columns: dict[int, str]) -> str:
+    guard = variable.guard
+    assert guard is not None
+    missing = f"Missing{_rows(guard.missing)}"
+    if variable.levels is None:
+        flag = f", and {printable(columns[MISSING])} is 1" if MISSING in columns else ""
+        clipped = f"Clipped{_rows(guard.clipped)} to {_bounds(variable)}"
+        return f"{missing} counts as {_fill(variable)}{flag}. {clipped}."
+    unknown = "Unseen" if guard.missing else "Missing or unseen"
+    rule = f"counts as {printable(guard.fill)}" if variable.reference is not None else "is 0 in all"
+    sentences = [f"{missing} is the level {MISSING_LEVEL}."] if guard.missing else []
+    sentences.append(f"{unknown} {rule}.")
+    if guard.rare:
+        sentences.append(f"Too rare for a column: {_some([printable(v) for v in guard.rare])}.")
+    return " ".join(sentences)
+
+
+def _rows(count: int) -> str:
+    return f" ({counted(count, 'row')})" if count else ""
+
+
+def _bounds(variable: Variable) -> str:
+    assert variable.guard is not None
+    return f"[{', '.join(exact_text(bound) for bound in variable.guard.bounds)}]"
+
+
+def _fill(variable: Variable) -> str:
+    assert variable.guard is not None and isinstance(variable.guard.fill, float)
+    return exact_text(variable.guard.fill)
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
+    return ", ".join(names[:_MAX_NAMED]) + more

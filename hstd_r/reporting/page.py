@@ -1,24 +1,42 @@
-"""The one-page report of a fitted model."""
+"""The one-page report of a fitted model, with its pictures."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from hstd_r.design import terms as tm
 from hstd_r.model.fitted import FittedModel
-from hstd_r.reporting import answers, findings, sizes
-from hstd_r.reporting.gallery import pictures
-from hstd_r.reporting.guards import guard_table
-from hstd_r.reporting.html import render
-from hstd_r.reporting.rows import Rows
+from hstd_r.model.lasso_path import LassoPath
+from hstd_r.reporting import answers, findings
+from hstd_r.reporting.facts import guard_table
+from hstd_r.reporting.findings import effects_of, how_large, strongest
+from hstd_r.reporting.html import embedded, render
+from hstd_r.reporting.plots import diagnostics, interactions
+from hstd_r.reporting.plots.canvas import plain_logarithms
+from hstd_r.reporting.plots.effect import plot_effect
+from hstd_r.reporting.plots.search import plot_path, plot_tuning
+from hstd_r.reporting.plots.survival import plot_survival
+from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.table import tabulate
 from hstd_r.reporting.text import printable, shortened
 from hstd_r.storage.files import write_atomically
 
+_MAX_EFFECTS = 4
+_MAX_RESPONSES = 4
+_WIDE = (8.4, 4.4)
+_HALF = (5.4, 3.7)
+
 
 def write_report(
-    model: FittedModel, path: str | os.PathLike[str], rows: Rows | None = None, **given: Any
+    model: FittedModel, path: str | os.PathLike[str], rows: ShownRows | None = None, **given: Any
 ) -> None:
     """Write the page, the same whatever matplotlib style the session has chosen.
 
@@ -31,8 +49,8 @@ def write_report(
     if rows:
         model.require_offset(rows.given["offset"])
     if rows and "effects" not in frames:
-        frames = {"effects": sizes.effects_of(rows), **frames}
-    opening += sizes.how_large(model, frames.get("effects"), rows)
+        frames = {"effects": effects_of(rows), **frames}
+    opening += how_large(model, frames.get("effects"), rows)
     if "assessment" in frames:
         opening.append(findings.does_it_matter(model, frames["assessment"]))
     if "significance" in frames:
@@ -42,7 +60,7 @@ def write_report(
     page = render(
         "hstd_r.reporting",
         "report.html",
-        method=model.search.method,
+        tuning_caption=model.search.tuning_caption,
         opening=opening,
         answers=[answers.tabulate(frame) for frame in frames.values()],
         has_rows=rows is not None,
@@ -65,3 +83,85 @@ def write_report(
         **plots,
     )
     write_atomically(path, page)
+
+
+def pictures(model: FittedModel, rows: ShownRows | None) -> dict[str, list[Markup]]:
+    """Draw the plots that apply, under the names by which the template places them."""
+    names = ("path", "tuning", "interactions", "effects", "pairs", "survival", "residuals")
+    axes: dict[str, list[Axes]] = {name: [] for name in (*names, "calibration")}
+
+    def draw(group: str, plot: Callable[..., Axes], label: str, size: Any = _HALF) -> Axes:
+        figure = Figure(figsize=size, layout="constrained")
+        figure.set_label(printable(label))
+        axes[group].append(plot(ax=figure.add_subplot()))
+        return axes[group][-1]
+
+    if isinstance(model.search, LassoPath) and model.search.has_tuning_curve:
+        draw("path", partial(plot_path, model, model.search), "The coefficient path", _WIDE)
+    if model.search.has_tuning_curve:
+        draw("tuning", partial(plot_tuning, model), "The tuning curve", _WIDE)
+    if (tm.kind(model.basis.terms) != tm.MAIN).any():
+        plot = partial(interactions.plot_interactions, model)
+        size = interactions.figure_size(model)
+        draw("interactions", plot, "The map of interactions and squares", size)
+    _effects(model, rows, draw)
+    if model.baseline is not None:
+        data: dict[str, Any] = {
+            name: rows and rows.given[name] for name in ("X", "offset", "strata")
+        }
+        if model.family.strata_names and data["strata"] is None:
+            data = dict.fromkeys(data)
+        draw("survival", partial(plot_survival, model, **data), "Survival curves", _WIDE)
+    if rows and rows.outcome:
+        _diagnostics(rows, draw)
+    return {group: [embedded(ax.figure) for ax in drawn] for group, drawn in axes.items()}  # type: ignore[arg-type]
+
+
+def _responses(model: FittedModel) -> list[Any]:
+    """Return the outputs that need plots of their own: responses differ in their units."""
+    outputs = model.family.outputs
+    return [None] if outputs is None or model.family.has_classes else [*outputs[:_MAX_RESPONSES]]
+
+
+def _effects(model: FittedModel, rows: ShownRows | None, draw: Callable[..., Axes]) -> None:
+    (singles, pairs) = strongest(model)
+    responses = _responses(model)
+    most = _MAX_EFFECTS if len(responses) == 1 else _MAX_EFFECTS // 2
+    names = [variable.name for variable in model.encoding.variables]
+    for output in responses:
+        plot = partial(plot_effect, model, rows=rows, output=output)
+        on = "" if output is None else f" on {output}"
+        _share_scale(
+            [
+                draw("effects", partial(plot, names[j], None), f"The effect of {names[j]}{on}")
+                for j in singles[:most]
+            ]
+        )
+        for j, k in pairs[:most]:
+            label = f"The effect of {names[j]} and {names[k]}{on}"
+            draw("pairs", partial(plot, names[j], names[k]), label)
+
+
+def _share_scale(effects: list[Axes]) -> None:
+    """Give plots that stand side by side one scale, so that a small effect looks small."""
+    limits = [limit for ax in effects for limit in ax.get_ylim()]
+    for ax in effects:
+        ax.set_ylim(min(limits), max(limits))
+        if ax.get_yscale() == "log":
+            plain_logarithms(ax.yaxis)
+
+
+def _diagnostics(rows: ShownRows, draw: Callable[..., Axes]) -> None:
+    family = rows.model.family
+    assert rows.outcome is not None
+    residuals = family.residuals(rows.outcome, rows.etas)
+    for j, output in enumerate(_responses(rows.model) if residuals is not None else ()):
+        own = np.asarray(residuals)[:, j]
+        of = "" if output is None else f" of {output}"
+        plot = partial(diagnostics.plot_residuals, rows, own, j)
+        draw("residuals", plot, f"Residuals against fitted values{of}")
+        if family.least_squares:
+            plot = partial(diagnostics.plot_quantiles, rows, own)
+            draw("residuals", plot, f"Normal quantiles of the residuals{of}")
+    if not family.least_squares:
+        draw("calibration", partial(diagnostics.plot_calibration, rows), "Calibration")

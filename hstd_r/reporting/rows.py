@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.design.frames import Floats, as_frame, column_names, has_names
-from hstd_r.families.outcome import Outcome
-from hstd_r.inputs.rows import read_outcome, read_weights
+from hstd_r.families.base import Outcome
+from hstd_r.inputs.data import read_outcome, read_weights
 from hstd_r.model.fitted import FittedModel
 
-_MOST_DRAWN = 1500
+_MAX_DRAWN = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Groups:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class ShownRows:
     """The rows of positive weight. With no y, or no mean to compare it with, there is no outcome.
 
     Attributes
@@ -40,7 +40,7 @@ class Rows:
         X and what came with it, as the user passed them.
     frame, counted
         All of X, and which of its rows these are.
-    predictors
+    etas
         Rows × outputs, with the offset, if there is an outcome.
     """
 
@@ -50,28 +50,31 @@ class Rows:
     counted: NDArray[np.bool_]
     weights: Floats
     outcome: Outcome | None
-    predictors: Floats
+    etas: Floats
 
     @classmethod
-    def read(cls, model: FittedModel, X: Any, y: Any, **data: Any) -> "Rows | None":
+    def read(cls, model: FittedModel, X: Any, y: Any, **data: Any) -> "ShownRows | None":
         """Check X and y, with the ``sample_weight``, ``offset`` and ``strata`` of ``data``."""
         if X is None:
             if names := [name for name, value in {"y": y, **data}.items() if value is not None]:
                 raise ValueError(f"{names[0]} was given without X. Pass the rows' X too.")
             return None
-        frame, outcome = as_frame(X), None
+        frame = as_frame(X)
+        outcome = None
         model.read(X)
         weights = read_weights(data["sample_weight"], X, len(frame))
         weights = np.ones(len(frame)) if weights is None else weights
-        counted, predictors = weights > 0, np.empty((0, 0))
+        counted = weights > 0
+        etas = np.empty((0, 0))
         if y is not None and model.family.has_mean:
             outcome = read_outcome(model.family, X, len(frame), y, **data).counted()
-            predictors = model.linear_predictor(X, data["offset"]).reshape(len(frame), -1)[counted]
-        return cls(model, {"X": X, **data}, frame, counted, weights[counted], outcome, predictors)
+            etas = model.linear_predictor(X, data["offset"]).reshape(len(frame), -1)[counted]
+        return cls(model, {"X": X, **data}, frame, counted, weights[counted], outcome, etas)
 
     def column(self, source: int) -> pd.Series | None:
         """Return a whole column by its position in the fit; None if it is unused and absent."""
-        encoding, names = self.model.encoding, column_names(self.frame)
+        encoding = self.model.encoding
+        names = column_names(self.frame)
         name = encoding.variables[source].name
         if has_names(self.given["X"]) and name in names:
             return self.frame.iloc[:, names.index(name)]
@@ -82,13 +85,13 @@ class Rows:
     def drawn(self) -> NDArray[np.intp]:
         """The rows that get a mark of their own: all, or always the same sample."""
         count = len(self.weights)
-        return np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_DRAWN), False))
+        return np.sort(np.random.default_rng(0).choice(count, min(count, _MAX_DRAWN), False))
 
     @cached_property
     def observed_and_expected(self) -> tuple[Floats, Floats]:
         """Rows × outputs of each."""
         assert self.outcome is not None
-        return self.model.family.observed_and_expected(self.outcome, self.predictors)
+        return self.model.family.observed_and_expected(self.outcome, self.etas)
 
     @cached_property
     def _information(self) -> Floats:
@@ -115,13 +118,15 @@ class Rows:
             return np.column_stack([np.bincount(group, column) for column in values.T])
 
         observed, expected = (part[rows] * shares[:, None] for part in self.observed_and_expected)
-        mean, margin = summed(observed), 2 * np.sqrt(summed((observed - expected) ** 2))
+        mean = summed(observed)
+        margin = 2 * np.sqrt(summed((observed - expected) ** 2))
         low, high = mean - margin, mean + margin
         if not self.model.family.least_squares:
             low = np.maximum(low, 1e-6 * mean)
         if self.model.family.predicts_probabilities:
             # A band of one outcome has no spread of its own, and gets the rule of three.
-            mean, three = np.minimum(mean, 1), 3 * summed(shares[:, None] ** 2)
+            mean = np.minimum(mean, 1)
+            three = 3 * summed(shares[:, None] ** 2)
             low = np.where(mean > 1 - 1e-9, np.maximum(1 - three, 0), low)
             high = np.minimum(np.where(mean == 0, three, high), 1)
         middle = summed((position[rows] * shares)[:, None])[:, 0]

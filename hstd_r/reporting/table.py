@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
-from hstd_r.design.names import INTERCEPT
-from hstd_r.model import coefficients
-from hstd_r.model.fitted import FittedModel
+from hstd_r.design.terms import INTERCEPT
+from hstd_r.model.fitted import FittedModel, term_table
 from hstd_r.reporting import facts
-from hstd_r.reporting.aliases import alias_notes
-from hstd_r.reporting.guards import guard_notes
+from hstd_r.reporting.facts import alias_notes, guard_notes
 from hstd_r.reporting.text import number, padded, printable, width
 
-_MOST_ROWS = 150
+_MAX_ROWS = 150
 _LARGEST_SHOWN = 25
 # One long name should not push every other row's numbers off the screen.
 _WIDEST_NAME = 56
@@ -22,7 +20,7 @@ _WIDEST_NAME = 56
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the table, as text. ``label`` is the class, past two classes."""
+    """One line of the table, as text. ``label`` is the class, in a multiclass model."""
 
     label: str
     term: str
@@ -46,13 +44,15 @@ class Table:
 
 def tabulate(model: FittedModel, whole: bool = False, in_report: bool = False) -> Table:
     """Lay a model out. Unless ``whole``, a long table keeps its largest terms and their parents."""
-    summary = coefficients.summary(model)
-    shown = summary if whole or len(summary) <= _MOST_ROWS else summary[_largest(model, summary)]
-    family, intercepts = model.family, model.original[1]
+    summary = term_table(model)
+    shown = summary if whole or len(summary) <= _MAX_ROWS else summary[_largest(model, summary)]
+    family = model.family
+    intercepts = model.original[1]
     if family.outputs is None:
         rows = _rows(shown, intercepts[0] if family.has_intercept else None, "")
     else:
-        rows, outputs = [], shown[family.output].to_numpy()
+        rows = []
+        outputs = shown[family.output].to_numpy()
         for label, intercept in zip(family.outputs, intercepts, strict=True):
             rows += _rows(shown[outputs == label], intercept, printable(label))
     by = None if family.outputs is None else family.output
@@ -112,7 +112,7 @@ def as_text(table: Table) -> str:
         lines.append(
             f"{start}  {row.coef:>{coefs}}  {row.standardized:>12}  {row.entered}".rstrip()
         )
-    notes = table.notes + ["summary() has them all."] * bool(table.omitted)
+    notes = table.notes + (["summary() has them all."] if table.omitted else [])
     cautions = [f"Warning: {caution}" for caution in table.cautions]
     parts = ([table.headline, *table.description], lines, notes, cautions)
     return "\n\n".join("\n".join(part) for part in parts if part)

@@ -56,18 +56,6 @@ def shortened_apart(names: Any, cells: int) -> list[str]:
     return [text if counts[text] == 1 else f"{text} #{j}" for j, text in enumerate(short, start=1)]
 
 
-def counted(count: int, noun: str) -> str:
-    """Write "1 term" or "1,200 terms"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def joined(names: list[str], most: int = 5) -> str:
-    """Write "a, b and c", or "a, b and 7 more"."""
-    if len(names) > most:
-        names = [*names[:most], f"{len(names) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
 def number(value: float) -> str:
     """Write a number for a table, to four digits."""
     if value == 0:

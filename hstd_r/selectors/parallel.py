@@ -1,9 +1,20 @@
-"""Running the parts of a fit side by side, by joblib's conventions."""
+"""Running the parts of a fit side by side, by joblib's conventions.
+
+Where it is safe the workers are forks, which have R and the data at once.
+"""
 
 import contextlib
+import ctypes
+import gc
+import multiprocessing
+import signal
+import sys
+import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
+from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
@@ -11,17 +22,19 @@ from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
-from hstd_r.bridge.calls import versions
-from hstd_r.cautions import Cautions, collecting, warn
+from hstd_r.bridge.calls import call, is_hosted, versions
 from hstd_r.design.memory import fits_in_memory
+from hstd_r.messages import Cautions, collecting, warn
 from hstd_r.selectors import progress
-from hstd_r.selectors.forks import can_fork, forked
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
 
 # The work that repays a fork, and a new process that has to import Python's packages and start R.
 _SECONDS_FOR_FORKS, _SECONDS_FOR_NEW_PROCESSES = 0.3, 15.0
+
+_PR_SET_PDEATHSIG = 1
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 
 
 def streaming_parallel(n_jobs: int | None, return_as: str, **options: Any) -> Parallel:
@@ -87,8 +100,9 @@ def run_parts(
             results += together(left)
         elif shared is None:
             start = time.perf_counter()
-            with progress.listening(partial(reach, done)):
-                keep(*_quietly(work, left[0]))
+            with progress.listening(partial(reach, done)), collecting(quiet=True) as cautions:
+                result = work(left[0])
+            keep(result, cautions)
             seconds = time.perf_counter() - start
         else:
             with contextlib.closing(shared):
@@ -125,7 +139,8 @@ def _shared_out(
     least = _SECONDS_FOR_FORKS if can_fork() else _SECONDS_FOR_NEW_PROCESSES
     if workers < 2 or seconds * len(parts) < least:
         return None
-    task, threads = partial(_quietly, work), max(1, cpu_count() // workers)
+    task = partial(_quietly, work)
+    threads = max(1, cpu_count() // workers)
     if can_fork():
         return _forked(task, parts, workers, threads if uses_blas else None, reach)
     return _spawned(task, parts, workers, threads)
@@ -154,3 +169,110 @@ def _spawned(
 def _quietly(work: Callable[[Any], Any], part: Any) -> tuple[Any, Cautions]:
     with collecting(quiet=True) as cautions:
         return work(part), cautions
+
+
+def can_fork() -> bool:
+    """Tell whether a fork is safe. It is not under macOS's system libraries."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    return sys.platform == "linux" and on_main_thread and not is_hosted()
+
+
+def forked(
+    work: Callable[[Any], Any],
+    parts: Sequence[Any],
+    workers: int,
+    reach: Callable[[int, float], object],
+) -> Iterator[Any]:
+    """Yield the parts' results in order. Closing the generator ends the workers."""
+    context = multiprocessing.get_context("fork")
+    taken = context.Value("q", 0)
+    processes = []
+    pipes = list[Any]()
+    # Else each worker would copy the pages of R's garbage, only to sweep them.
+    call("gc", full=False)
+    try:
+        for _ in range(workers):
+            ours, theirs = context.Pipe(duplex=False)
+            pipes.append(ours)
+            processes.append(context.Process(target=_serve, args=(work, parts, taken, theirs)))
+            with theirs, _starting():
+                processes[-1].start()
+        arrived: dict[int, Any] = {}
+        for position in range(len(parts)):
+            while position not in arrived:
+                _receive(pipes, arrived, reach)
+            if isinstance(result := arrived.pop(position), BaseException):
+                raise result
+            yield result
+    finally:
+        started = [process for process in processes if process.pid is not None]
+        for process in started:
+            process.kill()
+        for process in started:
+            process.join()
+        for pipe in pipes:
+            pipe.close()
+
+
+@contextlib.contextmanager
+def _starting() -> Iterator[None]:
+    """Hold Ctrl-C back until the worker is known. It stays blocked there: the parent acts on it."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        with warnings.catch_warnings():
+            # Other threads, such as a notebook's, hold nothing that a worker uses.
+            warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+            yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _receive(pipes: list, arrived: dict[int, Any], reach: Callable[[int, float], object]) -> None:
+    for pipe in wait(pipes):
+        assert isinstance(pipe, Connection)
+        try:
+            position, share, result = pipe.recv()
+        except (EOFError, OSError):
+            raise RuntimeError(
+                "A worker ended before its fold was fitted, most likely for lack of memory. "
+                "Lower n_jobs."
+            ) from None
+        reach(position, share)
+        if result is not None:
+            arrived[position] = result
+
+
+def _serve(work: Callable[[Any], Any], parts: Sequence[Any], taken: Any, pipe: Any) -> None:
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    _spare_pages()
+
+    def send(position: int, share: float, result: Any = None) -> None:
+        pipe.send((position, share, result))
+
+    while True:
+        with taken.get_lock():
+            position = taken.value
+            taken.value += 1
+        if position >= len(parts):
+            break
+        try:
+            with progress.listening(partial(send, position)):
+                result = work(parts[position])
+        except Exception as error:
+            result = error
+        send(position, 1.0, result)
+        # Now that the part's matrices are dead, the cheapest collection frees them for the next.
+        call("gc", full=False)
+    # A pipe that closes then always means a worker that died.
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+
+
+def _spare_pages() -> None:
+    """Touch few pages of memory: each is a fault, and each of the parent's a copy as well."""
+    gc.freeze()
+    # glibc would give a large block back to the system, and fault the next one in anew.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, -1)

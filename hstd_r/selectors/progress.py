@@ -10,7 +10,8 @@ from contextvars import ContextVar
 from tqdm import tqdm
 
 _QUIET_SECONDS, _SECONDS_A_TICK = 3.0, 0.5
-_UNMEASURED, _MEASURED = "{desc}: {elapsed}", "{l_bar}{bar}| {elapsed}"
+_UNMEASURED = "{desc}: {elapsed}"
+_MEASURED = "{l_bar}{bar}| {elapsed}"
 
 
 class _Bar(tqdm):
@@ -41,7 +42,8 @@ def showing() -> Iterator[None]:
         while not ended.wait(_SECONDS_A_TICK):
             bar.update(0)
 
-    ticker, token = threading.Thread(target=tick, daemon=True), _bar.set(bar)
+    ticker = threading.Thread(target=tick, daemon=True)
+    token = _bar.set(bar)
     ticker.start()
     try:
         yield
@@ -65,14 +67,19 @@ def _is_watched() -> bool:
 def stage(title: str, parts: int) -> Callable[[int, float], None]:
     """Start the bar anew. Return a function that takes a part's position and its share done."""
     # A stage within another's part leaves the bar to the outer one.
-    bar, shares = None if _listener.get() else _bar.get(), [0.0] * parts
+    bar = None if _listener.get() else _bar.get()
+    shares = [0.0] * parts
     if bar is not None:
-        bar.desc, bar.total, bar.n, bar.bar_format = title, parts, 0, _UNMEASURED
+        bar.desc = title
+        bar.total = parts
+        bar.n = 0
+        bar.bar_format = _UNMEASURED
 
     def reach(position: int, share: float) -> None:
         shares[position] = share
         if bar is not None:
-            bar.n, bar.bar_format = sum(shares), _MEASURED
+            bar.n = sum(shares)
+            bar.bar_format = _MEASURED
 
     return reach
 

@@ -8,19 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
-from hstd_r.bridge.calls import call
-from hstd_r.cautions import warn
+from hstd_r.bridge.calls import call, versions
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
-from hstd_r.design.names import listed
-from hstd_r.families.outcome import Outcome
-from hstd_r.inputs.problem import Problem, Split
+from hstd_r.families.base import Outcome
+from hstd_r.inputs.problem import Problem, Selection, Split
+from hstd_r.messages import listed, warn
 from hstd_r.selectors.parallel import blas_threads, run_parts
-from hstd_r.selectors.selection import Selection
 
 # Both solvers factorise terms × terms matrices in plain R, "lqa" thousands of times.
-_MOST_TERMS = {"exact": 2_000, "lqa": 500}
+_MAX_TERMS = {"exact": 2_000, "lqa": 500}
 _COPIES_OF_THE_DESIGN = 7
 _FAR_IN_SDS = 100
 # About the least that a default grid takes.
@@ -96,7 +94,9 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
             f"so its last iterate is kept. {remedy}, or centre the columns of X.",
             ConvergenceWarning,
         )
-    return Selection(terms, fit["coef"][:, None], fit["intercept"], options.solver), tuning
+    return Selection(
+        terms, fit["coef"][:, None], fit["intercept"], options.solver, versions()
+    ), tuning
 
 
 def _score(arguments: dict[str, Any], split: Split) -> dict[str, Any] | None:
@@ -111,10 +111,10 @@ def _rows(matrix: Floats, outcome: Outcome) -> dict[str, Any]:
 
 def _require_size(problem: Problem, solver: str) -> None:
     count = problem.design.candidates.count
-    if count > _MOST_TERMS[solver]:
+    if count > _MAX_TERMS[solver]:
         raise ValueError(
             f'The design has {count:,} terms, and Shim\'s solver="{solver}" takes at most '
-            f"{_MOST_TERMS[solver]:,}. {_FEWER_TERMS}"
+            f"{_MAX_TERMS[solver]:,}. {_FEWER_TERMS}"
         )
     counted = problem.outcome.weights_or_ones > 0
     rows = min([counted.sum(), *(counted[training].sum() for training, _ in problem.each_split())])

@@ -2,21 +2,20 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.utils.validation import has_fit_parameter
 
-from hstd_r.cautions import warn
 from hstd_r.design.frames import Floats
 from hstd_r.families.base import Family
 from hstd_r.families.classes import PROBABILITY_RULES, Classes
 from hstd_r.families.gaussian import Gaussian
 from hstd_r.families.known import wrapped_log_link
-from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.selection import Selection
+from hstd_r.inputs.problem import Problem, Selection
+from hstd_r.messages import warn
 
 _UNKNOWN_LINK = "does not predict from coef_ and intercept_ by a known link"
 
@@ -46,7 +45,8 @@ def unfitted_copy(estimator: Any, weighted: bool) -> Any:
 
 def fit_wrapped(problem: Problem, estimator: Any) -> tuple[Selection, Family]:
     """Fit the estimator to the design; return its selection, and the family that it predicts by."""
-    family, outcome = problem.family, problem.outcome
+    family = problem.family
+    outcome = problem.outcome
     terms = problem.design.all_terms(3, 'Use HierarchicalLasso(engine="screened").')
     x = problem.design.matrix(terms)
     # Copied first: with copy_X=False an estimator centres what it is given.
@@ -59,12 +59,12 @@ def fit_wrapped(problem: Problem, estimator: Any) -> tuple[Selection, Family]:
         warn(str(warning.message), warning.category)
 
     coef, intercept = _coefficients(estimator, len(terms), family.width)
-    predictor = probe @ coef + intercept
-    predictor = predictor[:, 0] if family.width == 1 else predictor
-    selection = Selection(terms, coef, intercept, type(estimator).__name__, used_r=False)
-    if isinstance(family, Classes):
-        return selection, _with_rule(family, estimator, probe, predictor)
-    return selection, _linked_family(estimator, probe, predictor)
+    eta = probe @ coef + intercept
+    eta = eta[:, 0] if family.width == 1 else eta
+    selection = Selection(terms, coef, intercept, type(estimator).__name__, software=None)
+    if family.has_classes:
+        return selection, _with_rule(cast(Classes, family), estimator, probe, eta)
+    return selection, _linked_family(estimator, probe, eta)
 
 
 def _coefficients(estimator: Any, terms: int, outputs: int) -> tuple[Floats, Floats]:
@@ -80,28 +80,28 @@ def _coefficients(estimator: Any, terms: int, outputs: int) -> tuple[Floats, Flo
     return coef, np.broadcast_to(intercept.ravel(), outputs).copy()
 
 
-def _linked_family(estimator: Any, x: Floats, predictor: Floats) -> Family:
+def _linked_family(estimator: Any, x: Floats, eta: Floats) -> Family:
     """Find the family whose link turns the linear predictor into the estimator's predictions."""
     theirs = estimator.predict(x)
     with np.errstate(over="ignore"):
         linear = getattr(estimator, "best_estimator_", estimator)
         log_link = wrapped_log_link(type(linear).__name__, getattr(linear, "power", None))
         for family in (Gaussian(), log_link):
-            if _agree(family.mean(predictor), theirs):
+            if _agree(family.mean(eta), theirs):
                 return family
     raise _not_linear(estimator, _UNKNOWN_LINK)
 
 
-def _with_rule(family: Classes, estimator: Any, x: Floats, predictor: Floats) -> Classes:
+def _with_rule(family: Classes, estimator: Any, x: Floats, eta: Floats) -> Classes:
     """Find the rule that gives the estimator's own probabilities, if one does."""
     # A row on a boundary may fall to either side.
-    if np.mean(family.predict(predictor) == np.ravel(estimator.predict(x))) <= 0.98:
+    if np.mean(family.predict(eta) == np.ravel(estimator.predict(x))) <= 0.98:
         raise _not_linear(estimator, _UNKNOWN_LINK)
     if not hasattr(estimator, "predict_proba"):
         return family
     theirs = estimator.predict_proba(x)
     ruled = (replace(family, rule=rule) for rule in PROBABILITY_RULES)
-    return next((one for one in ruled if _agree(one.probabilities(predictor), theirs)), family)
+    return next((one for one in ruled if _agree(one.probabilities(eta), theirs)), family)
 
 
 def _agree(ours: Floats, theirs: Any) -> bool:

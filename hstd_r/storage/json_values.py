@@ -122,7 +122,8 @@ def _decode_array(value: dict[str, Any]) -> np.ndarray:
 
 
 def _decode_sklearn(value: dict[str, Any]) -> Any:
-    cls, arguments = _rebuildable(value["class"]), decode(value["parameters"])
+    cls = _rebuildable(value["class"])
+    arguments = decode(value["parameters"])
     # Another version of scikit-learn may lack the class or a parameter; the model still opens.
     if cls is None or not arguments.keys() <= inspect.signature(cls).parameters.keys():
         listed = ", ".join(f"{name}={item!r}" for name, item in arguments.items())

@@ -18,14 +18,16 @@ def _from_format_1(document: dict[str, Any]) -> None:
     document["cautions"] = []
     if "model" not in document:
         return
-    model, rule = document["model"], document["details"].pop("probability_rule", "logistic")
+    model = document["model"]
+    rule = document["details"].pop("probability_rule", "logistic")
     model["method"] = _METHODS[document["estimator"]]
     model["family_args"] = {} if model["classes"] is None else {"rule": rule}
     if model["method"] == "other" and model["family"] == "poisson":
         # Format 1 called every log link Poisson.
         given = decode(document["parameters"]["estimator"])
         family = wrapped_log_link(document["provenance"]["engine"], getattr(given, "power", None))
-        model["family"], model["family_args"] = family.name, family.args
+        model["family"] = family.name
+        model["family_args"] = family.args
     model["explained"] = model["baseline"] = None
     model["aliases"] = []
     if model["method"] == "stepwise":

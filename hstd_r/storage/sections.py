@@ -1,17 +1,20 @@
 """A fitted model as the sections of a model file, and back."""
 
-from dataclasses import fields
+from dataclasses import Field, fields
 from typing import Any
 
+import numpy as np
+
 from hstd_r.design import terms as tm
-from hstd_r.design.polynomial import Polynomial
+from hstd_r.design.basis import Basis, Polynomial
+from hstd_r.design.encoding import Encoding, Guard, Variable
+from hstd_r.design.frames import Floats
 from hstd_r.families.known import stored_family
-from hstd_r.model.aliases import Aliases
+from hstd_r.model.coverage import SHARES, Coverage
+from hstd_r.model.diagnostics import Aliases
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.model.lasso_path import LassoPath
 from hstd_r.model.searches import Moves, Search, ShimGrid
-from hstd_r.storage.coverage import coverage_section, read_coverage
-from hstd_r.storage.encoding import design_sections, finite_array, read_design_sections
 from hstd_r.storage.json_values import decode, encode, is_storable
 
 _SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath)}
@@ -29,7 +32,9 @@ def describe(fitted: FittedModel | FittedDesign) -> dict[str, Any]:
 
 
 def _model_sections(model: FittedModel) -> dict[str, Any]:
-    polynomial, family, labels = model.polynomial, model.family, model.family.labels
+    polynomial = model.polynomial
+    family = model.family
+    labels = model.family.labels
     if labels is not None and labels.dtype == object and not is_storable(labels.tolist()):
         raise ValueError(
             f"Class labels of type {type(labels[0]).__name__} cannot be saved. Fit with text or "
@@ -55,8 +60,7 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
         },
         "provenance": dict(model.provenance),
         "details": {
-            field.name.strip("_"): encode(getattr(model.search, field.name))
-            for field in fields(model.search)
+            _key(field): encode(getattr(model.search, field.name)) for field in fields(model.search)
         },
         "coverage": coverage_section(model.coverage),
         "reading": dict(model.reading),
@@ -65,12 +69,14 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
 
 def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
     """Undo `describe`."""
-    estimator, settings = sections["estimator"], _decoded(sections["parameters"])
+    estimator = sections["estimator"]
+    settings = _decoded(sections["parameters"])
     encoding, basis = read_design_sections(sections)
     cautions = tuple(map(str, sections["cautions"]))
     if "model" not in sections:
         return FittedDesign(estimator, settings, encoding, basis, cautions)
-    fit, details = sections["model"], _decoded(sections["details"])
+    fit = sections["model"]
+    details = _decoded(sections["details"])
     family = stored_family(fit["family"], decode(fit["classes"]), _decoded(fit["family_args"]))
     polynomial = Polynomial(
         encoding,
@@ -80,7 +86,7 @@ def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
         finite_array(fit["ranges"], 3, len(encoding.sources)),
     )
     search = _SEARCHES[fit["method"]]
-    names = {field.name.strip("_"): field.name for field in fields(search)}
+    names = {_key(field): field.name for field in fields(search)}
     return FittedModel(
         estimator,
         settings,
@@ -109,5 +115,135 @@ def _read_aliases(terms: list[list[int]], columns: int) -> Aliases:
     return tm.from_lists(terms).reshape(-1, 2)
 
 
+def _key(field: Field) -> str:
+    return field.metadata.get("key", field.name.strip("_"))
+
+
 def _decoded(section: dict[str, Any]) -> dict[str, Any]:
     return {name: decode(value) for name, value in section.items()}
+
+
+def design_sections(encoding: Encoding, basis: Basis) -> dict[str, Any]:
+    """Return the sections "variables", "columns" and "terms"."""
+    return {
+        "variables": [
+            {"name": variable.name, "levels": variable.levels and list(variable.levels)}
+            | ({"declared": list(variable.declared)} if variable.declared else {})
+            | ({"guard": _guard_entry(variable.guard)} if variable.guard else {})
+            for variable in encoding.variables
+        ],
+        "columns": {
+            "named": encoding.named,
+            "variable": encoding.sources.tolist(),
+            "level": encoding.levels.tolist(),
+            "centre": basis.centre.tolist(),
+            "scale": basis.scale.tolist(),
+        },
+        "terms": {
+            "hierarchical": basis.hierarchical,
+            "columns": tm.to_lists(basis.terms),
+            "centre": basis.term_centre.tolist(),
+            "scale": basis.term_scale.tolist(),
+        },
+    }
+
+
+def read_design_sections(sections: dict[str, Any]) -> tuple[Encoding, Basis]:
+    """Undo `design_sections`."""
+    encoding = _encoding(sections)
+    return encoding, _basis(sections, len(encoding.sources))
+
+
+def _encoding(sections: dict[str, Any]) -> Encoding:
+    variables = tuple(
+        Variable(
+            entry["name"],
+            entry["levels"] and tuple(entry["levels"]),
+            tuple(entry.get("declared", ())),
+            _guard(entry["guard"], entry["levels"]) if "guard" in entry else None,
+        )
+        for entry in sections["variables"]
+    )
+    if len({variable.guard is None for variable in variables}) > 1:
+        raise ValueError("only some of its variables have a guard")
+    columns = sections["columns"]
+    sources, levels = np.array([columns["variable"], columns["level"]], dtype=np.intp)
+    encoding = Encoding(variables, sources, levels, bool(columns["named"]))
+    if min(sources.min(), levels.min()) < 0 or len(set(encoding.labels)) < len(sources):
+        raise ValueError("its columns do not match its variables")
+    return encoding
+
+
+def _guard_entry(guard: Guard) -> dict[str, Any]:
+    return {key: list(v) if isinstance(v, tuple) else v for key, v in vars(guard).items()}
+
+
+def _guard(entry: dict[str, Any], levels: list[str] | None) -> Guard:
+    fields: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in entry.items()}
+    guard = Guard(**fields)
+    if levels is None and not guard.left_out:
+        low, high, fill = finite_array([*guard.bounds, guard.fill], 3)
+        finite_array([*guard.knots, guard.shift or 0], -1)
+        if not low <= fill <= high or (guard.shift is not None and low + guard.shift <= 0):
+            raise ValueError("the guard's bounds do not hold its median, or allow no logarithm")
+    return guard
+
+
+def _basis(sections: dict[str, Any], width: int) -> Basis:
+    columns = sections["columns"]
+    entries = sections["terms"]
+    if any(not 0 <= column < width for term in entries["columns"] for column in term):
+        raise ValueError("a term has a column that is not there")
+    terms = tm.from_lists(entries["columns"])
+    basis = Basis(
+        terms,
+        finite_array(columns["centre"], width),
+        finite_array(columns["scale"], width),
+        finite_array(entries["centre"], len(terms)),
+        finite_array(entries["scale"], len(terms)),
+        bool(entries["hierarchical"]),
+    )
+    if not np.array_equal(
+        terms, tm.with_parents(terms) if basis.hierarchical else np.unique(terms)
+    ):
+        raise ValueError("its terms are out of order or lack a parent")
+    if (basis.scale <= 0).any() or (basis.term_scale <= 0).any():
+        raise ValueError("a scale is not positive")
+    return basis
+
+
+def finite_array(values: Any, *shape: int) -> Floats:
+    """Return stored numbers in a shape."""
+    array = np.array(values, dtype=np.float64).reshape(shape)
+    if not np.isfinite(array).all():
+        raise ValueError("a number is missing or infinite")
+    return array
+
+
+def coverage_section(coverage: Coverage | None) -> dict[str, Any] | None:
+    """Return the section "coverage". Empty cells are bits, written in hexadecimal."""
+    if coverage is None:
+        return None
+    return {
+        "quantiles": coverage.quantiles.tolist(),
+        "two_valued": sorted(coverage.two_valued),
+        "empty_cells": [
+            [*pair, np.packbits(cells).tobytes().hex()] for pair, cells in coverage.empty.items()
+        ],
+    }
+
+
+def read_coverage(section: dict[str, Any] | None, encoding: Encoding) -> Coverage | None:
+    """Undo `coverage_section`."""
+    if section is None:
+        return None
+    sizes = [len(variable.levels or (0, 1)) for variable in encoding.variables]
+    empty = {
+        (j, k): np.unpackbits(np.frombuffer(bytes.fromhex(bits), np.uint8))[: sizes[j] * sizes[k]]
+        for j, k, bits in section["empty_cells"]
+    }
+    return Coverage(
+        finite_array(section["quantiles"], len(sizes), len(SHARES)),
+        frozenset(section["two_valued"]),
+        {pair: cells > 0 for pair, cells in empty.items()},
+    )

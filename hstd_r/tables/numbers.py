@@ -53,7 +53,7 @@ def parse_number(cell: str, mark: str) -> Number | None:
     digits = parts and _DIGITS[mark].fullmatch(parts["digits"])
     if not parts or not digits or not (digits["whole"] or digits["fraction"]):
         return None
-    signs = "-" * bracketed + parts["sign"] + parts["inner"] + parts["trailing"]
+    signs = ("-" if bracketed else "") + parts["sign"] + parts["inner"] + parts["trailing"]
     unbalanced = (parts["inner"] == "(") != bool(parts["close"])
     if len(signs) > 1 or unbalanced or (parts["before"] and parts["after"]):
         return None

@@ -4,15 +4,15 @@ import re
 
 import numpy as np
 
-from hstd_r.tables.cells import Column, Fix, Stop, quote, quote_some
-from hstd_r.tables.names import folded
 from hstd_r.tables.numbers import CHOICES, MARKS, is_number, parse_number, value_of
-from hstd_r.tables.table import Table
+from hstd_r.tables.source import Column, Fix, TableError, quote, quote_some
+from hstd_r.tables.table import Table, folded
 
 
 def read_numbers(table: Table, column: Column, *, may_be_labels: bool = False) -> np.ndarray:
     """Return a column's numbers, NaN where missing."""
-    mark, doubt = column.mark, column.doubt
+    mark = column.mark
+    doubt = column.doubt
     if column.kind == "numbers" and (not doubt or _presumed_mark(table, column, doubt) == mark):
         values = column.numbers.astype(float)
     else:
@@ -34,7 +34,8 @@ def read_numbers(table: Table, column: Column, *, may_be_labels: bool = False) -
 def _parse(table: Table, column: Column, may_be_labels: bool) -> tuple[dict[str, float], str]:
     """Return the value of each cell, and the decimal mark if one mattered."""
     table.check_computed(column)
-    cells, given = table.to_parse(column), table.options.decimal
+    cells = table.to_parse(column)
+    given = table.options.decimal
     readings = {m: {c: n for c in cells if (n := parse_number(c, m))} for m in given or MARKS}
     mark = max(readings, key=lambda mark: len(readings[mark]))
     if strays := [cell for cell in cells if cell not in readings[mark]]:
@@ -52,16 +53,21 @@ def _parse(table: Table, column: Column, may_be_labels: bool) -> tuple[dict[str,
     if odd := units.get("%") or next((cell for cell in cells if cell[-1] in ")-"), None):
         table.tell(column, odd, f"{numbers[odd].value:g}, and the rest likewise")
     is_marked = any("." in cell or "," in cell for cell in cells)
-    return {cell: number.value for cell, number in numbers.items()}, mark * is_marked
+    return {cell: number.value for cell, number in numbers.items()}, (mark if is_marked else "")
 
 
-def _not_numbers(table: Table, column: Column, strays: list[str], may_be_labels: bool) -> Stop:
+def _not_numbers(
+    table: Table, column: Column, strays: list[str], may_be_labels: bool
+) -> TableError:
     fixes = [Fix("--missing", cell) for cell in strays] if len(strays) <= 5 else []
-    problem = "is not a number" + f", nor is {quote_some(strays[1:], 4)}" * (len(strays) > 1)
-    problem += f". Mend it, or count it as missing with --missing={quote(strays[0])}."
+    problem = "is not a number" + (
+        f", nor is {quote_some(strays[1:], 4)}" if len(strays) > 1 else ""
+    )
+    problem += f". Fix it, or count it as missing with --missing={quote(strays[0])}."
     if is_number(strays[0]):
         others = "--decimal says" if table.options.decimal else "the column's other numbers"
-        problem, fixes = f"has another decimal mark than {others}. Use one mark throughout.", []
+        problem = f"has another decimal mark than {others}. Use one mark throughout."
+        fixes = []
     if may_be_labels:
         problem += f" If these are categories, add {column.under('--categorical')}."
         if len(column.counts) <= 12 and sum(map(column.counts.__getitem__, strays)) > 1:
@@ -73,24 +79,27 @@ def _presumed_mark(table: Table, column: Column, cell: str) -> str | None:
     """Return the decimal mark of a column in which 1.250 or 1,250 could go either way."""
     if table.options.decimal:
         return table.options.decimal
-    separator, known = table.source.separator, table.fitted.get("decimal", {})
+    separator = table.source.separator
+    known = table.fitted.get("decimal", {})
     is_alike = len(table.columns) == 1 or separator == table.fitted.get("separator")
     usual = "," if separator == ";" else "."  # files have semicolons because the comma is taken
 
     def given(votes: set[str]) -> str | None:
         if is_alike and votes <= {*known.values()} and folded(column.name) in known:
             return str(known[folded(column.name)])
-        votes = votes or {*known.values(), *[usual] * (usual in cell)}
+        votes = votes or {*known.values(), *([usual] if usual in cell else [])}
         return next(iter(votes)) if len(votes) == 1 else None
 
     # A column that starts in doubt may prove its mark later; its text is read if that matters.
-    votes, hidden = _votes(table, False), {c.mark for c in table.used if c.mark and c.doubt}
+    votes = _votes(table, False)
+    hidden = {c.mark for c in table.used if c.mark and c.doubt}
     return given(votes if given(votes) == given(votes | hidden) else _votes(table))
 
 
 def _settle_mark(table: Table, column: Column, cell: str, values: dict[str, float]) -> str:
     """Return the presumed mark, or stop if there is none. `values` are the cell's, by mark."""
-    mark, cells = _presumed_mark(table, column, cell), table.to_parse(column)
+    mark = _presumed_mark(table, column, cell)
+    cells = table.to_parse(column)
     # No program writes both 980 and 52.000, unless the point is for thousands.
     is_mixed = any(map(str.isdigit, cells)) and any(re.search(r"\.\d\d0$", c) for c in cells)
     if not mark or (is_mixed and not _votes(table) and not table.fitted.get("decimal")):

@@ -1,15 +1,11 @@
 """Reading a table file of any supported format."""
 
-from hstd_r.tables.cells import Source
-from hstd_r.tables.decoding import decode
-from hstd_r.tables.delimited import split_rows
-from hstd_r.tables.files import STANDARD_INPUT, format_of, library_reading, read_bytes
+from hstd_r.tables.delimited import parse_columns, split_rows
+from hstd_r.tables.files import STANDARD_INPUT, decode, format_of, library_reading, read_bytes
 from hstd_r.tables.layout import cut_table
-from hstd_r.tables.options import ReadOptions
-from hstd_r.tables.parsing import parse_columns
-from hstd_r.tables.rds import read_rds
+from hstd_r.tables.source import ReadOptions, Source
 from hstd_r.tables.table import Table
-from hstd_r.tables.typed import read_labelled, read_parquet
+from hstd_r.tables.typed import read_labelled, read_parquet, read_rds
 from hstd_r.tables.workbook import read_sheet
 
 

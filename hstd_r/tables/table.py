@@ -1,17 +1,67 @@
-"""A table that has been read: columns to be looked up by name."""
+"""A table that has been read: columns to be looked up by name, however that is spelled."""
 
+import difflib
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from hstd_r.tables.cells import Column, Fix, Source, Stop, quote, quote_some
-from hstd_r.tables.names import NameIndex, nearest, not_found, tidy
 from hstd_r.tables.numbers import MISSING_NUMBERS, UNCOMPUTED
+from hstd_r.tables.source import Column, Fix, Source, TableError, quote, quote_some
 
 # What pandas, readr and R call a column of row names that had no header.
 _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__|row\.?names")
+
+
+def tidy(text: str) -> str:
+    """Return text with composed accents, and single spaces between its words only."""
+    if not text.isascii():
+        # Under an ASCII locale, Python hands over the UTF-8 bytes of an argument undecoded.
+        text = text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def folded(text: str) -> str:
+    """Return what is left of text when letter case, letter width and spaces are ignored."""
+    return unicodedata.normalize("NFKC", tidy(text)).casefold().replace(" ", "")
+
+
+def _joined(text: str) -> str:
+    """R turns "body mass" into "body.mass", others into "body_mass"; NumPy puts "# " first."""
+    return re.sub(r"[ ._]+", "_", tidy(text).casefold().removeprefix("# "))
+
+
+class NameIndex:
+    """Finds names in a list: as written if possible, else ignoring case and spaces."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._positions: dict[tuple[object, str], list[int]] = {}
+        for position, name in enumerate(names):
+            for key in self._keys(name):
+                self._positions.setdefault(key, []).append(position)
+
+    def find(self, name: str) -> list[int]:
+        """Return the positions of the closest kind of match; none if there is no match."""
+        return next((self._positions[k] for k in self._keys(name) if k in self._positions), [])
+
+    @staticmethod
+    def _keys(name: str) -> list[tuple[object, str]]:
+        return [(form, form(name)) for form in (str, tidy, folded, _joined)]
+
+
+def nearest(name: str, names: Sequence[str]) -> list[str]:
+    """Return the names that a mistyped one may stand for, the likeliest first."""
+    by_key = {folded(known): known for known in names}
+    return [by_key[key] for key in difflib.get_close_matches(folded(name), by_key, n=3)]
+
+
+def not_found(kind: str, name: str, names: Sequence[str]) -> str:
+    """Return a message that there is no such name, with the nearest ones or else a list."""
+    near = " or ".join(map(quote, nearest(name, names)))
+    advice = f"Did you mean {near}?" if near else f"The {kind}s are {quote_some(names)}."
+    return f"there is no {kind} {quote(name)}. {advice}"
 
 
 class Table:
@@ -22,7 +72,9 @@ class Table:
     """
 
     def __init__(self, columns: list[Column], lines: Any, source: Source) -> None:
-        self.lines, self.options, self.source = np.asarray(lines), source.options, source
+        self.lines = np.asarray(lines)
+        self.options = source.options
+        self.source = source
         self.columns: list[Column] = []
         self.row_names: list[Column] = []
         self.nameless: set[Column] = set()
@@ -41,7 +93,8 @@ class Table:
 
     def use(self, columns: list[Column], fitted: dict[str, Any]) -> None:
         """Name the columns that may be read as numbers, and how a model's table was written."""
-        self.used, self.fitted = columns, fitted
+        self.used = columns
+        self.fitted = fitted
         self.proven: dict[bool, set[str]] = {}
         self.marks: dict[str, str] = {}
 
@@ -65,15 +118,17 @@ class Table:
         parts = ([text] if self.find_all(text) else text.split(",") for text in lists)
         return [name.strip() for names in parts for name in names if name.strip()]
 
-    def absent(self, name: str, purpose: str) -> Stop:
+    def absent(self, name: str, purpose: str) -> TableError:
         """Return the error for a name that no column has, with a suggestion."""
         names = [column.name for column in self.columns]
-        message, near = f"for {purpose}, {not_found('column', name, names)}", nearest(name, names)
+        message = f"for {purpose}, {not_found('column', name, names)}"
+        near = nearest(name, names)
         if len(names) == 1 and self.source.separator:
             message += " If that is several names, give their --separator."
         if self.options.no_header and purpose == "--target":
             near = [f"column {n}" for n in re.findall(r"\d+", name) if f"column {n}" in names]
-            near, message = near or names, f"{message} Check which of them is meant."
+            near = near or names
+            message = f"{message} Check which of them is meant."
         fixes = [Fix(purpose, near[0], name)] if near and purpose.startswith("--") else []
         return self.source.error(message, None, *fixes)
 
@@ -81,7 +136,7 @@ class Table:
         """Return the first line on which a column holds a cell."""
         return int(self.lines[column.cells.index(cell)])
 
-    def fault(self, column: Column, cell: str, problem: str, *fixes: Fix) -> Stop:
+    def fault(self, column: Column, cell: str, problem: str, *fixes: Fix) -> TableError:
         """Return the error for a cell."""
         message = f"{quote(cell)} in {column} {problem}"
         return self.source.error(message, self.line_of(column, cell), *fixes)

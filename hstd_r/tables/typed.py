@@ -1,8 +1,11 @@
-"""Reading the formats that store their columns' types: Parquet, SPSS, Stata and SAS."""
+"""Reading the formats that store their columns' types: Parquet, SPSS, Stata, SAS and R's.
+
+rdata parses R's files in Python, so nothing in them can run.
+"""
 
 import io
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -10,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.tables.cells import Column, Source
 from hstd_r.tables.files import check_bytes
+from hstd_r.tables.source import Column, Source, quote
 
 _READSTAT = {"SPSS": "sav", "Stata": "dta", "SAS": "sas7bdat", "SAS transport": "xport"}
 _KINDS: dict[str, Any] = {
@@ -21,6 +24,8 @@ _KINDS: dict[str, Any] = {
     ),
     "boolean": "any",
 }
+
+_TELLING = ("class", "names", "row.names", "dim", "levels", "labels", "na_values", "na_range")
 
 
 def text_of(value: Any) -> str:
@@ -34,7 +39,8 @@ def text_of(value: Any) -> str:
 
 def stored_column(name: str, values: Any, labels: Mapping[Any, str] | None = None) -> Column:
     """Return a column of its stored type; one of levels if each of its values has a label."""
-    values, labels = pd.Series(values), labels or {}
+    values = pd.Series(values)
+    labels = labels or {}
     kind = _KINDS.get(pd.api.types.infer_dtype(values), "text")
     numbers = values.to_numpy(float, na_value=np.nan) if kind == "numbers" else None
     # Stata's missing codes come as text among numbers.
@@ -79,7 +85,8 @@ def read_labelled(data: bytes, kind: str, source: Source) -> list[Column]:
     import pyreadstat
 
     read = getattr(pyreadstat, "read_" + _READSTAT[kind.removesuffix(" file")])
-    encoding, path = source.options.encoding, Path(source.name)
+    encoding = source.options.encoding
+    path = Path(source.name)
     _, about = _apart(read, io.BytesIO(data), metadataonly=True, encoding=encoding)
     source.check_size((about.number_rows or 0) * about.number_columns)
     # Declared missing codes come as NaN.
@@ -101,3 +108,63 @@ def _apart(read: Callable[..., Any], file: Any, **options: Any) -> Any:
             return pool.submit(read, file, **options).result()
     except BrokenProcessPool as error:
         raise RuntimeError("pyreadstat crashed on it") from error
+
+
+def read_rds(data: bytes, source: Source) -> list[Column]:
+    """Return the columns of an .rds file, or of the one data frame in an .RData file."""
+    import rdata
+
+    parsed = rdata.parser.parse_data(data, extension=".rda" if data[:2] == b"RD" else ".rds")
+    # With no constructors, a vector comes bare, and its attributes say what it is.
+    encoding = source.options.encoding or parsed.extra.encoding or "utf-8"
+    convert = rdata.conversion.SimpleConverter({}, default_encoding=encoding).convert
+
+    def about(item: Any) -> dict[str, Any]:
+        attributes = {convert(node.tag): node.value[0] for node in _pairs(item.attributes)}
+        read = {name: convert(value) for name, value in attributes.items() if name in _TELLING}
+        if "labels" in read:
+            read["label names"] = about(attributes["labels"]).get("names", ())
+        return read
+
+    items = [node.value[0] for node in _pairs(parsed.object)] or [parsed.object]
+    frames = [item for item in items if "data.frame" in about(item).get("class", ())]
+    if len(frames) != 1:
+        raise source.error(f"the file has {len(frames)} data frames. Save one with saveRDS().")
+    rows = about(frames[0])["row.names"]
+    columns = []
+    if rows.dtype.kind in "UO":
+        columns.append(stored_column("rownames", rows))
+    for name, vector in zip(about(frames[0])["names"], frames[0].value, strict=True):
+        source.check_size(len(vector.value) * len(frames[0].value))
+        if vector.info.type.name == "VEC" or np.prod(about(vector).get("dim", [1])[1:]) > 1:
+            source.note_omission(f"left out column {quote(name)}, which is a list or a matrix")
+        else:
+            values = convert(vector) if vector.info.type.name == "STR" else vector.value
+            columns.append(_column(str(name), pd.Series(values.ravel().tolist()), about(vector)))
+    return columns
+
+
+def _pairs(node: Any) -> Iterator[Any]:
+    """Walk a pairlist, as attributes and the objects of an .RData file are kept."""
+    while node is not None and node.info.type.name == "LIST":
+        yield node
+        node = node.value[1]
+
+
+def _column(name: str, values: pd.Series, about: Any) -> Column:
+    classes = set(about.get("class", ()))
+    if "factor" in classes:
+        levels = pd.Series(about["levels"], range(1, len(about["levels"]) + 1), dtype=object)
+        values = values.map(levels).astype(pd.CategoricalDtype(levels.dropna()))
+    elif classes & {"Date", "POSIXct"}:
+        values = pd.to_datetime(values, unit="D" if "Date" in classes else "s", errors="coerce")
+    elif "integer64" in classes:
+        whole = pd.Series(values.to_numpy(float).view(np.int64), dtype=object)
+        values = whole.mask(whole == -(2**63))
+    elif "haven_labelled" in classes:
+        values = values.mask(values.isin(about.get("na_values", ())))
+        values = values.mask(values.between(*about["na_range"])) if "na_range" in about else values
+        codes = np.asarray(about.get("labels", ())).tolist()
+        labels = map(str, about.get("label names", ()))
+        return stored_column(name, values, dict(zip(codes, labels, strict=True)))
+    return stored_column(name, values)

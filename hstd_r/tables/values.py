@@ -1,17 +1,16 @@
-"""Telling what a column holds, numbers or categories, and refusing what is neither."""
+"""Reading a column as categories or numbers, refusing what is neither, and finding the gaps."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hstd_r.tables.cells import Column, Fix, Stop, quote, quote_some
-from hstd_r.tables.labels import BOOLEANS, as_levels, labels_of, read_categories
-from hstd_r.tables.names import folded
-from hstd_r.tables.numbers import is_number
+from hstd_r.tables.numbers import MISSING_LABELS, is_number, value_of
 from hstd_r.tables.numeric import read_numbers
-from hstd_r.tables.table import Table
+from hstd_r.tables.source import Column, Fix, TableError, quote, quote_some
+from hstd_r.tables.table import NameIndex, Table, folded, not_found, tidy
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?(?:z|utc|[-+]\d\d:?\d\d))?"
@@ -27,8 +26,11 @@ _ID_NAME = re.compile(r"(?i:^(.*[\W_])?id([\W_].*)?$)|[A-Za-z]ID$|[a-z]Id$")
 _COUNTER_NAME = re.compile(r"(?i)x|index|order|row|obs|case|no\.?|nr\.?|#")
 _FEW_LEVELS = 10
 
+# With the words that spreadsheets write in German, French and Spanish.
+BOOLEANS = dict.fromkeys(("true", "wahr", "vrai", "verdadero"), True)
 
-class NotAPredictor(Stop):
+
+class NotAPredictor(TableError):
     """A column of IDs or dates."""
 
 
@@ -40,7 +42,8 @@ def read_predictor(table: Table, column: Column, *, refuse_ids: bool = False) ->
         _check_not_dates_or_identifiers(table, column)
         return read_text(table, column)
     values = read_numbers(table, column, may_be_labels=True)
-    present, note = values[~np.isnan(values)], table.source.note
+    present = values[~np.isnan(values)]
+    note = table.source.note
     as_labels = column.under("--categorical")
     is_padded = column.kind == "any" and any(map(_PADDED.fullmatch, column.counts))
     if column.kind == "any" and column.numbers is not None and np.isnan(column.numbers).all():
@@ -111,3 +114,109 @@ def _check_not_dates_or_identifiers(table: Table, column: Column) -> None:
     advice += f"each value a category with {column.under('--categorical')}."
     stop = table.source.error(f"{column} {problem}. {advice}")
     raise NotAPredictor(str(stop), Fix("--exclude", column.name))
+
+
+BOOLEANS |= dict.fromkeys(("false", "falsch", "faux", "falso"), False)
+YES_OR_NO = BOOLEANS | {"t": True, "f": False, "yes": True, "no": False, "y": True, "n": False}
+
+
+def labels_of(table: Table, column: Column) -> dict[str, str]:
+    """Map each distinct cell that is not missing to its label."""
+    table.check_computed(column)
+    absent = {"", *(table.options.missing or ())}
+    if column.levels and column.numbers is not None:  # --missing may name a label's code
+        codes = set(map(value_of, absent))
+        absent |= {cell for cell, n in zip(column.cells, column.numbers, strict=True) if n in codes}
+    elif table.options.missing is None and column.kind in ("any", "numbers"):
+        absent |= {cell for cell in column.counts if cell.lower() in MISSING_LABELS}
+    return {cell: tidy(cell) for cell in column.counts if cell not in absent}
+
+
+def read_categories(table: Table, column: Column) -> pd.Categorical:
+    """Return a column as categories: in the file's stored order, by value if codes, or sorted."""
+    labels = labels_of(table, column)
+    if column.kind != "text" and all(re.fullmatch(r"-?\d+(\.0)?", s) for s in labels.values()):
+        # pandas writes whole numbers as 1.0 once their column has a missing value.
+        labels = {cell: label.removesuffix(".0") for cell, label in labels.items()}
+    levels = sorted(set(labels.values()))
+    if all(value_of(level) is not None for level in levels):
+        levels.sort(key=lambda level: value_of(level) or 0.0)
+    stored = [labels[cell] for cell in map(str.strip, column.levels) if cell in labels]
+    return as_levels(column, labels, list(dict.fromkeys(stored + levels)))
+
+
+def as_levels(column: Column, labels: dict[str, Any], levels: Any) -> pd.Categorical:
+    """Return each cell as the level that `labels` gives it, or else as missing."""
+    positions = {level: position for position, level in enumerate(levels)}
+    codes = {cell: positions[labels[cell]] if cell in labels else -1 for cell in column.counts}
+    return pd.Categorical.from_codes(np.fromiter(map(codes.get, column.cells), int), levels)
+
+
+def read_known_levels(
+    table: Table, column: Column, levels: Sequence[Any], *, allow_new: bool = False
+) -> pd.Categorical:
+    """Return a column as the levels that a fit saw, however this file spells them."""
+    names = list(map(str, levels))
+    levels = list(levels)
+    index = NameIndex(names)
+    present = labels_of(table, column)
+    labels = {}
+    unknown = {}
+    for cell in (cell for cell in column.counts if cell in present or cell in names):
+        found = index.find(cell) or _same_value(cell, names)
+        if len(found) == 1:
+            labels[cell] = levels[found[0]]
+            if tidy(cell) != names[found[0]] and cell.lower() not in BOOLEANS:
+                table.source.note(f"read {quote(cell)} in {column} as {names[found[0]]!r}")
+        elif allow_new and not found:
+            levels += [present[cell]] if present[cell] not in levels else []
+            labels[cell] = present[cell]
+        else:
+            unknown[cell] = [names[i] for i in found]
+    if unknown:
+        (cell, alike), *others = unknown.items()
+        problem = f"{quote(cell)} could be any of {quote_some(alike)}."
+        raise table.source.error(
+            f"{column} is not as it was in the fit: "
+            f"{problem if alike else not_found('level', cell, names)} "
+            + (f"Nor did the fit see {quote_some(list(unknown)[1:], 4)}. " if others else "")
+            + f"Fix it, count it as missing with --missing={quote(cell)}, or fit with --guard.",
+            table.line_of(column, cell),
+            *(Fix("--missing", cell) for cell in unknown if len(unknown) <= 20),
+        )
+    return as_levels(column, labels, pd.Index(levels, dtype=object))
+
+
+def _same_value(cell: str, names: list[str]) -> list[int]:
+    """A spreadsheet turns the code 01 into 1, and other tools write True as 1, T or yes."""
+    code = value_of(cell)
+    if all(name.lower() in BOOLEANS for name in names):
+        truth = YES_OR_NO.get(cell.lower(), code)
+        return [i for i, name in enumerate(names) if BOOLEANS[name.lower()] == truth]
+    # Only whole codes: the section 1.10 is not 1.1, nor are the choices 1,10 the same as 1,1.
+    is_whole = code is not None and code.is_integer()
+    return [i for i, name in enumerate(names) if is_whole and value_of(name) == code]
+
+
+def find_gaps(table: Table, values: Mapping[Column, Any]) -> tuple[np.ndarray, str]:
+    """Return the rows in which any of the columns is missing, and a description of them."""
+    gaps = {column: gap for column, read in values.items() if (gap := pd.isna(read)).any()}
+    rows = np.any([np.zeros(len(table.lines), bool), *gaps.values()], axis=0)
+    details = []
+    advice = ""
+    for column, gap in list(gaps.items())[:5]:
+        at = np.flatnonzero(gap)
+        cells = column.peek(at[:1000]) if column.peek else (column.cells[i] for i in at)
+        spellings = list(filter(None, dict.fromkeys(cells)))
+        written = f", written {quote_some(spellings, 3)}" if spellings else ""
+        first = f"{table.source.unit} {table.lines[gap.argmax()]}"
+        details.append(f"{gap.sum():,} in {quote(column.name)} (first in {first}{written})")
+        if (
+            spellings
+            and isinstance(values[column], pd.Categorical)
+            and table.options.missing is None
+        ):
+            advice = " If such a word is a real label, keep it with --missing=''."
+    details += [f"more in {len(gaps) - 5:,} other column(s)"] if len(gaps) > 5 else []
+    counted = f"{rows.sum():,} of {len(rows):,} rows with missing or infinite values"
+    return rows, f"{counted}: {'; '.join(details)}.{advice}"

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from hstd_r.tables.cells import Column, Fix, Source, quote_some
+from hstd_r.tables.delimited import TextRows
 from hstd_r.tables.files import check_bytes, library_reading
 from hstd_r.tables.layout import cut_table
-from hstd_r.tables.names import NameIndex, not_found
 from hstd_r.tables.numbers import UNCOMPUTED, is_number
-from hstd_r.tables.rows import Rows
+from hstd_r.tables.source import Column, Fix, Source, quote_some
+from hstd_r.tables.table import NameIndex, not_found
 from hstd_r.tables.typed import text_of
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
@@ -27,7 +27,7 @@ def read_sheet(data: bytes, source: Source) -> tuple[list[Column], np.ndarray]:
         sheet = book.get_sheet_by_name(_choose_sheet(book, source))
         source.check_size((sheet.total_height + 1) * (sheet.total_width + 1))
         grid = sheet.to_python(skip_empty_area=False)
-    rows = Rows(b"\n" * len(grid), ",")
+    rows = TextRows(b"\n" * len(grid), ",")
     rows.rewrite((line, list(map(text_of, values))) for line, values in enumerate(grid, 1))
     rows.drop(source.options.unwanted_lines(len(grid)))
     names = cut_table(rows, source)
@@ -45,7 +45,8 @@ def _checked(data: bytes, source: Source) -> bytes:
     """Refuse what would exhaust the memory, and mark formulas that calamine reads as empty."""
     if not data.startswith(b"PK"):
         return data
-    archive, marked = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    marked = io.BytesIO()
     check_bytes(sum(part.file_size for part in archive.infolist()), source)
     if "content.xml" in archive.namelist():
         return data
@@ -81,7 +82,8 @@ def _mark_uncomputed(sheet: bytes, is_stale: bool) -> bytes:
 def _choose_sheet(book: Any, source: Source) -> str:
     """Narrow the sheets down: those with cells, then with numbers, then with a wanted column."""
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    titles, options = [sheet.name for sheet in sheets], source.options
+    titles = [sheet.name for sheet in sheets]
+    options = source.options
     if options.sheet is not None:
         numbers = [str(number + 1) for number in range(len(titles))]
         if found := NameIndex(titles).find(options.sheet) or NameIndex(numbers).find(options.sheet):

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from hstd_r.bridge import discovery, rpy2_install
-from hstd_r.bridge.r_packages import OPTIONAL
+from hstd_r.bridge.discovery import OPTIONAL
 from tests.support import run_python
 
 OLD, META, PART = "rpy2-3.5.17", "rpy2-3.6.6", "rpy2_rinterface-3.6.5"

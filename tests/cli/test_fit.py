@@ -1,6 +1,7 @@
 """``hstd-r fit`` gives the estimators' very numbers, and refuses what it should."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 import pytest
 
 import hstd_r
-from hstd_r.cli.methods import in_flags
+from hstd_r.cli.flags import in_flags
+from hstd_r.messages import Message
 from tests.support import example, response_for, rscript
 from tests.support_cli import refusal, run
 
@@ -220,6 +222,8 @@ def test_a_repeated_or_absent_name_is_refused(header, message):
 
 
 def test_an_estimators_advice_names_flags_and_leaves_users_names_alone():
-    assert in_flags('Use start="null". Lower cv.') == "Use --start null. Lower --folds."
-    for message in ("Column 'cv' is odd", "Column 'my cv value' and 'x start=1'", "See cv.glmnet"):
-        assert in_flags(message) == message
+    message = Message("Use {start=null} for {}. Lower {cv}.", "the column {cv}")
+    assert message == 'Use start="null" for the column {cv}. Lower cv.'
+    error = pickle.loads(pickle.dumps(ValueError(Message("In a fold: {}", ValueError(message)))))
+    assert in_flags(error) == "In a fold: Use --start null for the column {cv}. Lower --folds."
+    assert in_flags(ValueError("Column 'cv' is odd")) == "Column 'cv' is odd"

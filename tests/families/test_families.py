@@ -7,13 +7,11 @@ from hypothesis import strategies as st
 from sklearn.metrics import mean_tweedie_deviance
 
 from hstd_r import HierarchicalLasso
-from hstd_r.families.binomial import Shares
+from hstd_r.families.base import Outcome
+from hstd_r.families.binomial import Binomial
 from hstd_r.families.cox import Cox
 from hstd_r.families.gaussian import Gaussian
-from hstd_r.families.negative_binomial import NegativeBinomial
-from hstd_r.families.outcome import Outcome
-from hstd_r.families.poisson import Poisson
-from hstd_r.families.tweedie import Gamma, Tweedie
+from hstd_r.families.log_link import Gamma, NegativeBinomial, Poisson, Tweedie
 from tests.support import example, r_data, response_for, rscript
 
 seeded = settings(max_examples=25, deadline=None, derandomize=True, database=None)
@@ -31,7 +29,7 @@ def test_tweedies_deviance_is_scikit_learns(rng, power):
 
 
 @seeded
-@given(seeds, st.sampled_from([Gaussian(), Poisson(), Gamma(), NegativeBinomial(2), Shares()]))
+@given(seeds, st.sampled_from([Gaussian(), Poisson(), Gamma(), NegativeBinomial(2), Binomial()]))
 def test_the_deviance_is_zero_at_y_and_least_at_the_null_intercept(rng, family):
     outcome = Outcome(rng.uniform(0.1, 0.9, 12), rng.uniform(0, 2, 12), rng.normal(size=12))
     exact = family.link(outcome.y) - outcome.offset

@@ -15,7 +15,7 @@ from hstd_r import (
     HierarchicalStepwiseClassifier,
     significance,
 )
-from hstd_r.inference.combining import combined
+from hstd_r.inference.significance import combined
 from tests.support import example, response_for
 from tests.support_estimators import fresh
 from tests.support_guard import raw_table

@@ -12,7 +12,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from hstd_r.bridge.r_packages import OPTIONAL
+from hstd_r.bridge.discovery import OPTIONAL
 from tests.support import ROOT
 
 

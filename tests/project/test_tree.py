@@ -11,7 +11,7 @@ from packaging.requirements import Requirement
 
 import hstd_r
 from hstd_r import replication
-from hstd_r.bridge.r_packages import OPTIONAL
+from hstd_r.bridge.discovery import OPTIONAL
 from tests.support import ROOT
 
 if sys.version_info >= (3, 11):
@@ -52,11 +52,19 @@ def test_imports_run_downward():
 
 def test_every_folder_is_a_layer():
     folders = {path.parent.name for path in (ROOT / "hstd_r").glob("*/__init__.py")}
-    assert folders == set(LAYERS) - {"cautions", "r_scripts"}
+    assert folders == set(LAYERS) - {"types", "messages", "r_scripts"}
 
 
 def test_only_the_bridge_imports_rpy2():
     assert {layer for layer, module in imports() if module.startswith("rpy2")} == {"bridge"}
+
+
+def test_nothing_asks_which_family_it_has():
+    asks = re.compile(
+        r"isinstance\(\S*family\b|family\.name (==|!=|in)|r_call\.response (==|!=|in)"
+    )
+    sources = (ROOT / "hstd_r").rglob("*.py")
+    assert [path.name for path in sources if asks.search(path.read_text(encoding="utf-8"))] == []
 
 
 def test_every_public_name_has_a_docstring():

@@ -9,9 +9,9 @@ from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression
 
 from hstd_r import HierarchicalLasso, HierarchicalSelector, assess, significance
 from hstd_r.estimators.base import fitted_model
-from hstd_r.reporting import answers, findings, sizes
+from hstd_r.reporting import answers, findings
 from hstd_r.reporting.plots.diagnostics import plot_calibration
-from hstd_r.reporting.rows import Rows
+from hstd_r.reporting.rows import ShownRows
 from tests.reporting.test_page import Page
 from tests.reporting.test_plots import axes
 from tests.support import example, response_for
@@ -23,14 +23,14 @@ RESIDUALS = "Residuals against fitted values"
 
 
 def rows_of(model, X, y=None):
-    return Rows.read(fitted_model(model), X, y, sample_weight=None, offset=None, strata=None)
+    return ShownRows.read(fitted_model(model), X, y, sample_weight=None, offset=None, strata=None)
 
 
 def test_sizes_are_told_in_round_steps_and_by_subgroup():
     data = pd.DataFrame({"dose": X["a"] * 100, "arm": np.resize(["control", "drug"], 120)})
     y = (data["dose"] * np.resize([0.01, 0.03], 120)).rename("relief")
     rows = rows_of(HierarchicalSelector(LinearRegression(), squares=False).fit(data, y), data)
-    assert sizes.how_large(rows.model, sizes.effects_of(rows), rows) == [
+    assert findings.how_large(rows.model, findings.effects_of(rows), rows) == [
         f"On average, the fitted relief changes by +2 per 100 of dose and "
         f"+{0.02 * data['dose'].mean():.3g} for arm = drug against control. The change in the "
         "fitted relief per 100 of dose is +1 where arm is control, and +3 where arm is drug."
@@ -104,7 +104,7 @@ def test_a_guarded_contrast_names_the_level_that_it_is_taken_against():
     y = 5.0 * (data["f"] == "w") + X["b"] / 99
     model = HierarchicalLasso(guard=True, lambdas=1e-3, second_order_penalty=np.inf).fit(data, y)
     rows = rows_of(model, data)
-    (said,) = sizes.how_large(rows.model, sizes.effects_of(rows), rows)
+    (said,) = findings.how_large(rows.model, findings.effects_of(rows), rows)
     contrast = np.mean(model.predict(data.assign(f="w")) - model.predict(data.assign(f="u")))
     assert f"{contrast:+.3g} for f = w against u" in said
     assert re.search(r"f\[u\] +0\n", answers.as_text(model.effects(data)))

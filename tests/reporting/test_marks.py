@@ -10,7 +10,7 @@ from sklearn.linear_model import GammaRegressor, LogisticRegression, Ridge
 
 from hstd_r import HierarchicalLasso, HierarchicalSelector, load
 from hstd_r.estimators.base import fitted_model
-from hstd_r.reporting.rows import Rows
+from hstd_r.reporting.rows import ShownRows
 from tests.reporting.test_plots import axes, texts
 from tests.support import REFERENCE, ROOT, example, response_for, rscript
 
@@ -99,7 +99,9 @@ def test_martingale_residuals_are_those_of_coxph(tmp_path):
     table = table.assign(eta=model.predict(X), w=weights, group=strata)
     table.to_csv(tmp_path / "rows.csv", index=False)
     expected = np.array(rscript(REFERENCE / "martingale.R", tmp_path / "rows.csv").split(), float)
-    rows = Rows.read(fitted_model(model), X, y, sample_weight=weights, offset=None, strata=strata)
+    rows = ShownRows.read(
+        fitted_model(model), X, y, sample_weight=weights, offset=None, strata=strata
+    )
     np.testing.assert_allclose(np.subtract(*rows.observed_and_expected)[:, 0], expected, atol=1e-8)
 
 

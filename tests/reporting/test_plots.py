@@ -20,7 +20,7 @@ from hstd_r import (
     HierarchicalStepwise,
     Shim,
 )
-from hstd_r.reporting.plots.fonts import literal
+from hstd_r.reporting.plots.canvas import literal
 from tests.support import example, response_for
 
 X, Y = example(columns=3)

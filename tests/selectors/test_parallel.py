@@ -19,9 +19,10 @@ from sklearn.model_selection import GridSearchCV
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, Shim
 from hstd_r.bridge.calls import call
 from hstd_r.bridge.errors import RWarning
-from hstd_r.cautions import collecting, warn
 from hstd_r.design import memory
-from hstd_r.selectors import engines, parallel, progress
+from hstd_r.messages import collecting, warn
+from hstd_r.selectors import parallel, progress
+from hstd_r.selectors.lasso.glmnet import DenseEngine
 from hstd_r.selectors.parallel import run_parts
 from tests.support import example, response_for
 
@@ -85,8 +86,10 @@ def test_folds_in_one_call_equal_folds_one_by_one(family, columns, monkeypatch):
     def fit(seconds, unused):
         with monkeypatch.context() as patch:
             patch.setattr(parallel, "_SECONDS_FOR_FORKS", seconds)
-            spy = mock.Mock(wraps=engines.fit_glmnet_on_each)
-            patch.setattr(engines, "fit_glmnet_on_each", spy)
+            spy = mock.create_autospec(
+                DenseEngine.fit_together, side_effect=DenseEngine.fit_together
+            )
+            patch.setattr(DenseEngine, "fit_together", spy)
             fitted = clone(model).fit(
                 X.iloc[:, :columns], response_for(family, y), 1 + X.index % 3, **data
             )

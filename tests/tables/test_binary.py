@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from hstd_r.tables import cells
+from hstd_r.tables import source
 from hstd_r.tables.values import read_predictor
 from tests.support_cli import table_of, values_of
 
@@ -145,7 +145,7 @@ def test_parquet_without_pyarrow_gives_the_command_that_installs_it(tmp_path, mo
 
 
 def test_the_limit_on_cells_holds(tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "MAX_CELLS", 5)
+    monkeypatch.setattr(source, "MAX_CELLS", 5)
     for content in (workbook(data=ROWS), pd.DataFrame(EXPECTED).to_parquet()):
         with pytest.raises(ValueError, match="more than 5 cells"):
             values_of(tmp_path, content)

@@ -12,10 +12,10 @@ import pytest
 from odf import opendocument
 from odf import table as ods
 
-from hstd_r.tables import cells
+from hstd_r.tables import source
 from hstd_r.tables.numeric import read_numbers
-from hstd_r.tables.options import ReadOptions
 from hstd_r.tables.reader import read_table
+from hstd_r.tables.source import ReadOptions
 from hstd_r.tables.values import read_predictor
 from tests.support import r_data, rscript, run_python
 from tests.support_cli import table_of, values_of
@@ -145,7 +145,7 @@ def test_faults_are_named(folder, tmp_path, monkeypatch, name, library):
     content = (folder / name).read_bytes()
     with pytest.raises(ValueError, match="file is damaged"):
         table_of(tmp_path, content[:200])
-    monkeypatch.setattr(cells, "MAX_CELLS", 5)
+    monkeypatch.setattr(source, "MAX_CELLS", 5)
     with pytest.raises(ValueError, match="more than 5 cells"):
         table_of(tmp_path, content)
     monkeypatch.setitem(sys.modules, library, None)

@@ -9,9 +9,9 @@ import re
 
 import pytest
 
-from hstd_r.tables import cells, files
-from hstd_r.tables.options import ReadOptions
+from hstd_r.tables import files, source
 from hstd_r.tables.reader import read_table
+from hstd_r.tables.source import ReadOptions
 from tests.support import rscript
 from tests.support_cli import table_of, values_of
 
@@ -200,7 +200,7 @@ def test_the_limits_hold_for_unpacked_bytes_and_for_cells(tmp_path, monkeypatch)
     monkeypatch.setattr(files, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="larger than"):
         values_of(tmp_path, gzipped(CLEAN.encode() * 100))
-    monkeypatch.setattr(cells, "MAX_CELLS", 20)
+    monkeypatch.setattr(source, "MAX_CELLS", 20)
     assert values_of(tmp_path, CLEAN) == EXPECTED
     with pytest.raises(ValueError, match="more than 20 cells"):
         values_of(tmp_path, CLEAN + BODY)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hstd_r.tables.labels import read_categories, read_known_levels
+from hstd_r.tables.values import read_categories, read_known_levels
 from tests.support_cli import table_of, values_of
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hstd_r.bridge.calls import versions
-from hstd_r.cautions import collecting
 from hstd_r.inputs.problem import Problem
-from hstd_r.model import coefficients
-from hstd_r.model.fitted import FittedModel
+from hstd_r.messages import collecting
+from hstd_r.model.fitted import FittedModel, fitted_attributes
 from hstd_r.model.lasso_path import LassoPath
+from hstd_r.model.searches import Moves
 from hstd_r.storage.json_values import NotRebuilt
 
 _SAME_SOFTWARE = 1e-6
@@ -21,17 +21,18 @@ _OTHER_SOFTWARE = 1e-2
 
 @dataclass(frozen=True)
 class Redo:
-    """The two steps of a fit on the data to export, and the ``cv`` that they would use."""
+    """The steps of a fit on the data to export, and the ``cv`` that they would use."""
 
     cv: Any
-    pose: Callable[[], tuple[Problem, Any]]
-    solve: Callable[[Problem, Any], FittedModel]
+    validate: Callable[[], tuple[Problem, Any]]
+    select: Callable[[Problem, Any], Any]
+    build_result: Callable[[Problem, Any, Any], FittedModel]
 
 
 def recover(model: FittedModel, redo: Redo, validated: bool) -> tuple[Problem, Any]:
     """Return the problem of these data, and the selector's options."""
     model.search.require_repeatable(model.settings)
-    if validated and model.search.method == "stepwise":
+    if validated and isinstance(model.search, Moves):
         raise ValueError("Stepwise selection takes no validation set. Leave it out.")
     if not validated and isinstance(redo.cv, Iterator | NotRebuilt):
         raise ValueError(
@@ -40,7 +41,7 @@ def recover(model: FittedModel, redo: Redo, validated: bool) -> tuple[Problem, A
         )
     # The fit gave these warnings already.
     with collecting(quiet=True):
-        problem, options = redo.pose()
+        problem, options = redo.validate()
     if problem.splits is not None:
         raise ValueError(
             "The script takes only folds that partition the rows. To export this model, fit it "
@@ -50,12 +51,9 @@ def recover(model: FittedModel, redo: Redo, validated: bool) -> tuple[Problem, A
     return problem, options
 
 
-def _cross_validated(model: FittedModel) -> bool:
-    return getattr(model.search, "tuned_by", None) is not None
-
-
 def _require_same_columns(model: FittedModel, problem: Problem) -> None:
-    ours, design = model.polynomial, problem.design
+    ours = model.polynomial
+    design = problem.design
     if design.encoding.variables != ours.encoding.variables:
         raise _other_data("X has other columns or levels, or has them in another order")
     # The ranges of a model from 0.1 include the rows of weight 0.
@@ -64,31 +62,29 @@ def _require_same_columns(model: FittedModel, problem: Problem) -> None:
         raise _other_data("the ranges or means of the columns of X differ")
     if (problem.outcome.offset is not None) != model.has_offset:
         raise _other_data(f"the fit had {'an' if model.has_offset else 'no'} offset")
-    if hasattr(model.search, "tuned_by"):
-        validated = model.search.tuned_by == "validation"
-        if validated != (problem.validation is not None):
-            raise _other_data(f"the fit had {'a' if validated else 'no'} validation set")
+    validated = model.search.tuned_by == "validation"
+    if validated != (problem.validation is not None):
+        raise _other_data(f"the fit had {'a' if validated else 'no'} validation set")
 
 
 def require_same_fit(model: FittedModel, redo: Redo, problem: Problem, options: Any) -> Any:
-    """Fit again, and refuse unless that gives the model. Return the options that gave it."""
+    """Fit again, and refuse unless that gives the model. Return what the selector found."""
     search = model.search
     # Releases of glmnet pool the folds of a Cox fit in different ways, so their choices may differ.
-    is_pinned = (
-        isinstance(search, LassoPath)
-        and not model.family.has_row_losses
-        and model.provenance.get("glmnet") != versions()["glmnet"]
-    )
-    if is_pinned and search.second_order_penalty is not None:
-        penalties = (search.second_order_penalty,)
-        options = replace(options, penalties_to_try=penalties, gammas=(search.gamma,))
+    pinned = None
+    if isinstance(search, LassoPath) and not model.family.has_row_losses:
+        pinned = search if model.provenance.get("glmnet") != versions()["glmnet"] else None
+    if pinned and pinned.second_order_penalty is not None:
+        penalties = (pinned.second_order_penalty,)
+        options = replace(options, penalties_to_try=penalties, gammas=(pinned.gamma,))
     with collecting(quiet=True):
-        twin = redo.solve(problem, options)
-        if is_pinned:
-            twin = twin.search.at(twin, search.lambda_)
+        found = redo.select(problem, options)
+        twin = redo.build_result(problem, options, found)
+        if pinned and isinstance(twin.search, LassoPath):
+            twin = twin.search.at(twin, pinned.lambda_)
     software = [name for name in ("hstd_r", "R", "glmnet") if _differs(name, model, twin)]
     tolerance = _OTHER_SOFTWARE if software else _SAME_SOFTWARE
-    one, other = (coefficients.attributes(fit)["standardized_coef_"] for fit in (model, twin))
+    one, other = (fitted_attributes(fit)["standardized_coef_"] for fit in (model, twin))
     coefs = one.align(other, fill_value=0.0)
     ours, again = (
         np.append(coef.to_numpy(), fit.polynomial.intercept)
@@ -96,18 +92,19 @@ def require_same_fit(model: FittedModel, redo: Redo, problem: Problem, options: 
     )
     same = np.array_equal(np.asarray(model.family.labels), np.asarray(twin.family.labels))
     # Cox's solvers stop within a distance on the log hazard, however small the coefficients are.
-    size = np.abs(ours).max(initial=float(is_pinned))
+    size = np.abs(ours).max(initial=1.0 if pinned else 0.0)
     same = same and np.abs(ours - again).max() <= tolerance * size
-    if same and _cross_validated(model) and not is_pinned:
-        same = np.isclose(search.path["loss"].min(), twin.search.path["loss"].min(), tolerance, 0)
+    if same and search.tuned_by and not pinned:
+        losses = (fit.search.attributes()["path_"]["loss"].min() for fit in (model, twin))
+        same = np.isclose(next(losses), next(losses), tolerance, 0)
     if not same:
-        others = f" The model was made with another {' and '.join(software)}." * bool(software)
+        others = f" The model was made with another {' and '.join(software)}." if software else ""
         raise _other_data(
             "fitting them again gives another result",
             " The model's parameters must be unchanged too, and a splitter that shuffles needs a "
             f"whole number as its random_state.{others}",
         )
-    return options
+    return found
 
 
 def _differs(name: str, model: FittedModel, twin: FittedModel) -> bool:

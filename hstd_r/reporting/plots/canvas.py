@@ -1,18 +1,18 @@
-"""What the plots share: their axes, colours and ways of naming things."""
+"""What the plots share: axes, ticks, colours, and fonts that draw users' names as they are."""
 
+import contextlib
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, ticker
+from matplotlib import colormaps, font_manager, rcParams, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colorbar import Colorbar
 
 from hstd_r.design.frames import Floats
-from hstd_r.reporting.plots.fonts import literal
-from hstd_r.reporting.plots.ticks import WholeTicks, plain_logarithms
 from hstd_r.reporting.text import width, wrapped
 
 # After Okabe and Ito, whose colours stay apart under colour blindness.
@@ -20,7 +20,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 MUTED = "#5b6675"
 FAINT = "#c5cbd3"
 # Past this many, marks go into a vector file as one picture.
-MOST_VECTORS = 600
+MAX_VECTORS = 600
 SLANTED = {"rotation": 45, "ha": "right", "va": "center", "rotation_mode": "anchor"}
 
 
@@ -58,7 +58,7 @@ def dots(ax: Axes, x: Floats, y: Floats, colour: Any, crowd: int, label: str = "
         linewidths=0,
         zorder=1.5,
         label=label,
-        rasterized=crowd > MOST_VECTORS,
+        rasterized=crowd > MAX_VECTORS,
     )
 
 
@@ -116,7 +116,8 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], title: str = 
 def _make_room(ax: Axes) -> None:
     """Narrow the axes for what stands on their right, unless the figure lays itself out."""
     if ax.figure.figure.get_layout_engine() is None:
-        box, outline = ax.get_position(), ax.get_tightbbox()
+        box = ax.get_position()
+        outline = ax.get_tightbbox()
         assert outline is not None
         beyond = (outline.x1 - ax.bbox.x1) / ax.bbox.width
         ax.set_position((box.x0, box.y0, box.width * max(1 - beyond, 0.5), box.height))
@@ -150,3 +151,76 @@ def penalty_axis(ax: Axes, lambdas: Floats, chosen: float) -> None:
         ax.set_xlim(positive.max() * margin, positive.min() / margin)
         plain_logarithms(ax.xaxis)
     ax.set_xlabel(f"Penalty λ (dashed: the model, at {chosen:.3g})", usetex=False)
+
+
+class WholeTicks(ticker.ScalarFormatter):
+    """Ticks that each carry their power of ten, which would otherwise overprint a title."""
+
+    def __init__(self) -> None:
+        # Years should read 2020, not 20 + 2e3.
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-5, 6))
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        digits = super().__call__(x, pos)
+        power = super().get_offset().removeprefix("1")
+        return digits if not power else digits + power if digits.strip("0.") else "0"
+
+    def get_offset(self) -> str:
+        return ""
+
+
+def whole_numbers(axis: Any) -> None:
+    """Keep a linear axis from marking the year 2007.5."""
+    if isinstance(locator := axis.get_major_locator(), ticker.MaxNLocator):
+        locator.set_params(integer=True)
+
+
+def plain_logarithms(axis: Any) -> None:
+    """Label a logarithmic axis 0.1, 1, 10, with more ticks where it spans little."""
+    low, high = sorted(axis.get_view_interval())
+    if high / low < 4:
+        axis.set_major_locator(ticker.MaxNLocator(6))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def literal(*texts: str) -> dict[str, Any]:
+    """Return the properties with which matplotlib draws these texts letter for letter."""
+    families = list(rcParams["font.family"])
+    usual = font_manager.findfont(font_manager.FontProperties())
+    missing = _lacking(usual, {char for char in "".join(texts) if not char.isascii()})
+    for entry in _installed() if missing else ():
+        with contextlib.suppress(OSError, RuntimeError):
+            still_missing = _lacking(entry.fname, missing)
+            if still_missing != missing:
+                families.append(entry.name)
+                missing = still_missing
+        if not missing:
+            break
+    return {"parse_math": False, "usetex": False, "fontfamily": families}
+
+
+def _lacking(path: str, chars: set[str]) -> set[str]:
+    return {char for char in chars if not _has(path, char)}
+
+
+@functools.lru_cache(maxsize=2**16)
+def _has(path: str, char: str) -> bool:
+    return font_manager.get_font(path).get_char_index(ord(char)) != 0
+
+
+def _installed() -> list[font_manager.FontEntry]:
+    """List the upright fonts, sans-serif first. Last Resort has only a box for each letter."""
+    upright = [
+        entry
+        for entry in font_manager.fontManager.ttflist
+        if entry.style == "normal"
+        and entry.weight in (300, 400, 500, "normal", "regular")
+        and "lastresort" not in entry.name.lower().replace(" ", "")
+    ]
+    return sorted(
+        upright, key=lambda font: ("Sans" not in font.name, "Mono" in font.name, font.name)
+    )

@@ -7,20 +7,21 @@ from scipy import special
 
 from hstd_r.design.frames import Floats
 from hstd_r.reporting.plots import canvas
-from hstd_r.reporting.plots.fonts import literal
-from hstd_r.reporting.plots.ticks import plain_logarithms
-from hstd_r.reporting.rows import Rows
+from hstd_r.reporting.plots.canvas import literal, plain_logarithms
+from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.text import shortened, shortened_apart
 
 _ROWS_A_BAND = 20
-_MOST_BANDS = 10
+_MAX_BANDS = 10
 _EXTREMES = 25
 
 
-def plot_residuals(rows: Rows, residuals: Floats, output: int, ax: Axes) -> Axes:
+def plot_residuals(rows: ShownRows, residuals: Floats, output: int, ax: Axes) -> Axes:
     """Draw one output's residuals against its fitted values, with their means in bands."""
-    model, family = rows.model, rows.model.family
-    fitted, drawn = rows.observed_and_expected[1][:, output], _with_extremes(rows, residuals)
+    model = rows.model
+    family = rows.model.family
+    fitted = rows.observed_and_expected[1][:, output]
+    drawn = _with_extremes(rows, residuals)
     canvas.prepared(ax).axhline(0, color=canvas.MUTED, linewidth=0.6)
     canvas.dots(ax, fitted[drawn], residuals[drawn], canvas.COLOURS[0], len(drawn))
     if family.least_squares:
@@ -37,9 +38,10 @@ def plot_residuals(rows: Rows, residuals: Floats, output: int, ax: Axes) -> Axes
     return ax
 
 
-def plot_quantiles(rows: Rows, residuals: Floats, ax: Axes) -> Axes:
+def plot_quantiles(rows: ShownRows, residuals: Floats, ax: Axes) -> Axes:
     """Draw the residuals against normal quantiles, with the line through their quartiles."""
-    drawn, quartiles = _with_extremes(rows, residuals), np.array([0.25, 0.75])
+    drawn = _with_extremes(rows, residuals)
+    quartiles = np.array([0.25, 0.75])
     normal = special.ndtri((residuals.argsort().argsort()[drawn] + 0.5) / len(residuals))
     canvas.dots(canvas.prepared(ax), normal, residuals[drawn], canvas.COLOURS[0], 1)
     first, third = zip(special.ndtri(quartiles), np.quantile(residuals, quartiles), strict=True)
@@ -48,13 +50,15 @@ def plot_quantiles(rows: Rows, residuals: Floats, ax: Axes) -> Axes:
     return ax
 
 
-def plot_calibration(rows: Rows, ax: Axes) -> Axes:
+def plot_calibration(rows: ShownRows, ax: Axes) -> Axes:
     """Draw the observed against the expected mean, in bands of the prediction."""
-    family, keys, ends = rows.model.family, [], []
+    family = rows.model.family
+    keys = []
+    ends = []
     canvas.prepared(ax)
     for output, colour in enumerate(canvas.colours(family.width)):
         # A survival model expects more of a row that lived long, so its rows go by their risk.
-        groups = rows.grouped(family.mean(rows.predictors)[:, output], _bands(rows))
+        groups = rows.grouped(family.mean(rows.etas)[:, output], _bands(rows))
         expected, observed = groups.expected[:, output], groups.observed[:, output]
         ax.plot(expected, observed, "o", color=colour, markersize=5)
         lower, upper = groups.interval
@@ -82,16 +86,16 @@ def plot_calibration(rows: Rows, ax: Axes) -> Axes:
     return ax
 
 
-def _bands(rows: Rows) -> int:
-    return int(np.clip(len(rows.weights) // _ROWS_A_BAND, 2, _MOST_BANDS))
+def _bands(rows: ShownRows) -> int:
+    return int(np.clip(len(rows.weights) // _ROWS_A_BAND, 2, _MAX_BANDS))
 
 
-def _with_extremes(rows: Rows, residuals: Floats) -> np.ndarray:
+def _with_extremes(rows: ShownRows, residuals: Floats) -> np.ndarray:
     order = residuals.argsort()
     return np.union1d(rows.drawn, np.append(order[:_EXTREMES], order[-_EXTREMES:]))
 
 
-def _residual_label(rows: Rows) -> str:
+def _residual_label(rows: ShownRows) -> str:
     if not rows.model.family.least_squares:
         return "Deviance residual"
     return "Weighted residual" if np.ptp(rows.weights) else "Residual"

@@ -1,21 +1,27 @@
-"""The fitted effect of one predictor or a pair, in the user's units."""
+"""The fitted effect of one predictor or a pair, in the user's units, as curves or a surface."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
+from hstd_r.design.frames import Floats
+from hstd_r.messages import counted
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.plots import canvas, marks
-from hstd_r.reporting.plots.curves import DASHES, draw_curves
-from hstd_r.reporting.plots.fonts import literal
-from hstd_r.reporting.plots.response import Response, outputs_for
-from hstd_r.reporting.plots.surfaces import draw_surface
-from hstd_r.reporting.plots.sweeps import Sweep, importance, sweep
-from hstd_r.reporting.rows import Rows
-from hstd_r.reporting.text import counted, shortened, wrapped
+from hstd_r.reporting.plots.canvas import literal, plain_logarithms, whole_numbers
+from hstd_r.reporting.plots.sweeps import Response, Sweep, importance, outputs_for, sweep
+from hstd_r.reporting.rows import ShownRows
+from hstd_r.reporting.text import shortened, wrapped
 
-_MOST_LEVELS = 20
+_MAX_LEVELS = 20
+
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)))
+_MARKERS = "os^D"
 
 
 def plot_effect(
@@ -23,7 +29,7 @@ def plot_effect(
     name: Any,
     other: Any,
     ax: Axes | None,
-    rows: Rows | None = None,
+    rows: ShownRows | None = None,
     output: Any = None,
 ) -> Axes:
     """Draw curves along a range, points along levels, or a surface over two ranges."""
@@ -35,10 +41,11 @@ def plot_effect(
     # A range goes along x, so that the levels become curves.
     sweeps.sort(key=lambda predictor: predictor.levels is not None)
     outputs = outputs_for(model, output)
-    limits = (_MOST_LEVELS, len(DASHES) if len(outputs) > 1 else len(canvas.COLOURS))
+    limits = (_MAX_LEVELS, len(DASHES) if len(outputs) > 1 else len(canvas.COLOURS))
     sweeps = [one.at_most(most, model) for one, most in zip(sweeps, limits, strict=False)]
     response = Response(model, sweeps, outputs)
-    grid, located = response.grid(), marks.Located.of(rows, sweeps) if rows else None
+    grid = response.grid()
+    located = marks.Located.of(rows, sweeps) if rows else None
 
     ax = canvas.prepared(ax, (6.4, 4.2))
     if is_surface := other is not None and sweeps[1].levels is None:
@@ -58,14 +65,181 @@ def plot_effect(
 
 
 def _remark(model: FittedModel, predictor: Sweep) -> str:
-    name, levels = shortened(predictor.name, 20), predictor.raw_levels
+    name = shortened(predictor.name, 20)
+    levels = predictor.raw_levels
     if not importance(model)[predictor.columns].any():
         return f"{name} is not in the model"
     if levels is not None and len(predictor.positions) < len(levels):
         return f"{len(predictor.positions)} of the {len(levels)} levels of {name}"
-    return f"outliers of {name} left out" * predictor.is_cut
+    return f"outliers of {name} left out" if predictor.is_cut else ""
 
 
 def _name(axis: Any, predictor: Sweep, cells: int) -> None:
     name = wrapped(predictor.name, cells)
     axis.set_label_text(name, **literal(name))
+
+
+def draw_curves(ax: Axes, response: Response, grid: Floats, located: marks.Located | None) -> None:
+    """Draw a curve for each output and each level of the second predictor."""
+    along = response.sweeps[0]
+    outputs = response.output_names
+    levels = [level for other in response.sweeps[1:] for level in other.levels or ()]
+    curves = grid.reshape(len(grid), -1, grid.shape[-1])
+    colours = canvas.colours(len(outputs or levels) or 1)
+    is_range = along.raw_levels is None
+
+    def style(level: int, colour: Any) -> dict[str, Any]:
+        # Levels that the model treats alike lie on one curve, and show through each other's gaps.
+        form = level % len(DASHES)
+        if is_range:
+            return {"color": colour, "linestyle": DASHES[form], "linewidth": 2}
+        point = {"marker": _MARKERS[form], "markersize": 7.5, "markeredgecolor": "white"}
+        return {"color": colour, "linestyle": "", "zorder": 3, **point}
+
+    if response.is_ratio:
+        ax.set_yscale("log")
+    count = curves[0].size
+    gap = 0.0 if is_range else min(0.25 if located else 0.12, 0.7 / count)
+    for j, (level, output) in enumerate(np.ndindex(curves.shape[1:])):
+        colour = colours[output if outputs else level]
+        dodge = (j - (count - 1) / 2) * gap
+        x = along.positions if is_range else np.arange(len(curves)) + dodge
+        [line] = ax.plot(x, curves[:, level, output], **style(level, colour))
+        if located and levels and is_range:
+            _fade_beyond(ax, line, located.along(level))
+        if located and located.rows.outcome:
+            marks.partial_residuals(ax, response, located, (level, output), colour, x, gap)
+    if along.levels is not None:
+        canvas.name_ticks(ax.xaxis, along.levels)
+        ax.set_xlim(-0.5, len(curves) - 0.5)
+    elif located:
+        marks.rug(ax, located, colours if levels and not outputs else None)
+    else:
+        marks.quantile_strip(ax, along, "x")
+    if along.quantiles is not None and is_range and not (along.quantiles % 1).any():
+        whole_numbers(ax.xaxis)
+
+    title = shortened(response.sweeps[-1].name, 20)
+    keys = [style(0 if outputs else j, colour) for j, colour in enumerate(colours)]
+    if outputs:
+        keys += [style(level, canvas.MUTED) for level in range(len(levels))]
+        levels = [f"{title} = {level}" for level in levels]
+        title = ""
+    if outputs or levels:
+        canvas.legend(ax, [Line2D([], [], **key) for key in keys], outputs + levels, title)
+    _response_axis(ax, response)
+
+
+def _fade_beyond(ax: Axes, line: Line2D, rows: Floats) -> None:
+    """Show a level's curve in full only over the range of its rows."""
+    if np.isfinite(rows).any():
+        x, y = np.array(line.get_data())
+        inner = np.clip(x, np.nanmin(rows), np.nanmax(rows))
+        [strong] = ax.plot(inner, np.interp(inner, x, y))
+        strong.update_from(line)
+    line.set_alpha(0.25)
+
+
+def _response_axis(ax: Axes, response: Response) -> None:
+    ax.set_ylabel(response.label, **literal(response.label))
+    ax.grid(axis="y", color=canvas.FAINT, linewidth=0.5, alpha=0.6)
+    ax.margins(y=0.1)
+    if response.is_ratio:
+        ax.axhline(1, color=canvas.MUTED, linewidth=0.6, zorder=1)
+        plain_logarithms(ax.yaxis)
+    elif response.model.family.predicts_probabilities:
+        # A rare event is seen against 0, and a nearly certain one against 1.
+        low, high = ax.dataLim.intervaly
+        ends = np.array([0 if low < 0.5 else 1 - 1.1 * (1 - low), 1 if high > 0.5 else 1.1 * high])
+        ax.set_ylim(*ends + np.array([-0.06, 0.02]) * (np.ptp(ends) or 1))
+
+
+def draw_surface(ax: Axes, response: Response, grid: Floats, located: marks.Located | None) -> None:
+    """Draw filled contours; for several outputs, the likeliest class or the lines of each."""
+    x, y = (sweep.positions for sweep in response.sweeps)
+    if not response.output_names:
+        _bands(ax, x, y, grid[:, :, 0], response)
+    elif response.model.family.has_classes:
+        _regions(ax, x, y, grid, response.output_names)
+    else:
+        _lines(ax, x, y, grid, response.output_names)
+    if located:
+        across, up = located.positions[:, located.drawn]
+        size = float(np.clip(150 / np.sqrt(len(up) + 1), 5, 30))
+        ax.scatter(
+            across,
+            up,
+            size,
+            "white",
+            edgecolors="black",
+            linewidths=0.3,
+            alpha=0.6,
+            label="_rug",
+            clip_on=False,
+            rasterized=len(up) > canvas.MAX_VECTORS,
+        )
+    else:
+        for one, axis in zip(response.sweeps, "xy", strict=True):
+            marks.quantile_strip(ax, one, axis, "#b4bac2")
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+
+
+def _lines(ax: Axes, x: Floats, y: Floats, grid: Floats, names: list[str]) -> None:
+    colours = canvas.colours(len(names))
+    for heights, colour in zip(grid.T, colours, strict=True):
+        if np.ptp(heights) > 1e-12 * np.abs(heights).max():
+            lines = ax.contour(x, y, heights, 5, colors=[colour], linestyles="-", linewidths=1.2)
+            ax.clabel(lines, fontsize="x-small")
+    canvas.legend(ax, [Line2D([], [], color=colour) for colour in colours], names)
+
+
+def _bands(ax: Axes, x: Floats, y: Floats, heights: Floats, response: Response) -> None:
+    low = heights.min()
+    high = heights.max()
+    label = response.label
+    family = response.model.family
+    if high - low <= 1e-12 * abs(high):
+        flat = f"{label}: {high:.4g} throughout"
+        ax.text(0.5, 0.5, flat, ha="center", transform=ax.transAxes, **literal(flat))
+        return
+    # Where effects multiply, one corner would take all the colours of an even scale.
+    multiplies = (
+        family.ratio and family.has_mean and not (family.predicts_probabilities and high > 0.5)
+    )
+    logarithmic = multiplies and 0 < 8 * low <= high
+    levels = (
+        _ratios(low, high)
+        if logarithmic
+        else np.array(ticker.MaxNLocator(10).tick_values(low, high))
+    )
+    colours = colormaps["viridis"](np.linspace(0.05, 0.98, len(levels) - 1))
+    bands = ax.contourf(x, y, heights.T, levels, colors=colours)
+    inner = levels[(levels > low) & (levels < high)]
+    ax.contour(x, y, heights.T, inner, colors="white", linewidths=0.5, linestyles="-", alpha=0.6)
+    bar = canvas.colour_bar(ax, bands, label)
+    if logarithmic:
+        bar.set_ticks(list(levels), labels=[f"{level:g}" for level in levels])
+
+
+def _ratios(low: float, high: float) -> Floats:
+    """Return about a dozen round numbers, even on a log scale, that enclose a range."""
+    first, last = np.floor(np.log10(low)), np.ceil(np.log10(high))
+    by_span = {60: (1, 1.5, 2, 3, 5, 7), 1e3: (1, 2, 5), 1e6: (1, 3), np.inf: (1,)}
+    steps = next(steps for span, steps in by_span.items() if high / low <= span)
+    stride = np.ceil((last - first) / 12)
+    levels = np.outer(10 ** np.arange(first, last + stride, stride), steps).ravel()
+    return levels[max(np.searchsorted(levels, low) - 1, 0) : np.searchsorted(levels, high) + 1]
+
+
+def _regions(ax: Axes, x: Floats, y: Floats, response: Floats, classes: list[str]) -> None:
+    """Shade each class where it is the likeliest."""
+    tints = 0.35 + 0.65 * to_rgba_array(canvas.colours(len(classes)))[:, :3]
+    best = np.full(response.shape[:2], response.min() - 1)
+    # Each class is painted over the earlier ones that it beats, which leaves no seams.
+    for output, tint in enumerate(tints):
+        lead = response[:, :, output] - best
+        if lead.max() > 0:
+            ax.contourf(x, y, lead.T, [0, lead.max() + 1], colors=[tuple(tint)])
+        best = np.maximum(best, response[:, :, output])
+    keys = [Patch(facecolor=tuple(tint)) for tint in tints]
+    canvas.legend(ax, keys, classes, "Likeliest class")

@@ -14,8 +14,8 @@ from hstd_r.reporting import facts
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.text import shortened_apart, width
 
-_MOST_COLUMNS = 36
-_MOST_WITH_NUMBERS = 10
+_MAX_COLUMNS = 36
+_MAX_WITH_NUMBERS = 10
 _NAME_CELLS = 26
 _CELL = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * 0.46
 
@@ -40,7 +40,8 @@ def plot_interactions(model: FittedModel, ax: Axes | None) -> Axes:
     x, y = (np.searchsorted(columns, side(terms[shown])) for side in (tm.first, tm.second))
 
     ax.add_collection(_cells(*np.triu_indices(count), facecolor="#eceff3", linewidth=0))
-    largest, signed = np.abs(values).max(), model.family.width == 1
+    largest = np.abs(values).max()
+    signed = model.family.width == 1
     cells = _cells(
         x,
         y,
@@ -53,7 +54,7 @@ def plot_interactions(model: FittedModel, ax: Axes | None) -> Axes:
     ax.add_collection(cells)
     label = "Standardized coefficient" if signed else "Largest |standardized coefficient|"
     canvas.colour_bar(ax, cells, label)
-    if count <= _MOST_WITH_NUMBERS:
+    if count <= _MAX_WITH_NUMBERS:
         for across, down, value in zip(x, y, values[shown], strict=True):
             colour = "white" if abs(value) > 0.6 * largest else "black"
             size = "small" if count <= 6 else "x-small"
@@ -78,7 +79,8 @@ def plot_interactions(model: FittedModel, ax: Axes | None) -> Axes:
 
 
 def _second_order(model: FittedModel) -> tuple[tm.Terms, Floats]:
-    terms, coef = model.basis.terms, model.polynomial.coef
+    terms = model.basis.terms
+    coef = model.polynomial.coef
     values = coef[:, 0] if coef.shape[1] == 1 else np.abs(coef).max(axis=1)
     products = tm.kind(terms) != tm.MAIN
     return terms[products], values[products]
@@ -89,7 +91,7 @@ def _columns(terms: tm.Terms, values: Floats) -> np.ndarray:
     columns: set[int] = set()
     ranked = terms[np.argsort(-np.abs(values), kind="stable")]
     for parents in zip(tm.first(ranked).tolist(), tm.second(ranked).tolist(), strict=True):
-        if len(columns.union(parents)) > _MOST_COLUMNS:
+        if len(columns.union(parents)) > _MAX_COLUMNS:
             break
         columns.update(parents)
     return np.array(sorted(columns), dtype=np.intp)
@@ -98,7 +100,7 @@ def _columns(terms: tm.Terms, values: Floats) -> np.ndarray:
 def _names(model: FittedModel, columns: np.ndarray) -> list[str]:
     names = shortened_apart(model.encoding.labels, _NAME_CELLS)
     inherited = facts.inherited_columns(model)
-    return [names[j] + f" {facts.INHERITED}" * (j in inherited) for j in columns.tolist()]
+    return [names[j] + (f" {facts.INHERITED}" if j in inherited else "") for j in columns.tolist()]
 
 
 def _cells(x: np.ndarray, y: np.ndarray, **style: Any) -> PolyCollection:

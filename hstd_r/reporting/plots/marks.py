@@ -11,12 +11,11 @@ from matplotlib.collections import LineCollection
 
 from hstd_r.design.frames import Floats
 from hstd_r.reporting.plots import canvas
-from hstd_r.reporting.plots.response import Response
-from hstd_r.reporting.plots.sweeps import Sweep
-from hstd_r.reporting.rows import Rows
+from hstd_r.reporting.plots.sweeps import Response, Sweep
+from hstd_r.reporting.rows import ShownRows
 
 _ROWS_A_BAND = 20
-_MOST_BANDS = 10
+_MAX_BANDS = 10
 _FEW = 5
 
 
@@ -24,12 +23,12 @@ _FEW = 5
 class Located:
     """Rows, and their positions along each predictor of a plot: NaN if they are not in it."""
 
-    rows: Rows
+    rows: ShownRows
     sweeps: list[Sweep]
     positions: Floats
 
     @classmethod
-    def of(cls, rows: Rows, sweeps: list[Sweep]) -> "Located":
+    def of(cls, rows: ShownRows, sweeps: list[Sweep]) -> "Located":
         """Find the rows in a plot."""
         positions = np.empty((len(sweeps), len(rows.weights)))
         for j, sweep in enumerate(sweeps):
@@ -49,7 +48,8 @@ class Located:
     @cached_property
     def drawn(self) -> np.ndarray:
         """The rows that get a mark of their own: a sample, and a few from each part of the plot."""
-        inside, parts = np.flatnonzero(np.isfinite(self.positions[0])), []
+        inside = np.flatnonzero(np.isfinite(self.positions[0]))
+        parts = []
         for sweep, at in zip(self.sweeps, self.positions[:, inside], strict=True):
             parts.append(np.searchsorted(sweep.positions[:: 1 if sweep.levels else 8], at))
         firsts = pd.Series(inside).groupby(parts).head(_FEW).to_numpy()
@@ -74,12 +74,12 @@ def rug(ax: Axes, located: Located, colours: list[Any] | None) -> None:
         colour = [colours[j] for j in np.searchsorted(located.sweeps[1].positions, others[0])]
     ticks = [[(x, 0), (x, 0.03)] for x in along]
     style: dict[str, Any] = {"color": colour, "linewidth": 0.6, "alpha": 0.5, "label": "_rug"}
-    style |= {"transform": ax.get_xaxis_transform(), "rasterized": len(ticks) > canvas.MOST_VECTORS}
+    style |= {"transform": ax.get_xaxis_transform(), "rasterized": len(ticks) > canvas.MAX_VECTORS}
     ax.add_collection(LineCollection(ticks, **style), autolim=False)
 
 
 def quantile_strip(ax: Axes, sweep: Sweep, axis: str, colour: str = canvas.MUTED) -> None:
-    """Draw the middle 90% of a number as a line along an edge, and its middle half as a bar."""
+    """Draw the middle 90% of the values as a line along an edge, and the middle half as a bar."""
     if sweep.quantiles is None:
         return
     spans = [[(sweep.quantiles[end], 0.02) for end in ends] for ends in ((1, -2), (2, -3))]
@@ -107,8 +107,11 @@ def partial_residuals(
     Each ring is the curve, moved on the link's scale by how far a band of rows lies above its
     fitted values. Under least squares each row has a dot of its own as well.
     """
-    rows, family, (level, output) = located.rows, response.model.family, curve
-    sweep, along = response.sweeps[0], located.along(level)
+    rows = located.rows
+    family = response.model.family
+    (level, output) = curve
+    sweep = response.sweeps[0]
+    along = located.along(level)
     fixed = [other.positions[level] for other in response.sweeps[1:]]
     if not (count := int(np.isfinite(along).sum())):
         return
@@ -132,7 +135,7 @@ def partial_residuals(
         canvas.dots(ax, across, up, colour, len(located.drawn), label="_partial residuals")
         if fixed or sweep.raw_levels is not None:
             return
-    bands = int(np.clip(count // _ROWS_A_BAND, 1, _MOST_BANDS // (1 + len(fixed))))
+    bands = int(np.clip(count // _ROWS_A_BAND, 1, _MAX_BANDS // (1 + len(fixed))))
     groups = rows.grouped(along, bands if sweep.raw_levels is None else None)
     middles = groups.position if sweep.raw_levels is None else groups.position.round()
     across, up = placed(middles, groups.observed, groups.expected)

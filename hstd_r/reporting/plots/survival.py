@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hstd_r.design.frames import Floats, as_frame
-from hstd_r.inputs.rows import read_strata
+from hstd_r.inputs.data import read_strata
 from hstd_r.model.fitted import FittedModel
-from hstd_r.model.survival import require_baseline, survival_of
+from hstd_r.postfit.survival import require_baseline, survival_of
 from hstd_r.reporting.plots import canvas
-from hstd_r.reporting.plots.curves import DASHES
+from hstd_r.reporting.plots.effect import DASHES
 from hstd_r.reporting.text import shortened_apart
 
-_MOST_STEPS = 600
+_MAX_STEPS = 600
 _PERCENTILES = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
 
 
@@ -22,18 +22,18 @@ def plot_survival(model: FittedModel, X: Any, ax: Axes | None, offset: Any, stra
     require_baseline(model)
     if X is None and (offset is not None or strata is not None):
         raise ValueError("offset and strata belong to the rows of X. Pass X too.")
-    predictor, codes, names, title = (
-        _of_means(model) if X is None else _of(model, X, offset, strata)
-    )
-    ax, most, lines = canvas.prepared(ax), len(canvas.COLOURS), []
+    eta, codes, names, title = _of_means(model) if X is None else _of(model, X, offset, strata)
+    ax = canvas.prepared(ax)
+    most = len(canvas.COLOURS)
+    lines = []
     for j, colour in enumerate(canvas.COLOURS[: len(names)]):
         # A stratum with no event has a flat curve, for as long as any other goes on.
         events = (
             [model.baseline[codes[j]]] if codes[j] in model.baseline else model.baseline.values()
         )
         times = np.unique(np.concatenate([[0.0], *(times for times, _ in events)]))
-        times = times[np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int))]
-        (survival,) = survival_of(model, predictor[[j]], codes[[j]], times)
+        times = times[np.unique(np.linspace(0, len(times) - 1, _MAX_STEPS).round().astype(int))]
+        (survival,) = survival_of(model, eta[[j]], codes[[j]], times)
         style: dict[str, Any] = {
             "color": colour,
             "linestyle": DASHES[j % len(DASHES)],
@@ -51,14 +51,11 @@ def plot_survival(model: FittedModel, X: Any, ax: Axes | None, offset: Any, stra
     return ax
 
 
-def _strata(model: FittedModel) -> tuple[str, ...]:
-    return model.family.args.get("strata") or ()
-
-
 def _of_means(model: FittedModel) -> tuple[Floats, np.ndarray, list[str], str]:
-    polynomial, names = model.polynomial, list(_strata(model))
+    polynomial = model.polynomial
+    names = list(model.family.strata_names)
     linear = polynomial.basis.predict(polynomial.ranges[[1]], polynomial.coef, polynomial.intercept)
-    row = "row of means" + "\nat offset 0" * model.has_offset
+    row = "row of means" + ("\nat offset 0" if model.has_offset else "")
     names, title = (names, f"A {row},\nby stratum") if names else (["survival"], f"A {row}")
     return np.full(len(names), linear.item()), np.arange(len(names)), names, title
 
@@ -66,13 +63,18 @@ def _of_means(model: FittedModel) -> tuple[Floats, np.ndarray, list[str], str]:
 def _of(
     model: FittedModel, X: Any, offset: Any, strata: Any
 ) -> tuple[Floats, np.ndarray, list[str], str]:
-    predictor = model.linear_predictor(X, offset)
-    codes = read_strata(strata, X, len(predictor), model.family)
-    codes = np.zeros(len(predictor), dtype=np.intp) if codes is None else codes
-    if len(predictor) <= len(canvas.COLOURS):
-        return predictor, codes, [str(label) for label in as_frame(X).index], "Row"
+    eta = model.linear_predictor(X, offset)
+    codes = read_strata(strata, X, len(eta), model.family)
+    codes = np.zeros(len(eta), dtype=np.intp) if codes is None else codes
+    if len(eta) <= len(canvas.COLOURS):
+        return eta, codes, [str(label) for label in as_frame(X).index], "Row"
     if len(present := np.unique(codes)) > 1:
-        medians = np.array([np.median(predictor[codes == code]) for code in present])
-        return medians, present, [_strata(model)[k] for k in present], "Median risk,\nby stratum"
-    typical = np.quantile(predictor, list(_PERCENTILES.values()))
+        medians = np.array([np.median(eta[codes == code]) for code in present])
+        return (
+            medians,
+            present,
+            [model.family.strata_names[k] for k in present],
+            "Median risk,\nby stratum",
+        )
+    typical = np.quantile(eta, list(_PERCENTILES.values()))
     return typical, present.repeat(len(typical)), list(_PERCENTILES), "Risk"

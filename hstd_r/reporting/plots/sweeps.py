@@ -1,17 +1,18 @@
-"""The values that a predictor takes in a plot: its levels, or the range where it has data."""
+"""The values that a predictor takes in a plot, and the fitted response along them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import Encoding
+from hstd_r.design.encoding import PLAIN, Encoding
 from hstd_r.design.frames import Floats, raw_numbers
-from hstd_r.design.guard import PLAIN
-from hstd_r.design.names import column_label, suggestion
+from hstd_r.design.terms import column_label
+from hstd_r.messages import listed, suggestion
 from hstd_r.model.fitted import FittedModel
-from hstd_r.reporting.text import printable, shortened_apart
+from hstd_r.reporting.text import printable, shortened, shortened_apart
 
 _POINTS = 81
 
@@ -29,7 +30,7 @@ class Sweep:
     raw_levels
         The raw value of every level, also of those that are not drawn; None for a range.
     quantiles
-        Of a number, at `coverage.SHARES`, if the model knows them.
+        Of a numeric predictor, at `coverage.SHARES`, if the model knows them.
     is_cut
         Whether the range leaves out outliers.
     """
@@ -95,8 +96,10 @@ class Sweep:
 
 def importance(model: FittedModel, partner: int | None = None) -> Floats:
     """Return each encoded column's largest standardized coefficient, with a partner if given."""
-    sources, terms = model.encoding.sources, model.basis.terms
-    largest, sizes = np.zeros(len(sources)), np.abs(model.polynomial.coef).max(axis=1)
+    sources = model.encoding.sources
+    terms = model.basis.terms
+    largest = np.zeros(len(sources))
+    sizes = np.abs(model.polynomial.coef).max(axis=1)
     for side, other in ((tm.first, tm.second), (tm.second, tm.first)):
         counts = True if partner is None else sources[other(terms)] == partner
         np.maximum.at(largest, side(terms), sizes * counts)
@@ -114,7 +117,8 @@ def sweep(model: FittedModel, name: object) -> Sweep:
             "without its level, and a pair as plot_effect('a', 'b')."
         )
     source = sources[str(name)]
-    variable, columns = encoding.variables[source], np.flatnonzero(encoding.sources == source)
+    variable = encoding.variables[source]
+    columns = np.flatnonzero(encoding.sources == source)
     if not columns.size:
         raise ValueError(
             f"{name!r} was left out of the fit, as a constant or a duplicate is, so it has no "
@@ -134,7 +138,8 @@ def sweep(model: FittedModel, name: object) -> Sweep:
 
 
 def _of_number(model: FittedModel, start: Sweep) -> Sweep:
-    coverage, first = model.coverage, start.columns[0]
+    coverage = model.coverage
+    first = start.columns[0]
     low, mean, high = model.polynomial.ranges[:, first]
     if coverage is None:
         # Only a column that sits at its two extremes has a variance this large (Bhatia and Davis).
@@ -153,5 +158,80 @@ def _of_number(model: FittedModel, start: Sweep) -> Sweep:
     for further, reach in ((quantiles[[0, -1]], 2.0), (np.array([low, high]), 0.5)):
         ends = np.where(np.abs(further - ends) <= reach * (np.ptp(ends) or np.inf), further, ends)
     usual = quantiles[len(quantiles) // 2] if model.encoding.guarded else mean
-    positions, is_cut = np.linspace(ends[0], ends[1], _POINTS), ends.tolist() != [low, high]
+    positions = np.linspace(ends[0], ends[1], _POINTS)
+    is_cut = ends.tolist() != [low, high]
     return replace(start, positions=positions, usual=usual, quantiles=quantiles, is_cut=is_cut)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """What an effect plot shows. ``outputs`` are the positions of those that are drawn."""
+
+    model: FittedModel
+    sweeps: list[Sweep]
+    outputs: list[int]
+
+    def at(self, positions: list[np.ndarray], shift: Any = 0.0) -> Floats:
+        """Return points × outputs, at each sweep's positions, shifted on the link's scale."""
+        usual = self._linear([np.array([sweep.usual]) for sweep in self.sweeps])
+        return self.model.family.plotted(self._linear(positions) + shift, usual)[:, self.outputs]
+
+    def _linear(self, positions: list[np.ndarray]) -> Floats:
+        # Only the model's own columns are laid out: X may have many thousands.
+        polynomial = self.model.polynomial.compact
+        used = tm.columns_in(self.model.basis.terms)
+        rows = np.tile(polynomial.ranges[1], (len(positions[0]), 1))
+        for sweep, points in zip(self.sweeps, positions, strict=True):
+            values = sweep.encoded(points)[:, np.isin(sweep.columns, used)]
+            rows[:, np.isin(used, sweep.columns)] = values
+        return polynomial.basis.predict(rows, polynomial.coef, polynomial.intercept)
+
+    def grid(self) -> Floats:
+        """Return an axis for each sweep and one for the outputs; NaN in a cell that had no row."""
+        points = np.meshgrid(*(sweep.positions for sweep in self.sweeps), indexing="ij")
+        grid = self.at([axis.ravel() for axis in points]).reshape(*points[0].shape, -1)
+        sizes = [len(sweep.raw_levels) for sweep in self.sweeps if sweep.raw_levels is not None]
+        if len(sizes) == 2 and self.model.coverage:
+            pair = self.sweeps[0].source, self.sweeps[1].source
+            grid[self.model.coverage.empty_cells(pair, (sizes[0], sizes[1]))[tuple(points)]] = (
+                np.nan
+            )
+        return grid
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether only ratios are known, as they are to a model with no intercept."""
+        return not self.model.family.has_intercept
+
+    @property
+    def output_names(self) -> list[str]:
+        """The names of the outputs; none if one is drawn."""
+        return shortened_apart(self.model.family.outputs, 20) if len(self.outputs) > 1 else []
+
+    @property
+    def label(self) -> str:
+        """The name of the response, over what it is taken against."""
+        model = self.model
+        outputs = self.model.family.outputs
+        name = model.family.axis_label(model.response)
+        if outputs is not None and len(self.outputs) == 1:
+            name = model.family.output_label(outputs[self.outputs[0]])
+        if not self.is_ratio:
+            return shortened(name, 37) + ("\nat offset 0" if model.has_offset else "")
+        usual = [
+            f"{shortened(s.name, 16)} = {shortened(s.written(s.usual), 14)}" for s in self.sweeps
+        ]
+        return f"{name} against\n" + (", " if len("".join(usual)) < 34 else ",\n").join(usual)
+
+
+def outputs_for(model: FittedModel, output: Any) -> list[int]:
+    """Return the positions of all outputs, or of the one that is named."""
+    family = model.family
+    if output is None:
+        return list(range(family.width))
+    if family.outputs is None:
+        raise ValueError("This model has one output. Leave output out.")
+    names = [str(name) for name in family.outputs]
+    if str(output) not in names:
+        raise ValueError(f"output must be one of {listed(names)}, not {output!r}.")
+    return [names.index(str(output))]

@@ -1,0 +1,530 @@
+"""What a fitted model answers: tables, plots, exports and predictions.
+
+Each method hands over to a layer below, which loads matplotlib or Jinja only then.
+"""
+
+import copy
+from collections.abc import Callable
+from pathlib import Path
+from types import MethodType
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn import get_config
+from sklearn.base import ClassifierMixin, RegressorMixin
+
+from hstd_r.design.frames import Floats
+from hstd_r.estimators.base import BaseHierarchical, fitted_model
+from hstd_r.families.base import Family
+from hstd_r.model.fitted import term_table
+from hstd_r.postfit.effects import effects
+from hstd_r.postfit.optimum import no_optimum_reason, optimum
+from hstd_r.postfit.refit import no_refit_reason, refit
+from hstd_r.postfit.survival import no_survival_reason, predict_survival
+from hstd_r.reporting.rows import ShownRows
+from hstd_r.reporting.table import as_text, tabulate
+from hstd_r.types import Bounds, FilePath, Numbers, PerRow, Table, ValidationSet
+
+_Method = TypeVar("_Method", bound=Callable)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class UnavailableError(AttributeError, ValueError):
+    """A method that cannot work for this model, and that ``hasattr`` therefore does not find."""
+
+
+def _unavailable_for(reason: Callable[[Family], str | None]) -> Callable[[_Method], _Method]:
+    """Do as scikit-learn's ``available_if`` does, but with an error that gives the reason."""
+
+    class Conditional:
+        def __init__(self, method: Callable) -> None:
+            self._method = method
+
+        def __get__(self, model: "HierarchicalModel | None", owner: type) -> Callable:
+            if model is None:
+                return self._method
+            family = model._known_family()
+            if family is not None and (message := reason(family)):
+                raise UnavailableError(message)
+            return MethodType(self._method, model)
+
+    return cast(Callable[[_Method], _Method], Conditional)
+
+
+class HierarchicalModel(BaseHierarchical):
+    """An estimator that selects terms, and what can be asked of it after its fit."""
+
+    def _family(self) -> Family:
+        """Return the family that the parameters describe."""
+        raise NotImplementedError
+
+    def _known_family(self) -> Family | None:
+        if self.__sklearn_is_fitted__():
+            return fitted_model(self).family
+        try:
+            return self._family()
+        except ValueError:
+            return None
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate the terms in the model.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term: ``kind`` (main, interaction, square), ``coef``, ``standardized_coef`` and
+            ``entered``. That is "selected", or "inherited" for a main effect that only a child
+            brought in, which is no evidence of an effect of its own. A term of ``keep`` is
+            "kept". A multiclass model has a row for each class that has the term, and a column
+            ``class``; for several responses, ``response``.
+        """
+        return term_table(fitted_model(self))
+
+    @_unavailable_for(no_refit_reason)
+    def refit(
+        self,
+        X: Table,
+        y: PerRow,
+        sample_weight: PerRow | None = None,
+        *,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+        level: float = 0.95,
+        errors: str = "model",
+        groups: PerRow | None = None,
+    ) -> pd.DataFrame:
+        """Fit the model's terms without a penalty, by R's ``lm``, ``glm`` or ``coxph``.
+
+        The standard errors, p-values and intervals are valid only on rows that played no part in
+        the selection, the tuning included. On the training rows they are too optimistic, and
+        there is a warning.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset, strata
+            As for ``fit``. The model itself is not changed.
+        level : float, default=0.95
+            The confidence level: of t intervals for ``lm``, else of Wald intervals.
+        errors : {"model", "robust"}, default="model"
+            "robust" gives sandwich errors, which hold under heteroscedasticity and overdispersion:
+            HC3, or for Cox those of ``coxph(robust = TRUE)``.
+        groups : array of shape (rows,), optional
+            For robust errors: rows with the same label may be correlated.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term, on the user's scale, after "(Intercept)" except for Cox: ``coef``,
+            ``std_error``, ``statistic``, ``p_value``, ``lower`` and ``upper``.
+        """
+        data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
+        return refit(fitted_model(self), X, y, level, errors=errors, groups=groups, **data)
+
+    def effects(
+        self,
+        X: Table,
+        by: PerRow | None = None,
+        y: PerRow | None = None,
+        *,
+        sample_weight: PerRow | None = None,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+        level: float = 0.95,
+        errors: str = "model",
+        groups: PerRow | None = None,
+    ) -> pd.DataFrame:
+        """Average each predictor's effect over the rows of X, on the response's scale.
+
+        A contrast leaves out the rows that it would move to a pair of levels that has a term but no
+        training row. With no row left, it is NaN.
+
+        Parameters
+        ----------
+        X, sample_weight, offset
+            The rows to average over, as for ``fit``.
+        by : str or array of shape (rows,), optional
+            A column of X, or a label for each row, to average within. A numeric predictor with more
+            than six values is cut at its quartiles.
+        y : Series or array of shape (rows,), optional
+            The response of rows that played no part in the selection. The effects are then those
+            of `refit`, and have intervals.
+        strata, level, errors, groups
+            As for `refit`, if y is given.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By predictor and level, and then by subgroup. ``effect`` is the mean slope of a numeric
+            predictor, or the mean contrast of a level with the reference, or of 1 with 0; for Cox,
+            in the log hazard. It is 0 for a predictor that the model lacks. Where the link has one,
+            ``odds_ratio``, ``rate_ratio``, ``mean_ratio`` or ``hazard_ratio`` is the geometric mean
+            of the rows' ratios. Given y, ``lower`` and ``upper`` follow, as do
+            ``odds_ratio_lower`` and the like. Several outputs have a row each, as in `summary`.
+        """
+        data = {
+            "sample_weight": sample_weight,
+            "offset": offset,
+            "strata": strata,
+            "groups": groups,
+        }
+        return effects(fitted_model(self), X, y, by, level, errors, data)
+
+    @_unavailable_for(no_optimum_reason)
+    def optimum(self, goal: str, bounds: Bounds | None = None) -> pd.Series:
+        """Find the predictors' values that make the prediction greatest or least.
+
+        Parameters
+        ----------
+        goal : {"max", "min"}
+        bounds : dict, optional
+            By column: ``(low, high)``, where None is the training range's end; a list of levels; or
+            one value to hold it at. By default the training range, and every level.
+
+        Returns
+        -------
+        pandas.Series
+            By column, with a name that sums up ``attrs``: the ``shape`` of the linear predictor
+            (peak, bowl, ridge, saddle or plane), the numbers that are ``on_bound``, the
+            ``prediction`` with no offset, the ``unused`` columns, which get their mean or first
+            level, and whether the search was ``exhaustive``. If too many predictors are linked for
+            that, it is the best of 1,000 local searches.
+        """
+        return optimum(fitted_model(self), goal, bounds)
+
+    def plot_interactions(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a map of the selected pairs and squares, coloured by standardized coefficient.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.interactions import plot_interactions
+
+        return plot_interactions(fitted_model(self), ax)
+
+    def plot_effect(
+        self,
+        name: str,
+        other: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        X: Table | None = None,
+        y: PerRow | None = None,
+        sample_weight: PerRow | None = None,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+        output: object = None,
+    ) -> "Axes":
+        """Draw the fitted response over one predictor, or two, where the training rows lay.
+
+        The other predictors stay at their training means, a factor at the shares of its levels,
+        and any offset at 0.
+
+        Parameters
+        ----------
+        name, other : str
+            Columns of X: numbers or factors.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+        X, y, sample_weight, offset, strata : optional
+            Rows, as for ``fit``. X adds a rug, and y partial residuals.
+        output : optional
+            The one class or response to draw, of a model that has several.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.effect import plot_effect
+
+        model = fitted_model(self)
+        rows = ShownRows.read(
+            model, X, y, sample_weight=sample_weight, offset=offset, strata=strata
+        )
+        return plot_effect(model, name, other, ax, rows, output)
+
+    def __str__(self) -> str:
+        return as_text(tabulate(fitted_model(self))) if self.__sklearn_is_fitted__() else repr(self)
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        # scikit-learn's property is what makes this absent under set_config(display="text").
+        diagram = super()._repr_html_
+        return self._html_table if self.__sklearn_is_fitted__() else diagram
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**kwargs)
+        html = {"text/html": self._html_table()} if get_config()["display"] == "diagram" else {}
+        return {"text/plain": str(self), **html}
+
+    def _html_table(self) -> str:
+        from hstd_r.reporting.html import render
+
+        return render("hstd_r.reporting", "notebook.html", table=tabulate(fitted_model(self)))
+
+    def report(
+        self,
+        path: FilePath,
+        X: Table | None = None,
+        y: PerRow | None = None,
+        *,
+        sample_weight: PerRow | None = None,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+        assessment: pd.DataFrame | None = None,
+        significance: pd.DataFrame | None = None,
+        effects: pd.DataFrame | None = None,
+    ) -> None:
+        """Write one self-contained HTML page: the findings in words, the tables and the plots.
+
+        Parameters
+        ----------
+        path : str or path
+            Replaced in one step, so a failure leaves an older file whole.
+        X, y, sample_weight, offset, strata : optional
+            Rows, as for ``fit``. X adds average effects and rugs; y adds partial residuals, and
+            residual or calibration plots. The page then shows values of single rows.
+        assessment, significance, effects : DataFrame, optional
+            What ``assess``, ``significance`` and `effects` returned, to be told and tabulated.
+        """
+        from hstd_r.reporting.page import write_report
+
+        model = fitted_model(self)
+        rows = ShownRows.read(
+            model, X, y, sample_weight=sample_weight, offset=offset, strata=strata
+        )
+        frames = {"effects": effects, "assessment": assessment, "significance": significance}
+        write_report(model, path, rows, **frames)
+
+
+class NativeModel(HierarchicalModel):
+    """A model that one of our own selectors chose, so that its search can be shown and redone."""
+
+    def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the held-out loss against the penalty, or for stepwise the criterion by move.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.search import plot_tuning
+
+        return plot_tuning(fitted_model(self), ax)
+
+    def export_r(
+        self,
+        X: Table,
+        y: PerRow,
+        directory: FilePath,
+        sample_weight: PerRow | None = None,
+        *,
+        offset: PerRow | None = None,
+        validation: ValidationSet | None = None,
+        groups: PerRow | None = None,
+        strata: PerRow | None = None,
+    ) -> Path:
+        """Write the data and an R script that redoes the fit and compares the coefficients.
+
+        A copy of the model is fitted first, to make sure that these are its data.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset, validation, groups, strata
+            What ``fit`` was given.
+        directory : str or path
+            Created if need be. Only the unedited files of an earlier export are replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The script, to be run with ``Rscript``.
+        """
+        from hstd_r.reporting.export.refitting import Redo
+        from hstd_r.reporting.export.script import export
+
+        extras = {"sample_weight": sample_weight, "offset": offset, "validation": validation}
+        extras |= {"groups": groups, "strata": strata}
+        given = {name: value for name, value in extras.items() if value is not None}
+        model = fitted_model(self)
+        twin: Any = copy.copy(self)
+        if hasattr(twin, "random_state"):
+            twin.random_state = model.provenance["seed"]
+        if hasattr(getattr(twin, "cv", None), "split"):
+            twin.cv = copy.deepcopy(twin.cv)
+        redo = Redo(
+            getattr(twin, "cv", None),
+            lambda: twin._validate(X, y, **given),
+            twin._select,
+            twin._build_result,
+        )
+        return export(model, redo, X, validation, directory)
+
+
+class Regressor(RegressorMixin, NativeModel):
+    """A model of numbers, counts or survival times."""
+
+    def predict(self, X: Table, *, offset: PerRow | None = None) -> Floats:
+        """Predict the response's mean, or for Cox the linear predictor. This needs no R.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            A frame's columns are matched by name, and extra ones are ignored.
+        offset : array of shape (rows,) or float, optional
+            Required if the fit had one.
+
+        Returns
+        -------
+        numpy.ndarray of shape (rows,)
+        """
+        return fitted_model(self).predict(X, offset)
+
+    def score(
+        self,
+        X: Table,
+        y: PerRow,
+        sample_weight: PerRow | None = None,
+        *,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+    ) -> float:
+        """Return R², or for Cox Harrell's concordance.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset, strata
+            As for `fit`.
+
+        Returns
+        -------
+        float
+        """
+        return fitted_model(self).score(X, y, sample_weight, offset, strata)
+
+    @_unavailable_for(no_survival_reason)
+    def predict_survival(
+        self,
+        X: Table,
+        times: Numbers | None = None,
+        *,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+    ) -> pd.DataFrame:
+        """Predict a Cox model's survival curves, as R's ``survfit`` does. This needs no R.
+
+        Parameters
+        ----------
+        X, offset
+            As for `predict`.
+        times : float or list of float, optional
+            By default, the times of the training rows' events.
+        strata : array of shape (rows,) or one label, optional
+            Required if the fit had them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows × times: the probability of having had no event by then.
+        """
+        return predict_survival(fitted_model(self), X, times, offset, strata)
+
+    @_unavailable_for(no_survival_reason)
+    def plot_survival(
+        self,
+        X: Table | None = None,
+        ax: "Axes | None" = None,
+        *,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+    ) -> "Axes":
+        """Draw a Cox model's survival curves.
+
+        Parameters
+        ----------
+        X, offset, strata : optional
+            Up to eight rows get a curve each. More get the curves of their 10th, 50th and 90th
+            percentile of risk, or of each stratum's median. By default, a row of training means.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.survival import plot_survival
+
+        return plot_survival(fitted_model(self), X, ax, offset, strata)
+
+
+class Classifier(ClassifierMixin, NativeModel):
+    """A model of two or more classes."""
+
+    def decision_function(self, X: Table, *, offset: PerRow | None = None) -> Floats:
+        """Return the log-odds of the second class, or if multiclass each class's predictor.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (rows, columns)
+            A frame's columns are matched by name, and extra ones are ignored.
+        offset : array or float, optional
+            Required if the fit had one.
+
+        Returns
+        -------
+        numpy.ndarray of shape (rows,) or (rows, classes)
+        """
+        return fitted_model(self).linear_predictor(X, offset)
+
+    def predict_proba(self, X: Table, *, offset: PerRow | None = None) -> Floats:
+        """Return the probability of each class, in the order of ``classes_``.
+
+        Parameters
+        ----------
+        X, offset
+            As for `decision_function`.
+
+        Returns
+        -------
+        numpy.ndarray of shape (rows, classes)
+        """
+        model = fitted_model(self)
+        return model.family.probabilities(model.linear_predictor(X, offset))
+
+    def predict(self, X: Table, *, offset: PerRow | None = None) -> NDArray:
+        """Return the likeliest class.
+
+        Parameters
+        ----------
+        X, offset
+            As for `decision_function`.
+
+        Returns
+        -------
+        numpy.ndarray of shape (rows,)
+        """
+        return fitted_model(self).predict(X, offset)
+
+    def score(
+        self,
+        X: Table,
+        y: PerRow,
+        sample_weight: PerRow | None = None,
+        *,
+        offset: PerRow | None = None,
+    ) -> float:
+        """Return the accuracy, with the arguments of `fit`."""
+        return fitted_model(self).score(X, y, sample_weight, offset)

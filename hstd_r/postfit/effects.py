@@ -1,0 +1,322 @@
+"""Average slopes and contrasts on the response's scale, with intervals by the delta method."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hstd_r.design import terms as tm
+from hstd_r.design.basis import Polynomial
+from hstd_r.design.encoding import MISSING_LEVEL, Variable
+from hstd_r.design.frames import Floats, as_frame, column_names, raw_numbers
+from hstd_r.design.terms import column_label
+from hstd_r.families.base import Family
+from hstd_r.families.gaussian import Gaussian
+from hstd_r.inputs import parameters
+from hstd_r.inputs.data import one_column, read_offset, read_weights
+from hstd_r.messages import listed, suggestion, warn
+from hstd_r.model.coverage import Unseen
+from hstd_r.model.fitted import FittedModel, term_index
+from hstd_r.postfit.refit import Unpenalised, refitted
+
+_STEP = 1e-4
+
+_BANDS = 4
+_MAX_VALUES = 6
+_MAX_SUBGROUPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A move of every row from one value of a predictor to another.
+
+    Attributes
+    ----------
+    terms
+        Which terms have the predictor.
+    start, end
+        Rows × those terms: the columns at each end, less the rows' own.
+    step
+        The length of the move.
+    rows
+        Those that have a value to move, and whose move has no end at an `Unseen` combination.
+    """
+
+    label: str
+    terms: NDArray[np.bool_]
+    start: Floats
+    end: Floats
+    step: float
+    rows: NDArray[np.bool_]
+
+
+def effect_labels(variable: Variable) -> list[str]:
+    """Name a numeric predictor, or each level but the reference."""
+    return [column_label(variable.name, level) for level in _compared(variable)]
+
+
+def _compared(variable: Variable) -> Sequence[str | None]:
+    if variable.levels is None:
+        return [None]
+    return [
+        variable.levels[j] for j in variable.encoded if variable.levels[j] != variable.reference
+    ]
+
+
+def usual_levels(variable: Variable) -> list[str]:
+    """Return a factor's levels, less any that the guard took as missing or too rare to estimate."""
+    levels = list(variable.levels or ())
+    guard = variable.guard
+    unusual = (*guard.rare, *([MISSING_LEVEL] if guard.missing else [])) if guard else ()
+    return [level for level in levels if level not in unusual] or levels
+
+
+def reference_level(variable: Variable) -> str:
+    """Return the level that a factor's others are compared with."""
+    return variable.reference or usual_levels(variable)[0]
+
+
+def training_range(polynomial: Polynomial, source: int) -> tuple[float, float]:
+    """Return the least and the greatest value of a numeric predictor, as the fit saw it."""
+    guard = polynomial.encoding.variables[source].guard
+    low, high = (
+        guard.seen
+        if guard
+        else polynomial.ranges[::2, polynomial.encoding.sources == source].ravel()
+    )
+    return float(low), float(high)
+
+
+def encoded(polynomial: Polynomial, source: int, raw: Any) -> Floats:
+    """Return the encoded columns of one variable at these raw values."""
+    encoding = polynomial.encoding.only(np.flatnonzero(polynomial.encoding.sources == source))
+    return encoding.encode(pd.DataFrame({encoding.variables[0].name: raw}))
+
+
+def changes(
+    polynomial: Polynomial, frame: pd.DataFrame, values: Floats, source: int, unseen: Unseen
+) -> Iterator[Change]:
+    """Yield a variable's contrasts with its reference, or its slope; nothing if no term has it."""
+    basis = polynomial.basis
+    own = polynomial.encoding.sources == source
+    terms = own[tm.first(basis.terms)] | own[tm.second(basis.terms)]
+    if not terms.any():
+        return
+    parts = {name: getattr(basis, name)[terms] for name in ("terms", "term_centre", "term_scale")}
+    basis = replace(basis, **parts)
+    variable = polynomial.encoding.variables[source]
+    actual = basis.matrix(values)
+    labels = effect_labels(variable)
+    middle = polynomial.ranges[::2].mean(axis=0)
+    all_terms = polynomial.basis.terms
+
+    def moved(raw: Any) -> Floats:
+        changed = values.copy(order="F")
+        changed[:, own] = encoded(polynomial, source, raw)
+        return basis.matrix(changed) - actual
+
+    def seen(*ends: Any) -> NDArray[np.bool_]:
+        rows = np.ones(len(values), dtype=bool)
+        for end in encoded(polynomial, source, list(ends)) if unseen else ():
+            at_end = dict(zip(np.flatnonzero(own), end, strict=True))
+            for position in filter(terms.__getitem__, unseen):
+                pair = tm.first(all_terms[position]), tm.second(all_terms[position])
+                high = (np.intp(at_end.get(j, values[:, j]) > middle[j]) for j in pair)
+                rows &= ~unseen[position][tuple(high)]
+        return rows
+
+    if variable.levels:
+        base = reference_level(variable)
+        reference = moved([base])
+        for label, level in zip(labels, _compared(variable), strict=True):
+            yield Change(label, terms, reference, moved([level]), 1.0, seen(base, level))
+        return
+    x = raw_numbers(frame.iloc[:, source], f"Column {variable.name!r}")
+    rows = np.isfinite(x)
+    (low, high) = training_range(polynomial, source)
+    if (low, high) == (0, 1) and np.isin(x[rows], (0, 1)).all():
+        yield Change(labels[0], terms, moved([0.0]), moved([1.0]), 1.0, rows & seen(0.0, 1.0))
+        return
+    spread = high - low or 1.0
+    # Short beside a small value too, of which the guard may take the logarithm.
+    h = np.maximum(_STEP * np.clip(np.abs(x), spread * 1e-3, spread), np.spacing(np.abs(x)))
+    x = np.where(rows, x, np.nan)
+    h = np.where(rows, h, 1.0)
+    up, down = moved(x + h), moved(x - h)
+    # At the edge of a clipped range only one side moves.
+    run = ((x + h) - x) * up.any(axis=1) + (x - (x - h)) * down.any(axis=1)
+    half = (up - down) / np.where(run > 0, run, np.inf)[:, None] * (_STEP * spread / 2)
+    yield Change(labels[0], terms, -half, half, _STEP * spread, rows)
+
+
+def effects(
+    model: FittedModel, X: Any, y: Any, by: Any, level: float, errors: str, data: dict[str, Any]
+) -> pd.DataFrame:
+    """Tabulate each predictor's effect; given y, that of the model's terms refitted to it.
+
+    ``data`` holds the rows' ``sample_weight`` and ``offset``, and with y their ``strata`` and
+    ``groups``.
+    """
+    offset = data["offset"]
+    parameters.proper_fraction("level", level)
+    polynomial, frame = model.read(X)
+    family = model.family
+    values = polynomial.encoding.encode(frame)
+    rows = len(frame)
+    weights = read_weights(data["sample_weight"], X, rows)
+    names, members = subgroups(by, X, np.ones(rows) if weights is None else weights)
+    fit = None
+    coef = polynomial.coef
+    intercept = polynomial.intercept
+    if y is not None:
+        fit = refitted(model, polynomial, values, X, y, errors=errors, **data)
+        coef, intercept = fit.coef[1:, None], fit.coef[:1]
+    model.require_offset(offset)
+    eta = polynomial.basis.predict(values, coef, intercept)
+    if (added := read_offset(offset, X, rows, family)) is not None:
+        eta += added.reshape(rows, -1)
+    link = family if family.has_mean else Gaussian()
+    matrix = None if fit is None else np.insert(polynomial.basis.matrix(values), 0, 1.0, axis=1)
+    averager = _Averager(link, eta, coef, members, fit, matrix, level)
+    coverage = model.coverage
+    unseen = coverage.unseen(model.encoding, model.basis.terms) if coverage else {}
+    found = {
+        change.label: averager.columns(change)
+        for source in np.unique(polynomial.encoding.sources).tolist()
+        for change in changes(polynomial, frame, values, source, unseen)
+    }
+    if unknown := [label for label, one in found.items() if fit and np.isnan(one["effect"]).any()]:
+        warn(
+            f"These rows cannot estimate the effect of {listed(unknown)}, which is NaN. Pass rows "
+            "on which every level, and every pair of levels in the model, occurs."
+        )
+    table = _table(model, found, averager.of_nothing(), names)
+    factors = [variable for variable in model.polynomial.used_variables if variable.levels]
+    table.attrs["references"] = [column_label(v.name, reference_level(v)) for v in factors]
+    table.attrs["has_offset"] = added is not None and bool(added.any())
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class _Averager:
+    """Averages over each subgroup. ``members`` holds subgroups × rows weights."""
+
+    link: Family
+    eta: Floats
+    coef: Floats
+    members: Floats
+    fit: Unpenalised | None
+    matrix: Floats | None
+    level: float
+
+    def columns(self, change: Change) -> dict[str, Floats]:
+        """Return the table's columns for one change, as subgroups × outputs."""
+        weights = self.members * change.rows
+        coef = self.coef[change.terms]
+        with np.errstate(invalid="ignore"):
+            weights /= weights.sum(axis=1, keepdims=True) * change.step
+        start, end = self.eta + change.start @ coef, self.eta + change.end @ coef
+        on_link = weights @ (change.end - change.start)
+        effect = weights @ (self.link.mean(end) - self.link.mean(start))
+        log_ratio = on_link @ coef
+        if self.fit is None or self.matrix is None:
+            return self._named([effect], [log_ratio])
+        # How both averages move with each coefficient.
+        at_start, at_end = self.link.mean_slope(start), self.link.mean_slope(end)
+        gradient = weights @ ((at_end - at_start) * self.matrix)
+        own = 1 + np.flatnonzero(change.terms)
+        gradient[:, own] += weights @ (at_end * change.end - at_start * change.start)
+        of_ratio = np.zeros_like(gradient)
+        of_ratio[:, own] = on_link
+        return self._named(self._interval(effect, gradient), self._interval(log_ratio, of_ratio))
+
+    def of_nothing(self) -> dict[str, Floats]:
+        """Return the columns for a predictor that the model lacks."""
+        zero = np.zeros((len(self.members), self.coef.shape[1]))
+        parts = [zero] if self.fit is None else [zero, zero + np.nan, zero + np.nan]
+        return self._named(parts, parts)
+
+    def _interval(self, estimate: Floats, gradient: Floats) -> list[Floats]:
+        assert self.fit is not None
+        estimate = np.where(self.fit.is_estimable(gradient)[:, None], estimate, np.nan)
+        # The selection set this effect to 0; these rows did not estimate it.
+        error = np.where(gradient.any(axis=1), self.fit.errors(gradient), np.nan)[:, None]
+        margin = self.fit.quantile(self.level) * error
+        return [estimate, estimate - margin, estimate + margin]
+
+    def _named(self, effect: list[Floats], log_ratio: list[Floats]) -> dict[str, Floats]:
+        columns = dict(zip(("effect", "lower", "upper"), effect, strict=False))
+        if self.link.ratio:
+            name = self.link.ratio.replace(" ", "_")
+            names = name, f"{name}_lower", f"{name}_upper"
+            with np.errstate(over="ignore"):
+                columns |= dict(zip(names, np.exp(log_ratio), strict=False))
+        return columns
+
+
+def _table(
+    model: FittedModel,
+    found: dict[str, dict[str, Floats]],
+    nothing: dict[str, Floats],
+    subgroup_names: pd.Index | None,
+) -> pd.DataFrame:
+    labels = [label for variable in model.encoding.variables for label in effect_labels(variable)]
+    index = term_index(labels)
+    family = model.family
+    if subgroup_names is not None:
+        index = pd.MultiIndex.from_product([index, subgroup_names])
+    columns = {name: np.ravel([found.get(a, nothing)[name] for a in labels]) for name in nothing}
+    table = pd.DataFrame(columns, index=index.repeat(family.width))
+    if family.outputs is not None:
+        table.insert(0, family.output, np.tile(family.outputs, len(index)))
+    return table
+
+
+def subgroups(by: Any, X: Any, weights: Floats) -> tuple[pd.Index | None, Floats]:
+    """Return the subgroups' names, and subgroups × rows weights. No ``by`` is one of all rows."""
+    if by is None:
+        return None, weights[None, :]
+    column = _column(by, X, len(weights))
+    name = "by" if column.name is None else str(column.name)
+    if column.dtype.kind in "fiu" and column.nunique() > _MAX_VALUES:
+        codes, labels = _bands(column.to_numpy(float, na_value=np.nan))
+    else:
+        codes, found = pd.factorize(column, sort=True)
+        labels = list(found)
+    if len(labels) > _MAX_SUBGROUPS:
+        raise ValueError(f"by has {len(labels)} values, too many for subgroups. Merge them.")
+    codes = np.where(codes < 0, len(labels), codes)
+    labels = [*labels, "missing"]
+    present = np.unique(codes[weights > 0])
+    names = pd.Index([labels[code] for code in present], name=name, dtype=object)
+    return names, (codes == present[:, None]) * weights
+
+
+def _column(by: Any, X: Any, rows: int) -> pd.Series:
+    if not np.isscalar(by):
+        if isinstance(by, list | tuple) and len(by) != rows:
+            raise ValueError(
+                "by must be one column's name, or a label for each row. To cross two columns, "
+                "pass their joined labels."
+            )
+        return one_column(by, X, rows, "by")
+    frame = as_frame(X)
+    names = column_names(frame)
+    if str(by) not in names:
+        raise ValueError(f"by is {by!r}, which is no column of X.{suggestion(str(by), names)}")
+    return frame.iloc[:, names.index(str(by))]
+
+
+def _bands(x: Floats) -> tuple[NDArray[np.intp], list[str]]:
+    """Cut at the quartiles, and name each band by its least and greatest value."""
+    known = np.isfinite(x)
+    cuts = np.quantile(x[known], np.arange(1, _BANDS) / _BANDS)
+    codes = np.full(len(x), -1)
+    codes[known] = np.unique(np.searchsorted(cuts, x[known]), return_inverse=True)[1]
+    ends = [(x[codes == k].min(), x[codes == k].max()) for k in range(codes.max() + 1)]
+    distinct = set(np.ravel(ends).tolist())
+    digits = next(d for d in range(4, 18) if len({f"{v:.{d}g}" for v in distinct}) == len(distinct))
+    return codes, [" to ".join(dict.fromkeys(f"{v:.{digits}g}" for v in pair)) for pair in ends]

@@ -1,0 +1,336 @@
+"""The predictors' best values: a box-constrained quadratic program, with factors for some sides."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import optimize
+from scipy.sparse.csgraph import connected_components
+
+from hstd_r.design import terms as tm
+from hstd_r.design.basis import Polynomial
+from hstd_r.design.encoding import PLAIN, Variable, level_text
+from hstd_r.design.frames import Floats, is_number
+from hstd_r.families.base import Family
+from hstd_r.inputs import parameters
+from hstd_r.messages import listed, suggestion
+from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.effects import encoded, training_range, usual_levels
+
+_GRID = 501
+
+# Beside the strongest, a curvature or a predictor that is this weak counts as none.
+_SLIGHT = 0.05
+
+_MAX_CELLS = 10**7
+_STARTS = 1000
+_MAX_SWEEPS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A predictor's choices: levels, or a grid from its lower to its upper bound.
+
+    ``z`` has a row for each choice, with the predictor's standardized ``columns``.
+    """
+
+    name: str
+    columns: NDArray[np.intp]
+    choices: NDArray
+    z: Floats
+
+    @property
+    def is_range(self) -> bool:
+        """Whether it is a numeric predictor that may vary."""
+        return self.choices.dtype.kind == "f" and len(self.choices) > 1
+
+    @property
+    def half(self) -> Floats:
+        """Half of what its columns gain from one end to the other."""
+        return (self.z[-1] - self.z[0]) / 2
+
+    @cached_property
+    def is_straight(self) -> bool:
+        """Whether it is a range on which its columns are linear, as they are without the guard."""
+        if not self.is_range:
+            return False
+        share = (self.choices - self.choices[0]) / np.ptp(self.choices)
+        return np.allclose(self.z, self.z[0] + 2 * np.outer(share, self.half))
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The height at standardized columns z is ``z @ slopes + z @ curvature @ z / 2``."""
+
+    slopes: Floats
+    curvature: Floats
+
+    @classmethod
+    def of(cls, polynomial: Polynomial, sign: float) -> "Surface":
+        """Return a compact polynomial's surface, turned over if the sign is negative."""
+        terms = polynomial.basis.terms
+        size = len(polynomial.encoding.sources)
+        coef = sign * polynomial.coef[:, 0] / polynomial.basis.term_scale
+        is_main = tm.kind(terms) == tm.MAIN
+        upper = np.zeros((size, size))
+        upper[tm.first(terms[~is_main]), tm.second(terms[~is_main])] = coef[~is_main]
+        slopes = np.bincount(tm.first(terms), coef * is_main, size).astype(np.float64)
+        return cls(slopes, upper + upper.T)
+
+    def height(self, z: Floats) -> Floats:
+        """Return the height at each row."""
+        return ((self.slopes + z @ self.curvature / 2) * z).sum(axis=-1)
+
+    def directions(self, axes: list[Axis]) -> Floats:
+        """Return axes × columns: each one's `Axis.half`."""
+        found = np.zeros((len(axes), len(self.slopes)))
+        for row, axis in zip(found, axes, strict=True):
+            row[axis.columns] = axis.half
+        return found
+
+
+def read_bounds(bounds: Any, variables: tuple[Variable, ...]) -> dict[str, Any]:
+    """Return by name the allowed levels, or the ends of a range, of which one may be None."""
+    if not isinstance(bounds, Mapping | None):
+        raise ValueError(f"bounds must be a dict such as {{'age': (20, 60)}}, not {bounds!r}.")
+    known = {variable.name: variable for variable in variables}
+    read = dict[str, Any]()
+    for name, given in ((str(key), value) for key, value in (bounds or {}).items()):
+        if name not in known:
+            raise ValueError(f"bounds names {name!r}, no column of X.{suggestion(name, known)}")
+        parts = list(given) if np.iterable(given) and not isinstance(given, str) else [given] * 2
+        if levels := known[name].levels:
+            read[name] = list(dict.fromkeys(map(level_text, parts)))
+            if not parts or not set(read[name]) <= set(levels):
+                raise ValueError(
+                    f"bounds[{name!r}] must be one or more of {listed(levels)}, not {given!r}."
+                )
+        elif len(parts) == 2 and all(p is None or (is_number(p) and np.isfinite(p)) for p in parts):
+            read[name] = parts
+        else:
+            raise ValueError(
+                f"bounds[{name!r}] must be (low, high) or one value, all finite, not {given!r}. "
+                "None stands for an end of the training range."
+            )
+    return read
+
+
+def axis_of(polynomial: Polynomial, source: int, given: Any) -> Axis:
+    """Return a variable's axis, given its entry of `read_bounds` or None."""
+    variable = polynomial.encoding.variables[source]
+    basis = polynomial.basis
+    if variable.levels:
+        choices = np.array(given or usual_levels(variable), dtype=object)
+    else:
+        ends = zip(given or (None, None), training_range(polynomial, source), strict=True)
+        low, high = (seen if end is None else float(end) for end, seen in ends)
+        if low > high:
+            raise ValueError(
+                f"bounds[{variable.name!r}] runs from {low:g} down to {high:g}. Give (low, high)."
+            )
+        bends = (*variable.guard.knots, *variable.guard.bounds) if variable.guard else ()
+        # A logarithm changes fastest near the lower end.
+        near = low + (high - low) * np.geomspace(1e-6, 0.1, 100 * bool(variable.guard))
+        choices = np.unique(np.r_[np.linspace(low, high, _GRID), near, bends].clip(low, high))
+    own = np.flatnonzero(polynomial.encoding.sources == source)
+    z = (encoded(polynomial, source, choices) - basis.centre[own]) / basis.scale[own]
+    return Axis(variable.name, own, choices, z)
+
+
+def no_optimum_reason(family: Family) -> str | None:
+    """Say why a family has no one optimum."""
+    if family.outputs is None:
+        return None
+    return (
+        f"optimum needs one surface, but the model has one for each {family.output}. Fit the "
+        f"{family.output} that matters on its own."
+    )
+
+
+def optimum(model: FittedModel, goal: str, bounds: Any = None) -> pd.Series:
+    """Return the values that make the prediction greatest or least."""
+    sign = 1.0 if parameters.one_of("goal", goal, ("max", "min")) == "max" else -1.0
+    family = model.family
+    polynomial = model.polynomial.compact
+    given = read_bounds(bounds, model.encoding.variables)
+    used = polynomial.encoding.variables
+    axes = [axis_of(polynomial, j, given.get(variable.name)) for j, variable in enumerate(used)]
+    surface = Surface.of(polynomial, sign)
+    point, exhaustive = solve_box_qp(surface, axes)
+    best = {axis.name: _value(axis, point) for axis in axes}
+    ranges = [axis for axis in axes if axis.is_range]
+    on_bound = [axis.name for axis in ranges if best[axis.name] in axis.choices[[0, -1]]]
+    shape = _shape(Surface.of(polynomial, 1.0), ranges, point)
+
+    values = {
+        v.name: best[v.name] if v.name in best else _usual(model, j, given.get(v.name))
+        for j, v in enumerate(model.encoding.variables)
+    }
+    where = f"on a bound of {listed(on_bound)}" if on_bound else "inside the bounds"
+    has_text = any(isinstance(value, str) for value in values.values())
+    result = pd.Series(
+        values,
+        dtype=object if has_text else float,
+        name=f"{goal}imum {where}; the surface is a {shape}",
+    )
+    encoded = point * polynomial.basis.scale + polynomial.basis.centre
+    eta = polynomial.basis.predict(encoded[None], polynomial.coef, polynomial.intercept)
+    result.attrs = {
+        "shape": shape,
+        "on_bound": on_bound,
+        "prediction": float((family.mean(eta) if family.has_mean else eta)[0, 0]),
+        "unused": [name for name in values if name not in best],
+        "exhaustive": exhaustive,
+    }
+    return result
+
+
+def _value(axis: Axis, point: Floats) -> Any:
+    if axis.is_straight:
+        share = round((position(axis, point) + 1) / 2, 10)
+        return float((1 - share) * axis.choices[0] + share * axis.choices[-1])
+    return axis.choices.tolist()[np.abs(axis.z - point[axis.columns]).sum(axis=1).argmin()]
+
+
+def _usual(model: FittedModel, source: int, given: Any) -> Any:
+    """Return a value for a predictor that makes no difference: its first level, or its mean."""
+    variable = model.encoding.variables[source]
+    encoding = model.encoding
+    if variable.levels:
+        return (given or usual_levels(variable))[0]
+    means = model.polynomial.ranges[1, (encoding.sources == source) & (encoding.forms == PLAIN)]
+    low, high = (np.nan if end is None else float(end) for end in given or (None, None))
+    return float(np.fmin(np.fmax(means[0] if means.size else np.nan, low), high))
+
+
+def _shape(surface: Surface, ranges: list[Axis], point: Floats) -> str:
+    """Name the surface by its canonical analysis, with each range coded from -1 to 1."""
+    directions = surface.directions(ranges)
+    hessian = directions @ surface.curvature @ directions.T
+    slopes = np.zeros(len(ranges))
+    # Differences across the whole range also see the bends of hinges and logarithms.
+    for j, axis in enumerate(ranges):
+        middle = np.abs(axis.choices - axis.choices[[0, -1]].mean()).argmin()
+        points = np.tile(point, (3, 1))
+        points[:, axis.columns] = axis.z[[0, middle, -1]]
+        low, centre, high = surface.height(points)
+        hessian[j, j] = low - 2 * centre + high
+        slopes[j] = (high - low) / 2
+    strength = np.abs(slopes) + np.abs(hessian).sum(axis=1)
+    matter = strength > _SLIGHT * strength.max(initial=0)
+    bends = np.linalg.eigvalsh(hessian[np.ix_(matter, matter)])
+    largest = np.abs(bends).max(initial=0)
+    if largest <= 1e-8 * strength.max(initial=0):
+        return "plane"
+    down, up = bends < -_SLIGHT * largest, bends > _SLIGHT * largest
+    if down.any() and up.any():
+        return "saddle"
+    return "peak" if down.all() else "bowl" if up.all() else "ridge"
+
+
+def solve_box_qp(surface: Surface, axes: list[Axis]) -> tuple[Floats, bool]:
+    """Return the highest point's columns, and whether every face of the box was searched.
+
+    Predictors that no chain of pairs links are searched apart. The problem is NP-hard, so a linked
+    set with too many faces is climbed from many starts instead.
+    """
+    point = np.zeros(len(surface.slopes))
+    exhaustive = True
+    own = np.zeros((len(axes), len(point)))
+    for row, axis in zip(own, axes, strict=True):
+        row[axis.columns] = 1.0
+    count, sets = connected_components(own @ np.abs(surface.curvature) @ own.T > 0)
+    for linked in ([axes[j] for j in np.flatnonzero(sets == k)] for k in range(count)):
+        # Only along a concave line can the highest point lie between the ends.
+        concave = [axis for axis in linked if _is_concave(surface, axis)]
+        faces = math.prod(len(_stops(axis)) + (axis in concave) for axis in linked)
+        if faces * len(point) <= _MAX_CELLS:
+            point += max(_best_of_faces(surface, linked, concave), key=surface.height)
+        else:
+            point = point + _climbed(surface, linked)
+            exhaustive = False
+    return point, exhaustive
+
+
+def _is_concave(surface: Surface, axis: Axis) -> bool:
+    block = surface.curvature[np.ix_(axis.columns, axis.columns)]
+    return axis.is_straight and bool(axis.half @ block @ axis.half < 0)
+
+
+def _stops(axis: Axis) -> Floats:
+    return axis.z[[0, -1]] if axis.is_straight else axis.z
+
+
+def _best_of_faces(surface: Surface, axes: list[Axis], concave: list[Axis]) -> Iterator[Floats]:
+    """Yield the best stationary point for each choice of the numbers that are off their bounds."""
+    for chosen in itertools.product((False, True), repeat=len(concave)):
+        free = list(itertools.compress(concave, chosen))
+        directions = surface.directions(free)
+        hessian = directions @ surface.curvature @ directions.T
+        # A face that is not strictly concave is as high on its edge.
+        if free and np.linalg.eigvalsh(hessian).max() > -1e-12 * np.abs(hessian).max():
+            continue
+        stops = [(axis.z[:1] + axis.half) if axis in free else _stops(axis) for axis in axes]
+        picks = np.unravel_index(np.arange(math.prod(map(len, stops))), tuple(map(len, stops)))
+        points = _points(surface, axes, [z[pick] for z, pick in zip(stops, picks, strict=True)])
+        gradients = (surface.slopes + points @ surface.curvature) @ directions.T
+        steps = gradients @ np.linalg.inv(-hessian)
+        points += steps.clip(-1, 1) @ directions
+        yield points[surface.height(points).argmax()].copy()
+
+
+def _points(surface: Surface, axes: list[Axis], parts: list[Floats]) -> Floats:
+    points = np.zeros((len(parts[0]), len(surface.slopes)))
+    for axis, part in zip(axes, parts, strict=True):
+        points[:, axis.columns] = part
+    return points
+
+
+def _climbed(surface: Surface, axes: list[Axis]) -> Floats:
+    """From each start, move one predictor at a time to its best choice; polish the highest."""
+    rng = np.random.default_rng(0)
+    points = _points(surface, axes, [rng.choice(_stops(axis), _STARTS) for axis in axes])
+    choices = [axis.z if _is_concave(surface, axis) else _stops(axis) for axis in axes]
+    for _ in range(_MAX_SWEEPS):
+        before = points.copy()
+        for axis, z in zip(axes, choices, strict=True):
+            own = axis.columns
+            points[:, own] = 0.0
+            alone = Surface(surface.slopes[own], surface.curvature[np.ix_(own, own)])
+            heights = alone.height(z) + points @ surface.curvature[:, own] @ z.T
+            points[:, own] = z[heights.argmax(axis=1)]
+        if np.array_equal(points, before):
+            break
+        points = np.unique(points, axis=0)
+    return _polished(surface, [a for a in axes if a.is_straight], max(points, key=surface.height))
+
+
+def _polished(surface: Surface, straight: list[Axis], point: Floats) -> Floats:
+    if not straight:
+        return point
+    directions = surface.directions(straight)
+    start = [position(a, point) for a in straight]
+    middle = point - start @ directions
+    slopes = directions @ (surface.slopes + surface.curvature @ middle)
+    hessian = directions @ surface.curvature @ directions.T
+    size = np.abs(slopes).max() + np.abs(hessian).max() or 1.0
+    found = optimize.minimize(
+        lambda t: (-t @ (slopes + hessian @ t / 2) / size, -(slopes + hessian @ t) / size),
+        start,
+        jac=True,
+        bounds=[(-1, 1)] * len(start),
+        tol=1e-14,
+    )
+    return middle + found.x @ directions
+
+
+def position(axis: Axis, point: Floats) -> float:
+    """Return where a point lies on a straight axis, from -1 to 1."""
+    length = axis.half @ axis.half
+    return float((point[axis.columns] - axis.z[0]) @ axis.half / length - 1) if length else -1.0

@@ -1,0 +1,52 @@
+"""Survival curves, from a Cox model's baseline hazard."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hstd_r.design.frames import Floats, finite_numbers
+from hstd_r.families.base import Family
+from hstd_r.inputs.data import read_strata
+from hstd_r.model.fitted import FittedModel
+
+
+def predict_survival(
+    model: FittedModel, X: Any, times: Any, offset: Any = None, strata: Any = None
+) -> pd.DataFrame:
+    """Return rows × times probabilities of having had no event; by default at the event times."""
+    require_baseline(model)
+    eta = model.linear_predictor(X, offset)
+    codes = read_strata(strata, X, len(eta), model.family)
+    if times is None:
+        times = np.unique(np.concatenate([events for events, _ in model.baseline.values()]))
+    columns = pd.Index(np.atleast_1d(times), name="time")
+    survival = survival_of(model, eta, codes, finite_numbers(columns.to_series(), "times"))
+    return pd.DataFrame(survival, X.index if isinstance(X, pd.DataFrame) else None, columns)
+
+
+def no_survival_reason(family: Family) -> str | None:
+    """Say why a family has no survival curve."""
+    if family.has_intercept:
+        return 'Only a Cox model has survival curves. Fit HierarchicalLasso(family="cox").'
+    return None
+
+
+def require_baseline(model: FittedModel) -> None:
+    """Refuse a model that has no survival curve."""
+    if model.baseline is None:
+        raise ValueError(
+            "This model has no baseline hazard: it comes from a file of format 1, or from at() "
+            "with a number. Fit it again, with that number as lambdas."
+        )
+
+
+def survival_of(model: FittedModel, eta: Floats, codes: Any, at: Floats) -> Floats:
+    """Return rows × times probabilities, from each row's linear predictor and stratum."""
+    # A stratum with no event has no hazard.
+    log_hazard = np.full((len(eta), len(at)), -np.inf)
+    for code, (events, steps) in model.baseline.items():
+        rows = slice(None) if codes is None else codes == code
+        log_hazard[rows] = np.append(-np.inf, steps)[np.searchsorted(events, at, side="right")]
+    with np.errstate(over="ignore"):
+        return np.exp(-np.exp(log_hazard + eta[:, None]))

@@ -1,0 +1,24 @@
+"""The types of the public functions' arguments."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.model_selection import BaseCrossValidator, BaseShuffleSplit
+
+# The frames and columns of polars and pyarrow are array-like.
+Table: TypeAlias = pd.DataFrame | ArrayLike | Mapping[str, ArrayLike]
+PerRow: TypeAlias = pd.Series | pd.DataFrame | ArrayLike
+# (X, y), and then any weights, offset and strata.
+ValidationSet: TypeAlias = Sequence[Table | PerRow | None]
+CrossValidation: TypeAlias = int | BaseCrossValidator | BaseShuffleSplit | Iterable
+Seed: TypeAlias = int | np.random.RandomState | None
+Numbers: TypeAlias = float | Sequence[float] | np.ndarray
+Names: TypeAlias = str | Iterable[str]
+Pairs: TypeAlias = bool | str | Iterable[str | tuple[str, str]]
+ClassWeight: TypeAlias = Literal["balanced"] | Mapping[object, float] | None
+Bounds: TypeAlias = Mapping[str, float | str | Sequence[float | str | None]]
+FilePath: TypeAlias = str | os.PathLike[str]
