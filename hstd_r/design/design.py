@@ -13,8 +13,9 @@ from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis, Polynomial, term_columns
 from hstd_r.design.candidates import Candidates, OriginalPositions
 from hstd_r.design.encoding import LOG, PLAIN, Encoding, Variable
-from hstd_r.design.frames import Floats
+from hstd_r.design.frames import Floats, column_names, is_plain_number
 from hstd_r.design.guard import Support, guarded_variables
+from hstd_r.design.kinds import describe
 from hstd_r.design.memory import blocks, require_memory
 from hstd_r.design.terms import term_labels
 from hstd_r.messages import listed, warn
@@ -158,9 +159,12 @@ def build_design(
     rows = slice(None) if counted is None else counted
     if guard:
         variables = guarded_variables(frame.iloc[rows], screens_products, settled)
-        encoding = Encoding.of(variables, named, len(frame))
     else:
-        encoding = Encoding.learn(frame, named)
+        variables = tuple(
+            Variable(name) if is_plain_number(dtype) else describe(frame.iloc[:, j], name)
+            for j, (name, dtype) in enumerate(zip(column_names(frame), frame.dtypes, strict=True))
+        )
+    encoding = Encoding.of(variables, named, len(frame))
     values = encoding.encode(frame)
     low, high = values.min(axis=0), values.max(axis=0)
     refuse_extreme(low, high, encoding.labels)

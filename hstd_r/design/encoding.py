@@ -18,7 +18,6 @@ from hstd_r.design.frames import (
     refuse_missing,
     row_name,
 )
-from hstd_r.design.kinds import describe
 from hstd_r.design.memory import require_memory
 from hstd_r.design.terms import TermParser, column_label
 from hstd_r.messages import Message, listed, suggestion, warn
@@ -239,15 +238,6 @@ class Encoding:
     sources: NDArray[np.intp]
     levels: NDArray[np.intp]
     named: bool
-
-    @classmethod
-    def learn(cls, frame: pd.DataFrame, named: bool) -> "Encoding":
-        """Find the encoding of a training frame."""
-        variables = tuple(
-            Variable(name) if is_plain_number(dtype) else describe(frame.iloc[:, j], name)
-            for j, (name, dtype) in enumerate(zip(column_names(frame), frame.dtypes, strict=True))
-        )
-        return cls.of(variables, named, len(frame))
 
     @classmethod
     def of(cls, variables: tuple[Variable, ...], named: bool, rows: int = 0) -> "Encoding":

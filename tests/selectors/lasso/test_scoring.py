@@ -12,7 +12,6 @@ from hstd_r.estimators.base import fitted_model
 from hstd_r.selectors import parallel
 from hstd_r.selectors.lasso import cv as loop
 from hstd_r.selectors.lasso import scoring
-from hstd_r.selectors.lasso.cv import scoring
 from tests.support import example, has_efron, response_for
 from tests.support_parity import run_reference
 
