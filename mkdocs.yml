@@ -41,12 +41,17 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            # Parameters that are documented together have no line of their own in the signature.
-            docstring_options: { warnings: false }
-            # The public classes take their docstrings at import time.
+            # The public classes complete their docstrings at import time.
             force_inspection: true
             inherited_members: true
-            filters: ["!^_", "!^set_.*_request$", "!metadata", "!^(get|set)_params$"]
+            filters:
+              - "!^_"
+              # Fitted attributes are listed under their class.
+              - "!_$"
+              # scikit-learn's own methods.
+              - "!^set_|^get_params$|metadata"
+              # Defaults on the base class, which would show the docstrings of str and bool.
+              - "!^(guard|interactions|scaling|shift|squares|standardization)$"
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false

@@ -29,33 +29,6 @@ _DESIGN_SETTINGS = (
     *("_screens_products", "_settled"),
 )
 
-DESIGN_PARAMETERS = """standardization : {"hierarchical", "regular"}, default="hierarchical"
-        "hierarchical" scales the predictors and then multiplies them, which keeps heredity.
-        "regular", the baseline, multiplies first and scales each column on its own.
-    scaling : {"mean_sd", "median_iqr"}, default="mean_sd"
-        The centre and scale of a column. Weights play no part in them.
-    shift : "auto" or float, default="auto"
-        A centre of zero is moved by about this multiple of the scale, so that parents get a
-        coefficient. "auto" is 1e-4, and 0 turns it off.
-    interactions : bool, str or list of pairs of names, default=True
-        All pairs, none, those of one column, or those listed, such as ``[("age", "bmi")]``.
-    squares : bool or list of names, default=True
-        All squares, none, or those of the listed columns. A two-valued column has none.
-    guard : bool, default=False
-        Take a raw table as it comes: missing values, rare and unseen levels, outliers and skew.
-        Without it, the fit is R's own. ``guards_`` then has a row for each column: its ``kind``,
-        and the ``reason`` if it was left out; the ``missing`` rows and their ``fill``; the bounds
-        ``lower`` and ``upper``, and the rows ``clipped``; its ``log``, ``knots`` and
-        ``rare_levels``; and the names of its ``encoded`` columns."""
-
-
-def with_design_parameters(cls: type) -> Any:
-    """Write the shared parameters into a docstring, in place of ``{design_parameters}``."""
-    indent = "\n    " if "\n    Parameters" in (cls.__doc__ or "") else "\n"
-    shared = DESIGN_PARAMETERS.replace("\n    ", indent)
-    cls.__doc__ = (cls.__doc__ or "").replace("{design_parameters}", shared)
-    return cls
-
 
 def fitted_model(estimator: Any) -> Any:
     """Return the `FittedModel` of a fitted estimator, or the `FittedDesign` of the transformer."""
@@ -165,6 +138,7 @@ def load(path: FilePath) -> Any:
     Parameters
     ----------
     path : str or path
+        The model file.
 
     Returns
     -------

@@ -11,7 +11,8 @@ from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats, as_frame, finite_numbers, has_names
 from hstd_r.design.memory import require_memory
 from hstd_r.design.terms import term_labels
-from hstd_r.estimators.base import BaseHierarchical, fitted_model, with_design_parameters
+from hstd_r.estimators.base import BaseHierarchical, fitted_model
+from hstd_r.estimators.docstrings import documented
 from hstd_r.inputs.data import aligned, read_design
 from hstd_r.messages import collecting, listed
 from hstd_r.model.fitted import FittedDesign, term_index
@@ -20,14 +21,9 @@ from hstd_r.types import Names, Pairs, PerRow, Table
 _TOO_LARGE = 'Choose fewer interactions, or use HierarchicalLasso(engine="screened").'
 
 
-@with_design_parameters
+@documented
 class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
-    """Standardized main effects, pairs and squares, for a selector of your own. Needs no R.
-
-    Parameters
-    ----------
-    {design_parameters}
-    """
+    """Standardized main effects, pairs and squares, for a selector of your own. Needs no R."""
 
     def __init__(
         self,
@@ -46,9 +42,8 @@ class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
-            Numbers, text, categories and booleans, with nothing missing.
-        y : ignored
+        y
+            Ignored.
 
         Returns
         -------
@@ -67,10 +62,6 @@ class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
     def transform(self, X: Table) -> Floats:
         """Build the design: main effects, then pairs, then squares.
 
-        Parameters
-        ----------
-        X : DataFrame or array of shape (rows, columns)
-
         Returns
         -------
         numpy.ndarray of shape (rows, terms)
@@ -88,7 +79,7 @@ class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
 
         Parameters
         ----------
-        input_features : list of str, optional
+        input_features : list of str
             The names of X's columns, for a fit on an array.
 
         Returns
@@ -109,7 +100,8 @@ class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
         coef : array of shape (terms,) or pandas.Series
             A coefficient for each column of the design. A Series with names is matched by name,
             and the terms that it lacks are 0.
-        intercept : float, default=0.0
+        intercept : float
+            The intercept of that model.
 
         Returns
         -------

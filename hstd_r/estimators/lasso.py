@@ -8,7 +8,8 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from hstd_r.bridge.calls import versions
-from hstd_r.estimators.base import fitted_model, with_design_parameters
+from hstd_r.estimators.base import fitted_model
+from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import Classifier, NativeModel, Regressor
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
@@ -67,26 +68,6 @@ class BaseLasso(NativeModel):
     ) -> _Self:
         """Fit glmnet's path and choose a lambda.
 
-        Parameters
-        ----------
-        X : DataFrame or array of shape (rows, columns)
-            Numbers, text, categories and booleans; with nothing missing, unless ``guard`` is on.
-        y : Series or array of shape (rows,)
-            For Cox, the columns time and event, or start, stop and event; for "mgaussian", a
-            column for each response.
-        sample_weight : array of shape (rows,), optional
-            glmnet's ``weights``.
-        offset : array of shape (rows,), optional
-            Added to the linear predictor. If multiclass, it has a column for each.
-        validation : tuple, optional
-            ``(X, y)``, ``(X, y, weights)`` or ``(X, y, weights, offset)``. The first lambda with
-            the least loss on these rows is chosen, and there is no cross-validation. Any strata
-            come fifth.
-        groups : array of shape (rows,), optional
-            Rows with the same label stay in one fold. A splitter is handed them.
-        strata : array of shape (rows,), optional
-            For Cox: rows with the same label share a baseline hazard.
-
         Returns
         -------
         self
@@ -124,11 +105,6 @@ class BaseLasso(NativeModel):
     def plot_path(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each standardized coefficient against the penalty, and mark the chosen one.
 
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new pyplot figure.
-
         Returns
         -------
         matplotlib.axes.Axes
@@ -143,8 +119,8 @@ class BaseLasso(NativeModel):
 
         Parameters
         ----------
-        s : {"min", "1se"} or float
-            Between the path's lambdas the coefficients are interpolated, as in R.
+        s : str or float
+            "min", "1se" or a lambda. Between those of the path it interpolates, as R does.
 
         Returns
         -------
@@ -165,47 +141,20 @@ class BaseLasso(NativeModel):
         return model.search.coef_path(model)
 
 
-@with_design_parameters
+@documented
 class HierarchicalLasso(Regressor, BaseLasso):
     """The lasso with interactions and squares under strong heredity, fitted by R's glmnet.
 
     Parameters
     ----------
-    family : str, default="gaussian"
+    family : str
         "gaussian", "poisson" or "cox"; "gamma", "tweedie" or "negative_binomial", with log links;
         "binomial", for shares with the trials as ``sample_weight``; "mgaussian", for several
         responses.
-    family_args : dict, optional
+    family_args : dict
         ``{"power": 1.5}`` for Tweedie, which is the default, or ``{"theta": 2}`` for the negative
         binomial, which is otherwise estimated. For Cox, ``{"ties": "efron"}`` takes Efron's rule
         for tied times in place of Breslow's, and needs glmnet 5.
-    l1_ratio : float, default=1.0
-        glmnet's ``alpha``: 1 is the lasso, 0 is ridge.
-    lambdas : float or list of float, optional
-        The penalties to choose from, by default glmnet's path. One value is fitted untuned.
-    cv : int, splitter or array of shape (rows,), default=10
-        A number of folds, any scikit-learn splitter, or each row's fold.
-    rule : {"min", "1se"}, default="min"
-        cv.glmnet's ``lambda.min`` or ``lambda.1se``.
-    second_order_penalty : "auto", float or list of float, default="auto"
-        The penalty factor of pairs and squares; that of main effects is 1, and inf leaves main
-        effects only. A list is tuned on the same folds. "auto" is 1, or under the guard is tuned.
-    keep : list of str, default=()
-        Terms that are not penalised, such as ``["age", "age:bmi"]``.
-    engine : {"auto", "dense", "screened"}, default="auto"
-        "dense" hands glmnet the whole design. "screened" never builds it, and reaches millions of
-        terms. "auto" is dense for all but large designs.
-    random_state : int or None, default=0
-        Gives the folds of ``set.seed(random_state); cv.glmnet(...)``.
-    glmnet_args : dict, optional
-        Further arguments of glmnet and cv.glmnet, such as ``{"thresh": 1e-10}``.
-    relax : bool, default=False
-        Blend each fit with the unpenalised fit of its terms, by a gamma that is tuned too.
-    penalty_factor : dict, optional
-        glmnet's penalty factors by the name of a term or a factor, such as ``{"age": 0.5}``.
-    n_jobs : int, optional
-        Workers for the folds, as in joblib. The result does not depend on it.
-    {design_parameters}
 
     Attributes
     ----------
@@ -270,19 +219,9 @@ class HierarchicalLasso(Regressor, BaseLasso):
         return tags
 
 
-@with_design_parameters
+@documented
 class HierarchicalLassoClassifier(Classifier, BaseLasso):
     """The binomial or multinomial lasso under strong heredity, fitted by R's glmnet.
-
-    Parameters
-    ----------
-    l1_ratio, lambdas, cv, rule, second_order_penalty, keep, engine, random_state, glmnet_args
-        As for `HierarchicalLasso`.
-    relax, penalty_factor, n_jobs
-        Likewise.
-    class_weight : dict or "balanced", optional
-        Multiplies each row's weight by that of its class, as in scikit-learn.
-    {design_parameters}
 
     Attributes
     ----------

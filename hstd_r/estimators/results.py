@@ -100,18 +100,11 @@ class HierarchicalModel(BaseHierarchical):
 
         The standard errors, p-values and intervals are valid only on rows that played no part in
         the selection, the tuning included. On the training rows they are too optimistic, and
-        there is a warning.
+        there is a warning. The model itself is not changed.
 
         Parameters
         ----------
-        X, y, sample_weight, offset, strata
-            As for ``fit``. The model itself is not changed.
-        level : float, default=0.95
-            The confidence level: of t intervals for ``lm``, else of Wald intervals.
-        errors : {"model", "robust"}, default="model"
-            "robust" gives sandwich errors, which hold under heteroscedasticity and overdispersion:
-            HC3, or for Cox those of ``coxph(robust = TRUE)``.
-        groups : array of shape (rows,), optional
+        groups
             For robust errors: rows with the same label may be correlated.
 
         Returns
@@ -143,16 +136,16 @@ class HierarchicalModel(BaseHierarchical):
 
         Parameters
         ----------
-        X, sample_weight, offset
-            The rows to average over, as for ``fit``.
-        by : str or array of shape (rows,), optional
+        X
+            The rows to average over.
+        by : str or array of shape (rows,)
             A column of X, or a label for each row, to average within. A numeric predictor with more
             than six values is cut at its quartiles.
-        y : Series or array of shape (rows,), optional
+        y : Series or array of shape (rows,)
             The response of rows that played no part in the selection. The effects are then those
             of `refit`, and have intervals.
-        strata, level, errors, groups
-            As for `refit`, if y is given.
+        groups
+            For robust errors: rows with the same label may be correlated.
 
         Returns
         -------
@@ -178,8 +171,9 @@ class HierarchicalModel(BaseHierarchical):
 
         Parameters
         ----------
-        goal : {"max", "min"}
-        bounds : dict, optional
+        goal : one of "max", "min"
+            Whether to seek the greatest prediction or the least.
+        bounds : dict
             By column: ``(low, high)``, where None is the training range's end; a list of levels; or
             one value to hold it at. By default the training range, and every level.
 
@@ -196,11 +190,6 @@ class HierarchicalModel(BaseHierarchical):
 
     def plot_interactions(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a map of the selected pairs and squares, coloured by standardized coefficient.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new pyplot figure.
 
         Returns
         -------
@@ -230,13 +219,15 @@ class HierarchicalModel(BaseHierarchical):
 
         Parameters
         ----------
-        name, other : str
-            Columns of X: numbers or factors.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new pyplot figure.
-        X, y, sample_weight, offset, strata : optional
-            Rows, as for ``fit``. X adds a rug, and y partial residuals.
-        output : optional
+        name : str
+            The column to draw: a numeric predictor or a factor.
+        other : str
+            A second column, to draw the two together.
+        X
+            Rows to draw as a rug.
+        y
+            Their response, which adds partial residuals.
+        output : label
             The one class or response to draw, of a model that has several.
 
         Returns
@@ -290,11 +281,16 @@ class HierarchicalModel(BaseHierarchical):
         ----------
         path : str or path
             Replaced in one step, so a failure leaves an older file whole.
-        X, y, sample_weight, offset, strata : optional
-            Rows, as for ``fit``. X adds average effects and rugs; y adds partial residuals, and
-            residual or calibration plots. The page then shows values of single rows.
-        assessment, significance, effects : DataFrame, optional
-            What ``assess``, ``significance`` and `effects` returned, to be told and tabulated.
+        X
+            Adds average effects and rugs. The page then shows values of single rows.
+        y
+            Adds partial residuals, and residual or calibration plots.
+        assessment : DataFrame
+            What ``assess`` returned, to be told and tabulated.
+        significance : DataFrame
+            What ``significance`` returned.
+        effects : DataFrame
+            What `effects` returned.
         """
         from hstd_r.reporting.page import write_report
 
@@ -311,11 +307,6 @@ class NativeModel(HierarchicalModel):
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out loss against the penalty, or for stepwise the criterion by move.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new pyplot figure.
 
         Returns
         -------
@@ -339,12 +330,10 @@ class NativeModel(HierarchicalModel):
     ) -> Path:
         """Write the data and an R script that redoes the fit and compares the coefficients.
 
-        A copy of the model is fitted first, to make sure that these are its data.
+        Give it what ``fit`` was given. A copy of the model is fitted first, to make sure of that.
 
         Parameters
         ----------
-        X, y, sample_weight, offset, validation, groups, strata
-            What ``fit`` was given.
         directory : str or path
             Created if need be. Only the unedited files of an earlier export are replaced.
 
@@ -380,13 +369,6 @@ class Regressor(RegressorMixin, NativeModel):
     def predict(self, X: Table, *, offset: PerRow | None = None) -> Floats:
         """Predict the response's mean, or for Cox the linear predictor. This needs no R.
 
-        Parameters
-        ----------
-        X : DataFrame or array of shape (rows, columns)
-            A frame's columns are matched by name, and extra ones are ignored.
-        offset : array of shape (rows,) or float, optional
-            Required if the fit had one.
-
         Returns
         -------
         numpy.ndarray of shape (rows,)
@@ -403,11 +385,6 @@ class Regressor(RegressorMixin, NativeModel):
         strata: PerRow | None = None,
     ) -> float:
         """Return R², or for Cox Harrell's concordance.
-
-        Parameters
-        ----------
-        X, y, sample_weight, offset, strata
-            As for `fit`.
 
         Returns
         -------
@@ -428,11 +405,9 @@ class Regressor(RegressorMixin, NativeModel):
 
         Parameters
         ----------
-        X, offset
-            As for `predict`.
-        times : float or list of float, optional
+        times : float or list of float
             By default, the times of the training rows' events.
-        strata : array of shape (rows,) or one label, optional
+        strata : array of shape (rows,) or one label
             Required if the fit had them.
 
         Returns
@@ -455,11 +430,9 @@ class Regressor(RegressorMixin, NativeModel):
 
         Parameters
         ----------
-        X, offset, strata : optional
+        X
             Up to eight rows get a curve each. More get the curves of their 10th, 50th and 90th
             percentile of risk, or of each stratum's median. By default, a row of training means.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default on a new pyplot figure.
 
         Returns
         -------
@@ -476,13 +449,6 @@ class Classifier(ClassifierMixin, NativeModel):
     def decision_function(self, X: Table, *, offset: PerRow | None = None) -> Floats:
         """Return the log-odds of the second class, or if multiclass each class's predictor.
 
-        Parameters
-        ----------
-        X : DataFrame or array of shape (rows, columns)
-            A frame's columns are matched by name, and extra ones are ignored.
-        offset : array or float, optional
-            Required if the fit had one.
-
         Returns
         -------
         numpy.ndarray of shape (rows,) or (rows, classes)
@@ -491,11 +457,6 @@ class Classifier(ClassifierMixin, NativeModel):
 
     def predict_proba(self, X: Table, *, offset: PerRow | None = None) -> Floats:
         """Return the probability of each class, in the order of ``classes_``.
-
-        Parameters
-        ----------
-        X, offset
-            As for `decision_function`.
 
         Returns
         -------
@@ -506,11 +467,6 @@ class Classifier(ClassifierMixin, NativeModel):
 
     def predict(self, X: Table, *, offset: PerRow | None = None) -> NDArray:
         """Return the likeliest class.
-
-        Parameters
-        ----------
-        X, offset
-            As for `decision_function`.
 
         Returns
         -------
@@ -526,5 +482,5 @@ class Classifier(ClassifierMixin, NativeModel):
         *,
         offset: PerRow | None = None,
     ) -> float:
-        """Return the accuracy, with the arguments of `fit`."""
+        """Return the accuracy."""
         return fitted_model(self).score(X, y, sample_weight, offset)

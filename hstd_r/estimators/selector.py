@@ -9,7 +9,8 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
 
 from hstd_r.design.frames import Floats
-from hstd_r.estimators.base import fitted_model, with_design_parameters
+from hstd_r.estimators.base import fitted_model
+from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
@@ -33,7 +34,7 @@ def _has_probabilities(selector: "HierarchicalSelector") -> bool:
     return hasattr(selector.estimator, "predict_proba")
 
 
-@with_design_parameters
+@documented
 class HierarchicalSelector(HierarchicalModel):
     """Strong heredity for any linear model that has ``coef_``. Needs no R.
 
@@ -43,7 +44,6 @@ class HierarchicalSelector(HierarchicalModel):
         A clone is fitted to the design as it is, so it sees products that are not scaled again.
         Its link must be the identity, the log or a classifier's. A search such as
         ``GridSearchCV`` around one also works.
-    {design_parameters}
 
     Attributes
     ----------
@@ -75,10 +75,9 @@ class HierarchicalSelector(HierarchicalModel):
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
-            Numbers, text, categories and booleans, with nothing missing.
-        y : Series or array of shape (rows,)
-        sample_weight : array of shape (rows,), optional
+        y
+            Numbers, or for a classifier the labels.
+        sample_weight : array of shape (rows,)
             Passed on, if the estimator takes weights.
 
         Returns
@@ -103,11 +102,6 @@ class HierarchicalSelector(HierarchicalModel):
 
     def predict(self, X: Table) -> NDArray:
         """Predict the response's mean, or the likeliest class.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (rows, columns)
-            A frame's columns are matched by name, and extra ones are ignored.
 
         Returns
         -------

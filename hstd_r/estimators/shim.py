@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.design.frames import Floats
+from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import Regressor
 from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs import parameters
@@ -22,6 +23,7 @@ _SMALLEST = 1e-30
 _LARGEST = 1e30
 
 
+@documented
 class Shim(Regressor):
     """The strong heredity interaction model of Choi, Li and Zhu, fitted in plain R.
 
@@ -31,27 +33,17 @@ class Shim(Regressor):
 
     Parameters
     ----------
-    solver : {"exact", "lqa"}, default="exact"
+    solver : one of "exact", "lqa"
         "exact" is coordinate descent with true zeros, and ignores the units of X and y. "lqa" is
         the iteration of the paper's simulations: its grid is in the units of y, it leaves
         coefficients near 1e-10 in the model, and it needs more rows than terms.
-    lambdas : float or list of float, optional
+    lambdas : float or list of float
         The overall penalties to try, by default the solver's own.
-    ratios : float or list of float, optional
+    ratios : float or list of float
         How heavily second-order terms are penalised beside main effects, by default the solver's
         own. Each is tried with each lambda; one lambda with one ratio is fitted untuned.
-    cv : int, splitter or array of shape (rows,), default=5
-        A number of folds, any splitter, or each row's fold.
-    random_state : int or None, default=0
+    random_state : int or None
         Seeds the folds, which are those of `HierarchicalLasso`.
-    interactions : bool or list of pairs of names, default=True
-        All pairs, none, or those listed, such as ``[("age", "bmi")]``.
-    squares : bool or list of names, default=True
-        All squares, none, or those of the listed columns. A two-valued column has none.
-    guard : bool, default=False
-        As for `HierarchicalLasso`.
-    n_jobs : int, optional
-        How many folds to fit at once, as for `HierarchicalLasso`. The result is the same.
 
     Attributes
     ----------
@@ -99,18 +91,15 @@ class Shim(Regressor):
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
-            Numbers, text, categories and booleans, with nothing missing.
-        y : Series or array of shape (rows,)
-        sample_weight : array of shape (rows,), optional
+        y
+            A numeric response.
+        sample_weight : array of shape (rows,)
             Weights of the squared residuals. Only their proportions matter.
-        offset : array of shape (rows,), optional
+        offset
             Added to the linear predictor.
-        validation : tuple, optional
+        validation : tuple
             ``(X, y)``, ``(X, y, weights)`` or ``(X, y, weights, offset)``: rows to tune on, in
             place of cross-validation.
-        groups : array of shape (rows,), optional
-            Rows with the same label stay in one fold. A splitter is handed them.
 
         Returns
         -------

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from hstd_r.estimators.base import with_design_parameters
+from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import Classifier, NativeModel, Regressor
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
@@ -51,16 +51,12 @@ class BaseStepwise(NativeModel):
 
         Parameters
         ----------
-        X : DataFrame or array of shape (rows, columns)
-            Numbers, text, categories and booleans; with nothing missing, unless ``guard`` is on.
-        y : Series or array of shape (rows,)
-            For Cox, the columns time and event, or start, stop and event.
-        sample_weight : array of shape (rows,), optional
+        y
+            The response. For Cox, the columns time and event, or start, stop and event.
+        sample_weight : array of shape (rows,)
             The weights of ``lm``, ``glm`` or ``coxph``. Rows of weight 0 do not count in n.
-        offset : array of shape (rows,), optional
+        offset
             Added to the linear predictor.
-        strata : array of shape (rows,), optional
-            For Cox: rows with the same label share a baseline hazard.
 
         Returns
         -------
@@ -119,38 +115,24 @@ def _refuse_family(family: Family) -> None:
         )
 
 
-@with_design_parameters
+@documented
 class HierarchicalStepwise(Regressor, BaseStepwise):
     """Stepwise regression with interactions and squares under strong heredity, as R's ``step``.
 
     Parameters
     ----------
-    family : str, default="gaussian"
+    family : str
         "gaussian", "poisson" or "cox"; "gamma" or "negative_binomial", with log links; "binomial",
         for shares with the trials as ``sample_weight``.
-    family_args : dict, optional
+    family_args : dict
         The negative binomial needs its theta, such as ``{"theta": 2}``. For Cox,
         ``{"ties": "efron"}`` takes Efron's rule for tied times in place of Breslow's.
-    start : {"auto", "null", "full"}, default="auto"
-        The first model: the intercept and ``keep``, or every term. "auto" is "full" for a backward
-        search, and otherwise "null".
-    direction : {"both", "forward", "backward"}, default="both"
-        The moves allowed.
-    criterion : {"aic", "aicc", "bic"}, default="aic"
-        ``step``'s ``k = 2``, that with the correction for small samples, or ``k = log(n)``. For
-        Cox, n counts the events.
-    factors : {"levels", "whole"}, default="levels"
-        With "whole", a factor's levels enter and leave together, and so do all the columns of its
-        product with another variable.
-    max_steps : int, default=1000
-        The most moves to make.
-    keep : list of str, default=()
+    keep : list of str
         Terms that are always in the model.
-    engine : {"auto", "step", "fast"}, default="auto"
+    engine : one of "auto", "step", "fast"
         "step" calls R's ``stats::step``. For least squares by levels, "fast" makes the same moves
         without R and reaches far larger designs; "auto" takes it where "step" would need more
         than a few seconds.
-    {design_parameters}
 
     Attributes
     ----------
@@ -191,19 +173,16 @@ class HierarchicalStepwise(Regressor, BaseStepwise):
         return tags
 
 
-@with_design_parameters
+@documented
 class HierarchicalStepwiseClassifier(Classifier, BaseStepwise):
     """Stepwise logistic regression of two classes under strong heredity, by R's ``step``.
 
     Parameters
     ----------
-    start, direction, criterion, factors, max_steps, keep
-        As for `HierarchicalStepwise`.
-    engine : {"auto", "step"}, default="auto"
+    keep
+        Terms that are always in the model.
+    engine : one of "auto", "step"
         Both call R's ``stats::step``.
-    class_weight : dict or "balanced", optional
-        Multiplies each row's weight by that of its class, as in scikit-learn.
-    {design_parameters}
 
     Attributes
     ----------

@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
+from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.families.base import Family, Outcome
 from hstd_r.inference.resampling import Sample, each, generator, read_sample
@@ -23,6 +24,7 @@ _FOLDS = 10
 MODELS = ("null", "main_effects", "model")
 
 
+@documented
 def assess(
     model: HierarchicalModel,
     X: Table,
@@ -43,19 +45,13 @@ def assess(
     ----------
     model : estimator of this package
         Fitted or not. In each fold a clone selects and tunes itself anew.
-    X, y, sample_weight, offset, strata
-        As for the model's ``fit``. Weights, and any ``class_weight``, count in the scores too.
-    groups : array of shape (rows,), optional
+    sample_weight
+        These weights, and any ``class_weight``, count in the scores too.
+    groups : array of shape (rows,)
         Rows with the same label stay in one fold, also in the tuning.
-    cv : int, splitter or array of shape (rows,), optional
+    cv : int, splitter or array of shape (rows,)
         The outer folds. By default the model's own splitter, if it has one; else 10, with
         classes and events spread evenly.
-    n_jobs : int, optional
-        Workers for joblib. The result does not depend on it.
-    random_state : int or None, default=0
-        Seeds the folds.
-    progress : bool, optional
-        Whether to show a progress bar. By default, only on a terminal.
 
     Returns
     -------

@@ -11,6 +11,7 @@ from sklearn.base import clone
 
 from hstd_r.design.frames import Floats
 from hstd_r.estimators.base import fitted_model
+from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.inference.resampling import Sample, each, generator, read_sample
 from hstd_r.inference.splitting import Hypothesis, Test, hypotheses, tests_of
@@ -29,6 +30,7 @@ _UNTESTED = Test(1.0, 0.0, False)
 QUANTILE = 0.15
 
 
+@documented
 def significance(
     model: HierarchicalModel,
     X: Table,
@@ -53,18 +55,10 @@ def significance(
     ----------
     model : estimator of this package
         Fitted or not, of a family that has a ``refit``.
-    X, y, sample_weight, offset, strata
-        As for the model's ``fit``.
-    groups : array of shape (rows,), optional
+    groups : array of shape (rows,)
         Rows with the same label stay in one half and one fold, and the errors are clustered.
-    n_splits : int, default=20
+    n_splits : int
         More splits make the result depend less on ``random_state``.
-    n_jobs : int, optional
-        Workers for joblib. The result does not depend on it.
-    random_state : int or None, default=0
-        Seeds the splits.
-    progress : bool, optional
-        Whether to show a progress bar. By default, only on a terminal.
 
     Returns
     -------

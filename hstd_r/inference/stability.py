@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
+from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.inference.resampling import Positions, Sample, each, generator, read_sample
 from hstd_r.inputs import parameters
@@ -14,6 +15,7 @@ from hstd_r.messages import warn
 from hstd_r.types import PerRow, Seed, Table
 
 
+@documented
 def stability(
     model: HierarchicalModel,
     X: Table,
@@ -36,20 +38,13 @@ def stability(
     model : estimator of this package
         Fitted or not; it is cloned, and each clone tunes itself on its own rows. The factors of a
         fitted model stay factors.
-    X, y, sample_weight, offset, strata
-        As for the model's ``fit``.
-    groups : array of shape (rows,), optional
+    groups : array of shape (rows,)
         Rows with the same label are drawn together, and stay in one fold.
-    n_subsamples : int, default=100
-    fraction : float, default=0.5
+    n_subsamples : int
+        The number of refits.
+    fraction : float
         The share of the rows in a subsample, drawn without replacement and within each class; or
         that of the groups.
-    random_state : int or None, default=0
-        Seeds the subsamples. The result does not depend on ``n_jobs``.
-    n_jobs : int, optional
-        Workers for joblib; its Dask backend works too.
-    progress : bool, optional
-        Whether to show a progress bar. By default, only on a terminal.
 
     Returns
     -------

@@ -45,11 +45,13 @@ def compare_methods(
     X : DataFrame or array of shape (rows, columns)
         Numbers only.
     y : Series or array of shape (rows,)
+        A numeric response.
     top : int or list of int, default=(100, 150, 200)
         How many columns to keep, those with the greatest variance over all rows.
     repeats : int, default=50
         The number of splits; every ``top`` gets the same ones.
     seed : int, default=12345
+        Seeds the splits.
     n_jobs : int, optional
         Workers for joblib. The results do not depend on it.
 

@@ -41,7 +41,7 @@ class Setting:
         This many of the first main effects are 0, which breaks heredity.
     lognormal : bool, default=False
         Whether the predictors are log-normal instead of standard normal.
-    scaling : {"mean_sd", "median_iqr"}, default="mean_sd"
+    scaling : one of "mean_sd", "median_iqr", default="mean_sd"
         The scaling of the paper's lasso and stepwise methods.
     predictors : int, default=10
         The number of columns.

@@ -95,9 +95,10 @@ def simulate(
         and "shim", and estimators; a dict names them. An estimator is cloned, is given
         ``validation=`` if its ``fit`` takes that, and must have a ``coef_`` by term name.
     replicates : int, default=50
+        The number of data sets for each setting.
     seed : int, default=12345
         As for `draw`.
-    stepwise_engine : {"step", "fast", "auto"}, default="step"
+    stepwise_engine : one of "step", "fast", "auto", default="step"
         The engine of the paper's two stepwise methods.
     n_jobs : int, optional
         Workers for joblib. The results do not depend on it.
