@@ -11,7 +11,7 @@ LOCK := conda-linux-64.lock
 SUITES ?= bookworm trixie sid
 STACKS ?= oldest rpy2-3.5 rpy2-newest
 
-.PHONY: demo test lint docs bench test-debian test-stacks setup setup-dev
+.PHONY: demo test coverage lint docs bench test-debian test-stacks setup setup-dev
 .PHONY: test-conda test-glmnet5 test-package test-locked lock locked
 
 demo: setup
@@ -19,6 +19,9 @@ demo: setup
 
 test: setup-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+coverage: export PYTEST_ADDOPTS += --cov --cov-report=term --cov-report=html
+coverage: test
 
 lint: setup-dev
 	$(BIN)/ruff check .

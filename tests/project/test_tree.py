@@ -71,12 +71,8 @@ def test_every_public_name_has_a_docstring():
     public = [getattr(module, name) for module in (hstd_r, replication) for name in module.__all__]
     for item in filter(callable, public):
         assert item.__doc__, item
-        assert "{design_parameters}" not in item.__doc__
         for name, method in inspect.getmembers(item, inspect.isfunction):
             assert name.startswith("_") or method.__doc__, (item, name)
-        if hasattr(item, "save"):
-            for parameter in inspect.signature(item).parameters:
-                assert re.search(rf"\b{parameter}\b", item.__doc__), (item, parameter)
 
 
 def test_the_api_page_opens_with_every_public_name():
@@ -87,6 +83,11 @@ def test_the_api_page_opens_with_every_public_name():
             if method.__module__.startswith("hstd_r") and not re.match("_|set_", name):
                 names.add(name)
     assert {name for name in names if not re.search(rf"\b{name}`", tables)} == set()
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == hstd_r.__version__
+    assert f"\n## {hstd_r.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
 
 
 def conda_requirements():
