@@ -65,7 +65,7 @@ lasso_glmnet <- function(args, relax, frame = parent.frame()) {
     warning = function(condition) {
       if (!grepl("empty model|error code -", conditionMessage(condition))) return()
       warning(
-        "Some unpenalised relaxed refits did not converge, as where classes separate. As in ",
+        "Some unpenalised refits of relax=True did not converge, as where classes separate. As in ",
         "R, they count as models with no term.",
         call. = FALSE
       )

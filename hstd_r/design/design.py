@@ -132,6 +132,14 @@ class Design:
         return centre, np.where(scale > 0, scale, 1.0)
 
 
+def plain_variables(frame: pd.DataFrame) -> tuple[Variable, ...]:
+    """Decide how each column is encoded without the guard."""
+    return tuple(
+        Variable(name) if is_plain_number(dtype) else describe(frame.iloc[:, j], name)
+        for j, (name, dtype) in enumerate(zip(column_names(frame), frame.dtypes, strict=True))
+    )
+
+
 def build_design(
     frame: pd.DataFrame,
     *,
@@ -160,10 +168,7 @@ def build_design(
     if guard:
         variables = guarded_variables(frame.iloc[rows], screens_products, settled)
     else:
-        variables = tuple(
-            Variable(name) if is_plain_number(dtype) else describe(frame.iloc[:, j], name)
-            for j, (name, dtype) in enumerate(zip(column_names(frame), frame.dtypes, strict=True))
-        )
+        variables = plain_variables(frame)
     encoding = Encoding.of(variables, named, len(frame))
     values = encoding.encode(frame)
     low, high = values.min(axis=0), values.max(axis=0)

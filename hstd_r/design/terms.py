@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hstd_r.messages import suggestion
+from hstd_r.messages import Message, Parameter, suggestion
 
 Terms = NDArray[np.int64]
 
@@ -122,8 +122,13 @@ class TermParser:
         """Return the encoded columns that a predictor's name stands for."""
         if str(name) not in self._columns:
             raise ValueError(
-                f"{self._argument} names {name!r}, which is not a column of X or a term made of "
-                f"them.{suggestion(str(name), self._columns)} Write terms as 'a', 'a:b' or 'a^2'."
+                Message(
+                    "{} names {}, which is not a column of X or a term made of them.{} Write terms "
+                    "as 'a', 'a:b' or 'a^2'.",
+                    Parameter(self._argument),
+                    repr(name),
+                    suggestion(str(name), self._columns),
+                )
             )
         return self._columns[str(name)]
 

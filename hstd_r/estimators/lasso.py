@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import pandas as pd
 from sklearn.utils import Tags
@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from hstd_r.bridge.calls import versions
 from hstd_r.estimators.base import fitted_model
 from hstd_r.estimators.docstrings import documented
-from hstd_r.estimators.results import Classifier, NativeModel, Regressor
+from hstd_r.estimators.results import Classifier, HierarchicalModel, Regressor
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
 from hstd_r.families.known import OF_NUMBERS
@@ -36,18 +36,16 @@ from hstd_r.types import (
     ValidationSet,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _Self = TypeVar("_Self", bound="BaseLasso")
 
 
-class BaseLasso(NativeModel):
+class BaseLasso(HierarchicalModel):
     """What the lasso's regressor and classifier share."""
 
     # Groups that scikit-learn routes to an outer splitter have to hold in the inner folds too.
     __metadata_request__fit: ClassVar = {"groups": True}
 
+    _lacks: ClassVar = {}
     _screens_products = True
     _select = staticmethod(fit_lasso)
 
@@ -101,18 +99,6 @@ class BaseLasso(NativeModel):
             one.terms, one.coef[:, 0], one.intercept[0], found.engine, versions(), explained
         )
         return self._build_model(problem, selection, LassoPath.of(problem, found))
-
-    def plot_path(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each standardized coefficient against the penalty, and mark the chosen one.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        from hstd_r.reporting.plots.search import plot_path
-
-        model = fitted_model(self)
-        return plot_path(model, model.search, ax)
 
     def at(self: _Self, s: str | float) -> _Self:
         """Return the model at another lambda of its path, as glmnet's ``s`` does. This needs no R.

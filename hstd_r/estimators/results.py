@@ -4,10 +4,10 @@ Each method hands over to a layer below, which loads matplotlib or Jinja only th
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import MethodType
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 import pandas as pd
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from hstd_r.design.frames import Floats
 from hstd_r.estimators.base import BaseHierarchical, fitted_model
 from hstd_r.families.base import Family
+from hstd_r.families.gaussian import Gaussian
 from hstd_r.model.fitted import term_table
 from hstd_r.postfit.effects import effects
 from hstd_r.postfit.optimum import no_optimum_reason, optimum
@@ -36,7 +37,7 @@ class UnavailableError(AttributeError, ValueError):
     """A method that cannot work for this model, and that ``hasattr`` therefore does not find."""
 
 
-def _unavailable_for(reason: Callable[[Family], str | None]) -> Callable[[_Method], _Method]:
+def _unavailable_for(reason: Callable[[Any], str | None]) -> Callable[[_Method], _Method]:
     """Do as scikit-learn's ``available_if`` does, but with an error that gives the reason."""
 
     class Conditional:
@@ -46,8 +47,7 @@ def _unavailable_for(reason: Callable[[Family], str | None]) -> Callable[[_Metho
         def __get__(self, model: "HierarchicalModel | None", owner: type) -> Callable:
             if model is None:
                 return self._method
-            family = model._known_family()
-            if family is not None and (message := reason(family)):
+            if message := reason(model):
                 raise UnavailableError(message)
             return MethodType(self._method, model)
 
@@ -57,17 +57,22 @@ def _unavailable_for(reason: Callable[[Family], str | None]) -> Callable[[_Metho
 class HierarchicalModel(BaseHierarchical):
     """An estimator that selects terms, and what can be asked of it after its fit."""
 
+    # The methods that cannot work for this kind of estimator, and why.
+    _lacks: ClassVar[Mapping[str, str]] = {
+        "plot_path": "Only the lasso has a coefficient path. Try plot_tuning()."
+    }
+
     def _family(self) -> Family:
         """Return the family that the parameters describe."""
         raise NotImplementedError
 
-    def _known_family(self) -> Family | None:
+    def _known_family(self) -> Family:
         if self.__sklearn_is_fitted__():
             return fitted_model(self).family
         try:
             return self._family()
         except ValueError:
-            return None
+            return Gaussian()
 
     def summary(self) -> pd.DataFrame:
         """Tabulate the terms in the model.
@@ -83,7 +88,7 @@ class HierarchicalModel(BaseHierarchical):
         """
         return term_table(fitted_model(self))
 
-    @_unavailable_for(no_refit_reason)
+    @_unavailable_for(lambda model: no_refit_reason(model._known_family()))
     def refit(
         self,
         X: Table,
@@ -165,7 +170,7 @@ class HierarchicalModel(BaseHierarchical):
         }
         return effects(fitted_model(self), X, y, by, level, errors, data)
 
-    @_unavailable_for(no_optimum_reason)
+    @_unavailable_for(lambda model: no_optimum_reason(model._known_family()))
     def optimum(self, goal: str, bounds: Bounds | None = None) -> pd.Series:
         """Find the predictors' values that make the prediction greatest or least.
 
@@ -301,10 +306,20 @@ class HierarchicalModel(BaseHierarchical):
         frames = {"effects": effects, "assessment": assessment, "significance": significance}
         write_report(model, path, rows, **frames)
 
+    @_unavailable_for(lambda model: model._lacks.get("plot_path"))
+    def plot_path(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each standardized coefficient against the penalty, and mark the chosen one.
 
-class NativeModel(HierarchicalModel):
-    """A model that one of our own selectors chose, so that its search can be shown and redone."""
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.search import plot_path
 
+        model = fitted_model(self)
+        return plot_path(model, model.search, ax)
+
+    @_unavailable_for(lambda model: model._lacks.get("plot_tuning"))
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out loss against the penalty, or for stepwise the criterion by move.
 
@@ -316,6 +331,32 @@ class NativeModel(HierarchicalModel):
 
         return plot_tuning(fitted_model(self), ax)
 
+    @_unavailable_for(lambda model: no_survival_reason(model._known_family()))
+    def plot_survival(
+        self,
+        X: Table | None = None,
+        ax: "Axes | None" = None,
+        *,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+    ) -> "Axes":
+        """Draw a Cox model's survival curves.
+
+        Parameters
+        ----------
+        X
+            Up to eight rows get a curve each. More get the curves of their 10th, 50th and 90th
+            percentile of risk, or of each stratum's median. By default, a row of training means.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.survival import plot_survival
+
+        return plot_survival(fitted_model(self), X, ax, offset, strata)
+
+    @_unavailable_for(lambda model: model._lacks.get("export_r"))
     def export_r(
         self,
         X: Table,
@@ -363,7 +404,7 @@ class NativeModel(HierarchicalModel):
         return export(model, redo, X, validation, directory)
 
 
-class Regressor(RegressorMixin, NativeModel):
+class Regressor(RegressorMixin, HierarchicalModel):
     """A model of numbers, counts or survival times."""
 
     def predict(self, X: Table, *, offset: PerRow | None = None) -> Floats:
@@ -392,7 +433,7 @@ class Regressor(RegressorMixin, NativeModel):
         """
         return fitted_model(self).score(X, y, sample_weight, offset, strata)
 
-    @_unavailable_for(no_survival_reason)
+    @_unavailable_for(lambda model: no_survival_reason(model._known_family()))
     def predict_survival(
         self,
         X: Table,
@@ -417,33 +458,8 @@ class Regressor(RegressorMixin, NativeModel):
         """
         return predict_survival(fitted_model(self), X, times, offset, strata)
 
-    @_unavailable_for(no_survival_reason)
-    def plot_survival(
-        self,
-        X: Table | None = None,
-        ax: "Axes | None" = None,
-        *,
-        offset: PerRow | None = None,
-        strata: PerRow | None = None,
-    ) -> "Axes":
-        """Draw a Cox model's survival curves.
 
-        Parameters
-        ----------
-        X
-            Up to eight rows get a curve each. More get the curves of their 10th, 50th and 90th
-            percentile of risk, or of each stratum's median. By default, a row of training means.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        from hstd_r.reporting.plots.survival import plot_survival
-
-        return plot_survival(fitted_model(self), X, ax, offset, strata)
-
-
-class Classifier(ClassifierMixin, NativeModel):
+class Classifier(ClassifierMixin, HierarchicalModel):
     """A model of two or more classes."""
 
     def decision_function(self, X: Table, *, offset: PerRow | None = None) -> Floats:

@@ -1,7 +1,7 @@
 """Heredity for any scikit-learn linear model."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
@@ -53,6 +53,12 @@ class HierarchicalSelector(HierarchicalModel):
         As for `HierarchicalLasso`, or for a classifier `HierarchicalLassoClassifier`.
     """
 
+    _lacks: ClassVar = {
+        "plot_path": "HierarchicalSelector has no coefficient path. Try plot_interactions().",
+        "plot_tuning": "HierarchicalSelector has no tuning curve of its own. See its estimator_.",
+        "export_r": "HierarchicalSelector fits a Python estimator, which R cannot redo. Use save() "
+        "to keep it, or report() to show it.",
+    }
     _select = staticmethod(wrapped.fit_wrapped)
 
     def __init__(

@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from hstd_r.estimators.docstrings import documented
-from hstd_r.estimators.results import Classifier, NativeModel, Regressor
+from hstd_r.estimators.results import Classifier, HierarchicalModel, Regressor
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
 from hstd_r.families.known import OF_NUMBERS
@@ -25,7 +25,7 @@ _Self = TypeVar("_Self", bound="BaseStepwise")
 _ACTIONS = np.array(["start", "add", "drop"], dtype=object)
 
 
-class BaseStepwise(NativeModel):
+class BaseStepwise(HierarchicalModel):
     """What the stepwise regressor and classifier share."""
 
     _select = staticmethod(fit_stepwise)

@@ -13,7 +13,7 @@ from hstd_r.design.frames import refuse_missing
 from hstd_r.inputs import parameters
 from hstd_r.inputs.data import one_column
 from hstd_r.inputs.problem import Folds, Problem, Split
-from hstd_r.messages import Message, warn
+from hstd_r.messages import Message, Parameter, warn
 
 # The least that cv.glmnet takes.
 _MIN_FOLDS = 3
@@ -71,8 +71,8 @@ def _drawn(problem: Problem, count: int, groups: Folds | None) -> Problem:
         what = "rows" if groups is None else "groups"
         raise ValueError(
             Message(
-                "{} folds need at least {} {}, but {}={}. Lower {cv}.",
-                count,
+                "{} needs at least {} {}, but {}={}. Lower {cv}.",
+                Parameter("cv", str(count)),
                 count,
                 what,
                 noun,

@@ -50,7 +50,7 @@ def _check_aliases(design: Design, aliases: Aliases) -> None:
     if aliases.size:
         term, alias = design.labels(aliases[0])
         warn(
-            f"These rows alias {listed(design.labels(np.unique(aliases[:, 0])))} with other "
+            f"These rows cannot tell {listed(design.labels(np.unique(aliases[:, 0])))} from other "
             f"terms: the effect of {term!r} may as well be that of {alias!r}. summary() lists the "
             "aliases. Add runs that separate them, or leave out the terms that you can rule out."
         )

@@ -190,7 +190,7 @@ def effects(
     }
     if unknown := [label for label, one in found.items() if fit and np.isnan(one["effect"]).any()]:
         warn(
-            f"These rows cannot estimate the effect of {listed(unknown)}, which is NaN. Pass rows "
+            f"These rows cannot tell the effect of {listed(unknown)}, which is NaN. Pass rows "
             "on which every level, and every pair of levels in the model, occurs."
         )
     table = _table(model, found, averager.of_nothing(), names)

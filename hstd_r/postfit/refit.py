@@ -262,7 +262,7 @@ def _report_aliased(model: FittedModel, labels: list[str], aliased: NDArray[np.b
         return
     basis = model.basis
     names = listed(labels[j] for j in np.flatnonzero(aliased))
-    message = f"On these rows {names} is aliased with the other terms"
+    message = f"On these rows {names} is aliased with other terms"
     if model.settings.get("guard"):
         warn(
             f"{message}: NaN, as R gives NA. The guard's columns overlap: a factor's last level "

@@ -28,7 +28,7 @@ def predict_survival(
 def no_survival_reason(family: Family) -> str | None:
     """Say why a family has no survival curve."""
     if family.has_intercept:
-        return 'Only a Cox model has survival curves. Fit HierarchicalLasso(family="cox").'
+        return 'This model has no survival curve. For one, fit HierarchicalLasso(family="cox").'
     return None
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from hstd_r.design.design import plain_variables
 from hstd_r.design.encoding import Encoding
 from hstd_r.design.frames import as_frame, column_names, has_names
 from hstd_r.families.gaussian import Gaussian
@@ -62,7 +63,7 @@ def compare_methods(
         ``mse_se`` on the test rows, and the mean number of ``terms`` in the model.
     """
     frame = as_frame(X)
-    encoding = Encoding.learn(frame, has_names(X))
+    encoding = Encoding.of(plain_variables(frame), has_names(X))
     if factors := [variable.name for variable in encoding.variables if variable.levels]:
         raise ValueError(f"Columns are ranked by variance, so {listed(factors)} must be dropped.")
     values = pd.DataFrame(encoding.encode(frame), columns=column_names(frame))

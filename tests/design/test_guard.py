@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hstd_r import HierarchicalFeatures
-from hstd_r.design.encoding import guarded_variables
+from hstd_r.design.guard import guarded_variables
 from tests.support_guard import raw_table
 
 

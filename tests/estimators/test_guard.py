@@ -152,7 +152,7 @@ def test_refit_is_least_squares_even_with_a_column_for_every_level():
     rows = X["site"].isin(["east", "north", "south"])
     model.fit(X[rows], Y[rows])
     other, y = (part[4:][lambda _: _.index % 29 != 5] for part in raw_table(seed=1))
-    with pytest.warns(UserWarning, match=r"'site\[south\]' cannot be told"):
+    with pytest.warns(UserWarning, match=r"'site\[south\]' is aliased"):
         table = model.refit(other, y)
     age, site = other["age"], other["site"]
     plain = [age**0, age, site == "east", site == "north", age * (site == "south")]

@@ -170,7 +170,7 @@ def test_a_guarded_model_with_every_level_is_refitted_against_its_last():
     kept = ["a", "f", "a:f"]
     model = HierarchicalLasso(lambdas=1e6, keep=kept, guard=True).fit(X, y)
     X, y = X[X["a"].between(0, 6)], y[X["a"].between(0, 6)]
-    with pytest.warns(UserWarning, match=r"'f\[r\]', 'a:f\[r\]' cannot be told"):
+    with pytest.warns(UserWarning, match=r"'f\[r\]', 'a:f\[r\]' is aliased"):
         table = model.refit(X, y).dropna()
     last = X.assign(f=pd.Categorical(X["f"], ["r", "p", "q"]))
     plain = HierarchicalLasso(lambdas=1e6, keep=kept).fit(last[1:], y[1:]).refit(last, y)

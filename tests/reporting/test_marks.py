@@ -189,7 +189,7 @@ def test_rows_that_do_not_fit_the_plot_are_refused():
         (lambda: model.plot_effect("b", X=X[["a"]]), "lacks the column 'b'"),
         (lambda: model.plot_effect("a", X=X, y=Y[:9]), "inconsistent numbers"),
         (lambda: model.plot_effect("a", output="y"), "one output"),
-        (model.plot_survival, "no survival curve"),
+        (lambda: model.plot_survival(), "no survival curve"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()

@@ -204,12 +204,24 @@ def test_without_axes_a_new_figure_is_made(lasso):
     pyplot.close(ax.figure)
 
 
+def test_an_estimator_shows_only_the_methods_that_can_work(lasso):
+    conditional = ["plot_path", "plot_tuning", "export_r", "plot_survival", "refit", "optimum"]
+
+    def shown(model):
+        return [name for name in conditional if hasattr(model, name)]
+
+    assert shown(lasso) == ["plot_path", "plot_tuning", "export_r", "refit", "optimum"]
+    assert shown(HierarchicalLasso("cox")) == conditional
+    assert shown(HierarchicalLasso("mgaussian")) == conditional[:3]
+    assert shown(HierarchicalSelector(Ridge())) == ["refit", "optimum"]
+
+
 def test_what_does_not_apply_is_refused(lasso):
     with pytest.warns(UserWarning, match="constant"):
         other = HierarchicalSelector(Ridge()).fit(X.assign(flat=1.0), Y)
     for call, message in [
-        (other.plot_path, "no coefficient path"),
-        (other.plot_tuning, "no tuning curve"),
+        (lambda: other.plot_path(), "no coefficient path"),
+        (lambda: other.plot_tuning(), "no tuning curve"),
         (lambda: other.plot_effect("flat"), "left out of the fit"),
         (lambda: lasso.plot_effect("A"), "Did you mean 'a'"),
         (lambda: lasso.plot_effect("a", "a"), "both 'a'"),

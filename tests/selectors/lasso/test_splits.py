@@ -1,5 +1,7 @@
 """Held-out losses against plain R: on any splits, and of one lambda."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,7 +99,7 @@ def test_the_losses_are_plain_rs(data, expected, number, engine):
         offset=None if family in ("multinomial", "mgaussian") else data["offset"],
         strata=data["stratum"] if case["family"] == "strata" else None,
     )
-    fit = fit_lasso(problem, options)
+    fit = fit_lasso(problem, replace(options, penalties_to_try=(1.0,)))
     path, tuning = fit.path, fit.tuning
     tolerance = 1e-8 if engine == "dense" else 1e-5
     assert_allclose(path.lambdas, wanted["lambda"], rtol=1e-9)
