@@ -123,3 +123,8 @@ def collecting(quiet: bool = False) -> Iterator[Cautions]:
         yield found
     finally:
         _collector.reset(token)
+
+
+def once_each() -> contextlib.AbstractContextManager:
+    """Return a block in which no warning is repeated."""
+    return contextlib.nullcontext() if _collector.get() else collecting()

@@ -1,4 +1,4 @@
-# A family as Python describes it (hstd_r/families/r_call.py), in the forms that R takes.
+# A family as Python describes it (RCall in hstd_r/families/base.py), in the forms that R takes.
 
 family_object <- function(family) {
   require_package(family$package)
@@ -16,11 +16,18 @@ glmnet_response <- function(family, y, strata = NULL) {
     classes = factor(y),
     survival = {
       if (ncol(y) == 2 && is.null(strata)) return(`colnames<-`(y, c("time", "status")))
+      # glmnet 4 refuses a stratum with under three rows at risk, unless rows have a start.
+      if (ncol(y) == 2 && has_thin_stratum(y, strata)) y <- cbind(0, y)
       y <- survival_times(y)
       if (is.null(strata)) y else glmnet::stratifySurv(y, strata + 1)
     },
     y
   )
+}
+
+has_thin_stratum <- function(y, strata) {
+  first_event <- stats::ave(ifelse(y[, 2] > 0, y[, 1], Inf), strata, FUN = min)
+  min(rowsum(1 * (y[, 1] >= first_event), strata)) < 3
 }
 
 survival_times <- function(y) {

@@ -18,15 +18,15 @@ lasso_scoring <- function(extra) {
 # without the offset, and `tested` marks the test rows. See family.R for `family` and `y`.
 lasso_cox_split <- function(eta, y, family, weights, offset, strata, tested, measure, grouped,
                             rescaled, ties) {
-  y <- glmnet_response(family, y, strata)
+  response <- function(rows) glmnet_response(family, y[rows, , drop = FALSE], strata[rows])
   if (measure == "C") {
     # cv.glmnet leaves the offset out of this measure.
-    held_out <- y[tested, , drop = FALSE]
+    held_out <- glmnet_response(family, y, strata)[tested, , drop = FALSE]
     return(apply(eta[tested, , drop = FALSE], 2, glmnet::Cindex, held_out, weights[tested]))
   }
   deviance <- function(rows) {
     args <- list(
-      pred = eta[rows, , drop = FALSE], y = y[rows, , drop = FALSE], offset = offset[rows],
+      pred = eta[rows, , drop = FALSE], y = response(rows), offset = offset[rows],
       weights = weights[rows], std.weights = rescaled
     )
     do.call(glmnet::coxnet.deviance, c(args, lasso_ties(glmnet::coxnet.deviance, ties)))

@@ -1,6 +1,7 @@
 """Which column plays which part, and reading each as its part needs it."""
 
 import argparse
+import csv
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,12 +11,13 @@ import pandas as pd
 
 from hstd_r.cli.attempt import Attempt
 from hstd_r.cli.flags import form_of_target
+from hstd_r.design.spelling import YES_OR_NO, LevelIndex
+from hstd_r.families.cox import warn_of_censoring_name
 from hstd_r.tables.numbers import MISSING_NUMBERS, is_number
 from hstd_r.tables.numeric import read_numbers
 from hstd_r.tables.source import Column, Fix, TableError, quote, quote_some
-from hstd_r.tables.table import NameIndex, Table, nearest, not_found
+from hstd_r.tables.table import Table, nearest, not_found
 from hstd_r.tables.values import (
-    YES_OR_NO,
     NotAPredictor,
     read_categories,
     read_known_levels,
@@ -153,9 +155,10 @@ def read_for_fit(
         )
     if not values and not attempt.errors:
         raise table.source.error("no column is left as a predictor. A fit needs at least one.")
-    for text in args.reference or () if not attempt.errors else ():
-        with attempt.going_on():
-            _put_first(table, values, text)
+    for flag in ("levels", "reference") if not attempt.errors else ():
+        for text in getattr(args, flag) or ():
+            with attempt.going_on():
+                _put_first(table, values, f"--{flag}", text)
     return values
 
 
@@ -172,26 +175,31 @@ def _read(table: Table, column: Column, is_marked: bool, args: argparse.Namespac
     return read
 
 
-def _put_first(table: Table, values: Values, text: str) -> None:
-    """Obey ``--reference COL=LEVEL``, in which both the name and the level may hold a "="."""
+def _put_first(table: Table, values: Values, flag: str, text: str) -> None:
+    """Obey ``--reference COL=LEVEL`` or ``--levels COL=A,B``. Any name may hold a "="."""
     splits = [(text[:i], text[i + 1 :]) for i, letter in enumerate(text) if letter == "="]
     if not splits:
-        raise TableError(f"--reference needs COL=LEVEL, such as arm=placebo, not {quote(text)}.")
-    name, level = next((split for split in splits if table.find_all(split[0])), splits[0])
-    column = table.find(name, "--reference")
+        raise TableError(f"{flag} needs COL=LEVEL, such as arm=placebo, not {quote(text)}.")
+    name, given = next((split for split in splits if table.find_all(split[0])), splits[0])
+    column = table.find(name, flag)
     if column not in values:
         raise TableError(
-            f"--reference names {quote(column.name)}, which is not a predictor. Take it out."
+            f"{flag} names {quote(column.name)}, which is not a predictor. Take it out."
         )
     if not isinstance(values[column], pd.Categorical):
-        problem = f"--reference needs levels, but column {quote(column.name)} is read as numbers."
+        problem = f"{flag} needs levels, but column {quote(column.name)} is read as numbers."
         raise TableError(f"{problem} Add --categorical for it.", Fix("--categorical", column.name))
     levels = list(values[column].categories)
     names = list(map(str, levels))
-    if len(found := NameIndex(names).find(level)) != 1:
-        fixes = [Fix("--reference", f"{name}={near}", text) for near in nearest(level, names)[:1]]
-        raise TableError(f"for --reference {name}, {not_found('level', level, names)}", *fixes)
-    values[column] = values[column].reorder_categories([levels.pop(found[0]), *levels])
+    wanted = next(csv.reader([given]), [""]) if flag == "--levels" else [given]
+    first = []
+    for level in wanted:
+        if len(found := LevelIndex(names).find(level)) != 1:
+            near = nearest(level, names)[:1] if len(wanted) == 1 else []
+            fixes = [Fix(flag, f"{name}={one}", text) for one in near]
+            raise TableError(f"for {flag} {name}, {not_found('level', level, names)}", *fixes)
+        first.append(levels[found[0]])
+    values[column] = values[column].reorder_categories(list(dict.fromkeys(first + levels)))
 
 
 def find_fitted(table: Table, kinds: Kinds, attempt: Attempt) -> dict[str, Column]:
@@ -240,6 +248,7 @@ def read_part(table: Table, column: Column, part: str) -> Any:
     if part in ("strata", "groups"):
         return read_categories(table, column)
     if part == "event":
+        warn_of_censoring_name(column.name)
         return _read_events(table, column)
     cells = [] if column.kind == "numbers" else table.to_parse(column)
     has_stored = column.numbers is not None and np.isfinite(column.numbers).any()

@@ -32,12 +32,14 @@ class Dataset(NamedTuple):
     """Rows to fit or tune on, indexed by their lines so that an estimator's errors name those.
 
     `extras` are the other arguments of ``fit``, and `reading` is how the table was written.
+    `own_offset` is the offset without any exposure.
     """
 
     X: pd.DataFrame
     y: pd.Series | pd.DataFrame
     extras: dict[str, Any]
     reading: dict[str, Any]
+    own_offset: Any
 
 
 def training_data(table: Table, args: argparse.Namespace, attempt: Attempt) -> Dataset:
@@ -149,7 +151,11 @@ def _assemble(
         **{part: list(read[part]) for part in ("offset", "exposure", "strata") if part in read},
     }
     return Dataset(
-        X, y, {key: value for key, value in extras.items() if value is not None}, reading
+        X,
+        y,
+        {key: value for key, value in extras.items() if value is not None},
+        reading,
+        one.get("offset", 0),
     )
 
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from os.path import expanduser
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import hstd_r
 from hstd_r.cli.flags import add_method_arguments, build_estimator, check_combination
@@ -17,6 +17,9 @@ from hstd_r.cli.reading import DATA_HELP, add_reading_arguments, read_options
 from hstd_r.cli.terminal import note
 from hstd_r.tables.files import STANDARD_INPUT
 from hstd_r.tables.source import Fix
+
+if TYPE_CHECKING:
+    from hstd_r.cli.dataset import Dataset
 
 HELP = "fit a model to a table and print its terms"
 
@@ -40,12 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--columns", action="append", metavar="COLS", help="the predictors (default: all others)")
     add("--exclude", action="append", metavar="COLS", help="columns to leave out")
     add("--categorical", action="append", metavar="COLS", help="columns of category codes")
-    add(
-        "--reference",
-        action="append",
-        metavar="COL=LEVEL",
-        help="a factor's base (not with --guard)",
-    )
+    add("--reference", action="append", metavar="COL=LEVEL", help="a factor's base")
+    add("--levels", action="append", metavar="COL=A,B", help="the order of a factor's levels")
     add("--weights", metavar="COL", help="the weight of each row")
     add("--offset", action="append", metavar="COL", help="added to the linear predictor")
     add("--exposure", metavar="COL", help="with a log link, its log is the offset")
@@ -71,11 +70,13 @@ def run(args: argparse.Namespace) -> int:
 
     check_combination(args)
     check_destinations(args)
-    (X, y, extras, reading), named, rows_read = read_or_stop(args, _read)
+    data, named, rows_read = read_or_stop(args, _read)
+    X, y, extras, reading, _ = data
     # Only now, so that a table is refused without the wait for scikit-learn.
     from sklearn.utils.validation import has_fit_parameter
 
     from hstd_r.estimators.base import fitted_model
+    from hstd_r.inference.significance import require_testable
     from hstd_r.storage.model_file import write_model
 
     model = build_estimator(args, named)
@@ -83,6 +84,8 @@ def run(args: argparse.Namespace) -> int:
     if given.keys() != extras.keys() and not (args.assess or args.significance):
         raise ValueError(f"--groups does not apply to --method {args.method}. Leave it out.")
     by = _subgroup_column(named["by"], X)
+    if args.significance:
+        require_testable(model, X, y, "--significance")
     model.fit(X, y, **given)
 
     fitted = dataclasses.replace(fitted_model(model), reading=reading)
@@ -97,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
     answers: dict[str, Any] = {}
     try:
         _write(args.save, lambda path: write_model(fitted, path))
-        answers.update(_ask(args, model, X, y, rows, extras.get("groups"), by))
+        answers.update(_ask(args, model, data, rows, by))
         _write(args.report, lambda path: model.report(path, X, y, **rows, **answers))
         _write(args.export_r, lambda path: model.export_r(X, y, path, **given))
     finally:
@@ -148,6 +151,7 @@ def _add_questions(parser: argparse.ArgumentParser) -> None:
     add("--assess", action="store_true", help="does it predict better than main effects alone?")
     add("--significance", action="store_true", help="p-values that allow for the selection")
     add("--effects", action="store_true", help="each predictor's average effect")
+    add("--per-exposure", action="store_true", help="the effects per unit of --exposure")
     add("--by", action="append", metavar="COL", help="the effects within this predictor's groups")
 
 
@@ -159,11 +163,21 @@ def _subgroup_column(names: list[str], X: Any) -> str | None:
 
 
 def _ask(
-    args: argparse.Namespace, model: Any, X: Any, y: Any, rows: dict, groups: Any, by: str | None
+    args: argparse.Namespace, model: Any, data: "Dataset", rows: dict, by: str | None
 ) -> Iterator[tuple[str, Any]]:
     """Yield each table that was asked for, under the name that ``report`` has for it."""
-    refits = {"groups": groups, "n_jobs": args.jobs, "random_state": args.seed or 0, **rows}
-    if args.effects or by:
+    X, y = data.X, data.y
+    refits = {
+        "groups": data.extras.get("groups"),
+        "n_jobs": args.jobs,
+        "random_state": args.seed or 0,
+        **rows,
+    }
+    if args.per_exposure:
+        effects = model.effects(X, by=by, **rows | {"offset": data.own_offset})
+        effects.attrs["per_exposure"] = True
+        yield "effects", effects
+    elif args.effects or by:
         yield "effects", model.effects(X, by=by, **rows)
     if args.assess:
         yield "assessment", hstd_r.assess(model, X, y, **refits)

@@ -161,17 +161,12 @@ def check_combination(args: argparse.Namespace) -> None:
         raise ValueError(
             f"--method shim fits the gaussian family only. For {args.family}, use --method lasso."
         )
-    # A multinomial target may turn out to have two classes, which can be tested.
-    if args.significance and not family.has_classes:
-        from hstd_r.postfit.refit import require_refit
-
-        require_refit(family, "--significance")
     for name in _FAMILY_ARGS:
         if getattr(args, name) is not None and name not in family.settable:
             takers = " or ".join(key for key, other in OF_NUMBERS.items() if name in other.settable)
             raise ValueError(f"--{name} is for --family {takers}. Add that, or leave it out.")
-    if args.guard and args.reference:
-        raise ValueError("under --guard no level is a reference. Leave --reference out.")
+    if args.per_exposure and args.exposure is None:
+        raise ValueError("--per-exposure needs --exposure. Add that, or use --effects.")
     for kind in ("interactions", "squares"):
         if getattr(args, kind) and getattr(args, f"no_{kind}"):
             raise ValueError(f"--{kind} and --no-{kind} contradict each other. Leave one out.")

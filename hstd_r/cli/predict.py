@@ -8,6 +8,7 @@ from typing import Any
 import hstd_r
 from hstd_r.cli.output import print_csv
 from hstd_r.cli.reading import DATA_HELP, add_reading_arguments
+from hstd_r.messages import once_each
 
 HELP = "print a saved model's predictions for a table"
 
@@ -50,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
         )
     new = read_or_stop(args, functools.partial(read_new_rows, fitted_model(model)))
     offset = {} if new.offset is None else {"offset": new.offset}
-    results = _predict(model, fitted_model(model).family.outputs, new.X, offset)
+    with once_each():
+        results = _predict(model, fitted_model(model).family.outputs, new.X, offset)
     if args.times:
         times = list(args.times.values())
         curves = model.predict_survival(new.X, times, strata=new.strata, **offset).to_numpy()

@@ -182,13 +182,14 @@ class Polynomial:
         width = frame.shape[1] + len(self.encoding.sources)
         for rows in blocks(len(frame), width, _FRAME_CELLS):
             values = self.encoding.encode(frame.iloc[rows])
-            if not self.encoding.guarded:
-                self._check_reach(values, frame.index[rows])
+            self.check_reach(values, frame.index[rows])
             result[rows] = self.basis.predict(values, self.coef, self.intercept)
         return result
 
-    def _check_reach(self, values: Floats, index: pd.Index) -> None:
+    def check_reach(self, values: Floats, index: pd.Index) -> None:
         """Warn of rows that lie more than its own width beyond a multiplied column's range."""
+        if self.encoding.guarded:
+            return
         terms = self.basis.terms
         columns = tm.columns_in(terms[tm.kind(terms) != tm.MAIN])
         (low, _, high) = self.ranges[:, columns]

@@ -50,6 +50,8 @@ class Design:
         The rows with a positive weight, or None for all.
     original
         The design as the user counts it, before any column is left out.
+    weights
+        The user's, before any class weights. A design of some of the rows has none.
     """
 
     encoding: Encoding
@@ -63,6 +65,7 @@ class Design:
     two_valued: NDArray[np.bool_]
     counted: NDArray[np.bool_] | None
     original: OriginalPositions
+    weights: Floats | None = None
 
     @cached_property
     def z(self) -> Floats:
@@ -76,10 +79,22 @@ class Design:
         """The encoded rows that have a positive weight."""
         return self.values if self.counted is None else self.values[self.counted]
 
+    @property
+    def _scaled_rows(self) -> NDArray[np.bool_] | slice:
+        """The rows that set the centres and scales. Only the guard leaves any out."""
+        return self.counted if self.counted is not None and self.encoding.guarded else slice(None)
+
+    @property
+    def unshifted_centre(self) -> Floats:
+        """The centres before any was moved away from zero."""
+        return centre_and_scale(self.values[self._scaled_rows], self.scaling)[0]
+
     def take(self, rows: NDArray[np.intp]) -> "Design":
         """Return the design of some of the rows, with the centres and scales of all."""
         counted = None if self.counted is None else self.counted[rows]
-        return replace(self, values=self.values.T.take(rows, axis=1).T, counted=counted)
+        return replace(
+            self, values=self.values.T.take(rows, axis=1).T, counted=counted, weights=None
+        )
 
     def labels(self, terms: tm.Terms) -> list[str]:
         """Name terms."""
@@ -128,7 +143,7 @@ class Design:
         return Polynomial(self.encoding, basis, coef[chosen], intercept, self.ranges).pruned()
 
     def _term_scaling(self, columns: Floats) -> tuple[Floats, Floats]:
-        centre, scale, _ = centre_and_scale(columns, self.scaling)
+        centre, scale, _ = centre_and_scale(columns[self._scaled_rows], self.scaling)
         return centre, np.where(scale > 0, scale, 1.0)
 
 
@@ -152,13 +167,13 @@ def build_design(
     weights: Floats | None = None,
     guard: bool = False,
     screens_products: bool = False,
-    settled: tuple[Variable, ...] = (),
+    fixed_guards: tuple[Variable, ...] = (),
 ) -> Design:
     """Encode and scale a training frame.
 
     Weights only tell which rows count for the ranges, for the guard and in making a column vary.
     A selector that `screens_products` gets the guard's hinges, and has to apply
-    `Support` itself, as there may be too many pairs to list. The `settled` variables keep their
+    `Support` itself, as there may be too many pairs to list. The `fixed_guards` variables keep their
     guards, whatever these rows hold.
     """
     if len(frame) < 2:
@@ -166,14 +181,14 @@ def build_design(
     counted = None if weights is None or weights.all() else weights > 0
     rows = slice(None) if counted is None else counted
     if guard:
-        variables = guarded_variables(frame.iloc[rows], screens_products, settled)
+        variables = guarded_variables(frame.iloc[rows], screens_products, fixed_guards)
     else:
         variables = plain_variables(frame)
     encoding = Encoding.of(variables, named, len(frame))
     values = encoding.encode(frame)
     low, high = values.min(axis=0), values.max(axis=0)
     refuse_extreme(low, high, encoding.labels)
-    rounding = 1e-14 * np.maximum(np.abs(low), np.abs(high))
+    rounding = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
     two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
     original = OriginalPositions(encoding.sources[~two_valued], interactions, squares)
     kept = informative(values[rows], encoding)
@@ -187,7 +202,7 @@ def build_design(
     if guard and not screens_products:
         candidates = Support.of(values[rows], two_valued).narrowed(candidates)
 
-    centre, scale, no_range = centre_and_scale(values, scaling)
+    centre, scale, no_range = centre_and_scale(values[rows] if guard else values, scaling)
     no_range &= encoding.forms == PLAIN
     if no_range.any():
         names = listed(encoding.labels[j] for j in np.flatnonzero(no_range))
@@ -211,6 +226,7 @@ def build_design(
         two_valued,
         counted,
         original,
+        weights,
     )
 
 

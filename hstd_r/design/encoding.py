@@ -19,6 +19,7 @@ from hstd_r.design.frames import (
     row_name,
 )
 from hstd_r.design.memory import require_memory
+from hstd_r.design.spelling import LevelIndex, level_text
 from hstd_r.design.terms import TermParser, column_label
 from hstd_r.messages import Message, listed, suggestion, warn
 
@@ -27,7 +28,6 @@ MISSING_LEVEL = "missing"
 PLAIN, MISSING, LOG, HINGE = range(4)
 
 BOOLEAN_LEVELS = ("False", "True")
-_BOOLEAN_OR_MISSING = (*BOOLEAN_LEVELS, MISSING_LEVEL)
 OR_GUARD = Message(" A fit with {guard=True} takes them as they are.")
 
 
@@ -51,6 +51,12 @@ class Guard:
         The levels that have too few rows for a column.
     left_out
         Why the column is no predictor, if it is none.
+    missing_level
+        The name of a factor's missing values, which is none of the user's levels.
+    order
+        A factor's levels in their declared order, if that is not the sorted one.
+    is_quoted
+        Whether the name goes in backticks, as X has a column that is named like one of its forms.
     """
 
     missing: int = 0
@@ -62,6 +68,9 @@ class Guard:
     knots: tuple[float, ...] = ()
     rare: tuple[str, ...] = ()
     left_out: str | None = None
+    missing_level: str = field(default=MISSING_LEVEL, compare=False)
+    order: tuple[str, ...] = field(default=(), compare=False)
+    is_quoted: bool = False
 
     @property
     def forms(self) -> list[int]:
@@ -92,6 +101,8 @@ class Guard:
     def label(self, name: str, form: int) -> str:
         """Name a form: ``x``, ``x[missing]``, ``log(x+1)``, ``max(x-3,0)`` or ``max(3-x,0)``."""
         label = column_label(name, MISSING_LEVEL if form == MISSING else None)
+        if self.is_quoted and form >= LOG and label == name:
+            label = f"`{name}`"
         if form == LOG:
             return f"log({label}{_added(self.shift or 0.0)})"
         if form < HINGE:
@@ -148,17 +159,57 @@ class Variable:
             return self.guard.label(self.name, level)
         return column_label(self.name, self.levels[level] if self.levels else None)
 
-    def codes(self, column: pd.Series) -> NDArray[np.intp]:
-        """Return each row's position among the levels; under the guard, -1 if it has none."""
+    @property
+    def missing_level(self) -> str | None:
+        """The level that the guard made of the missing values, if there were any."""
+        return self.guard.missing_level if self.guard and self.guard.missing else None
+
+    @property
+    def ordered_levels(self) -> list[str]:
+        """A factor's levels as they are shown: in the user's order, if one was declared."""
+        return list((self.guard and self.guard.order) or self.levels or ())
+
+    def find_levels(self, column: pd.Series) -> NDArray[np.intp]:
+        """Return each row's position among the levels, or -1. Another spelling is warned of."""
         assert self.levels is not None
         codes, values = factorize(column, self.name, may_be_missing=self.guard is not None)
         positions = {level: position for position, level in enumerate(self.levels)}
-        if BOOLEAN_LEVELS in (self.levels, self.declared) or self.levels == _BOOLEAN_OR_MISSING:
-            values = [{"0": False, "1": True}.get(level_text(value), value) for value in values]
         positions |= dict.fromkeys(self._check_absent(values), 0)
-        found = np.array([positions.get(level_text(value), -1) for value in values])[codes]
+        texts = [level_text(value) for value in values]
+        if strange := [text for text in texts if text not in positions]:
+            positions |= self._respelled(strange)
+        missing = -1 if self.missing_level is None else positions[self.missing_level]
+        return np.array([*(positions.get(text, -1) for text in texts), missing])[codes]
+
+    def _respelled(self, texts: list[str]) -> dict[str, int]:
+        assert self.levels is not None
+        known = self.declared or self.levels
+        index = LevelIndex(known, self.missing_level)
+        matches = {text: known[found[0]] for text in texts if len(found := index.find(text)) == 1}
+        # 0 and 1 are how any array holds booleans.
+        odd = [
+            text
+            for text in matches
+            if text not in ("0", "1") or matches[text] not in BOOLEAN_LEVELS
+        ]
+        if odd:
+            warn(
+                f"Column {self.name!r} spells its levels otherwise than in the fit, so "
+                f"{listed(odd)} is read as {listed(matches[text] for text in odd)}. If those are "
+                "other levels, name them apart."
+            )
+        self._check_absent(matches.values())
+        positions = {level: position for position, level in enumerate(self.levels)}
+        return {text: positions.get(level, 0) for text, level in matches.items()}
+
+    def codes(self, column: pd.Series) -> NDArray[np.intp]:
+        """Return each row's level, with the guard's rule for one that has none, or an error."""
+        assert self.levels is not None
+        found = self.find_levels(column)
+        if self.guard and self.guard.fill is None:
+            return found
         if self.guard:
-            return np.where(found < 0, positions.get(self.guard.fill, -1), found)  # type: ignore[arg-type]
+            return np.where(found < 0, self.levels.index(str(self.guard.fill)), found)
         if (found < 0).any():
             row = int(found.argmin())
             raise ValueError(
@@ -166,7 +217,7 @@ class Variable:
                     "Column {} has the unseen level {} in {}; the fit saw {}. Correct or "
                     "drop such rows, or fit on data that has the level.{}",
                     repr(self.name),
-                    repr(level_text(values[codes[row]])),
+                    repr(level_text(column.iloc[row])),
                     row_name(column.index, row),
                     listed(self.levels),
                     OR_GUARD,
@@ -189,24 +240,17 @@ class Variable:
         return absent
 
 
-def level_text(value: object) -> str:
-    """Write a level so that 1, 1.0 and "1" are the same one."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
-
-
 def factorize(
     column: pd.Series, name: str, may_be_missing: bool = False
 ) -> tuple[NDArray[np.intp], list]:
-    """Return each row's code and the distinct values. A missing one is the last, or an error."""
+    """Return each row's code and the distinct values. A missing one has -1, or is an error."""
     if not may_be_missing:
         refuse_missing(column.isna().to_numpy(), column.index, f"Column {name!r}", OR_GUARD)
     try:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError) as error:
         raise cell_type_error(name, "lists or other containers") from error
-    return codes, [*values, *([MISSING_LEVEL] if may_be_missing else [])]
+    return codes, list(values)
 
 
 def cell_type_error(name: str, found: str) -> CellTypeError:
@@ -227,7 +271,7 @@ class Encoding:
         Every column of the training X, also those that were left out.
     sources
         For each encoded column, the position of its variable.
-    levels
+    codes
         For each encoded column, the position of the level it indicates. For a numeric predictor it
         is the form, which is 0 but under the guard.
     named
@@ -236,7 +280,7 @@ class Encoding:
 
     variables: tuple[Variable, ...]
     sources: NDArray[np.intp]
-    levels: NDArray[np.intp]
+    codes: NDArray[np.intp]
     named: bool
 
     @classmethod
@@ -255,7 +299,7 @@ class Encoding:
 
     def subset(self, kept: NDArray) -> "Encoding":
         """Return the encoding with only some of its encoded columns."""
-        return replace(self, sources=self.sources[kept], levels=self.levels[kept])
+        return replace(self, sources=self.sources[kept], codes=self.codes[kept])
 
     def only(self, columns: NDArray) -> "Encoding":
         """Return the encoding of these encoded columns, which reads no other variable."""
@@ -278,7 +322,7 @@ class Encoding:
     @cached_property
     def labels(self) -> list[str]:
         """The name of each encoded column."""
-        columns = zip(self.sources.tolist(), self.levels.tolist(), strict=True)
+        columns = zip(self.sources.tolist(), self.codes.tolist(), strict=True)
         return [self.variables[source].label(level) for source, level in columns]
 
     @property
@@ -287,10 +331,14 @@ class Encoding:
         return any(variable.guard for variable in self.variables[:1])
 
     @cached_property
+    def is_factor(self) -> NDArray[np.bool_]:
+        """Which variables are factors."""
+        return np.array([variable.levels is not None for variable in self.variables], bool)
+
+    @cached_property
     def forms(self) -> NDArray[np.intp]:
         """The form of each encoded column; a level counts as plain."""
-        is_factor = np.array([variable.levels is not None for variable in self.variables], bool)
-        return np.where(is_factor[self.sources], PLAIN, self.levels)
+        return np.where(self.is_factor[self.sources], PLAIN, self.codes)
 
     @property
     def hinges(self) -> NDArray[np.bool_]:
@@ -349,7 +397,7 @@ class Encoding:
         """Return the encoded columns of an aligned frame, checking every cell."""
         if self.guarded:
             return self._encode_guarded(frame)
-        is_factor = np.array([variable.levels is not None for variable in self.variables], bool)
+        is_factor = self.is_factor
         plain = np.array([is_plain_number(dtype) for dtype in frame.dtypes], bool) & ~is_factor
         cells = np.empty(frame.shape, order="F")
         if plain.all():
@@ -367,7 +415,7 @@ class Encoding:
             return cells
         values = np.asfortranarray(cells[:, self.sources])
         indicators = is_factor[self.sources]
-        values[:, indicators] = values[:, indicators] == self.levels[indicators]
+        values[:, indicators] = values[:, indicators] == self.codes[indicators]
         return values
 
     def _encode_guarded(self, frame: pd.DataFrame) -> Floats:
@@ -379,7 +427,7 @@ class Encoding:
             if variable.guard and variable.levels is None:
                 raw = raw_numbers(column, f"Column {variable.name!r}")
                 for j in own:
-                    values[:, j] = variable.guard.column(raw, self.levels[j])
+                    values[:, j] = variable.guard.column(raw, self.codes[j])
             else:
-                values[:, own] = variable.codes(column)[:, None] == self.levels[own]
+                values[:, own] = variable.codes(column)[:, None] == self.codes[own]
         return values

@@ -1,5 +1,6 @@
 """The guard's rules for the columns of a training frame, and for their products. None reads y."""
 
+import datetime
 import math
 import re
 from collections.abc import Iterator
@@ -12,10 +13,11 @@ from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
 from hstd_r.design.candidates import Candidates
-from hstd_r.design.encoding import LOG, MISSING_LEVEL, Encoding, Guard, Variable, level_text
+from hstd_r.design.encoding import LOG, MISSING_LEVEL, Encoding, Guard, Variable
 from hstd_r.design.frames import Floats, column_names, raw_numbers
-from hstd_r.design.kinds import AN_ID, NoPredictorError, describe
+from hstd_r.design.kinds import AN_ID, DATES, NoPredictorError, describe
 from hstd_r.design.memory import blocks
+from hstd_r.design.spelling import level_text, unused_name
 from hstd_r.messages import listed, warn
 
 _TAIL = 0.01
@@ -27,19 +29,25 @@ _KNOT_QUANTILES = (0.25, 0.5, 0.75)
 _MAX_COLUMNS_FOR_HINGES = 300
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id|id[\W_].*|rownames|unnamed: 0)|.*[a-z]I[Dd]|[A-Z]ID")
 
+# A batch has drifted if a rule fires on this much more of it, at so many times the odds, and beyond
+# chance.
+_DRIFT_SHARE = 0.1
+_DRIFT_ODDS = 3
+_DRIFT_CHANCE = 1e-4
+
 MIN_ROWS = 10
 _BLOCK_CELLS = 2**17
 _MIN_IN_BLOCK = 64
 
 
 def guarded_variables(
-    frame: pd.DataFrame, hinges: bool, settled: tuple[Variable, ...] = ()
+    frame: pd.DataFrame, hinges: bool, fixed_guards: tuple[Variable, ...] = ()
 ) -> tuple[Variable, ...]:
     """Decide what is done to each column, and warn of those that are no predictors."""
     names = column_names(frame)
     hinges = hinges and len(names) <= _MAX_COLUMNS_FOR_HINGES
     taken = set(names)
-    known = {v.name: v for v in settled if v.guard}
+    known = {v.name: v for v in fixed_guards if v.guard}
     variables = tuple(
         known.get(name) or _variable(column, name, hinges, taken)
         for name, (_, column) in zip(names, frame.items(), strict=True)
@@ -50,11 +58,24 @@ def guarded_variables(
             f"{listed(name for name in reasons if reasons[name] == reason)} ({reason})"
             for reason in dict.fromkeys(reasons.values())
         )
+        dates = [name for name in reasons if reasons[name] == DATES]
+        how = f" For a trend: {_as_number(frame.iloc[:, names.index(dates[0])])}" if dates else ""
         warn(
             f"The guard left out {'; '.join(parts)}. Drop such columns, or turn them into numbers "
-            "or into categories that recur."
+            f"or into categories that recur.{how}"
         )
     return variables
+
+
+def _as_number(column: pd.Series) -> str:
+    """Write the line that turns a column of dates or times into days, or seconds."""
+    cells = f"X[{column.name!r}]"
+    first = column.dropna().iloc[0]
+    if isinstance(first, datetime.time | datetime.timedelta):
+        return f"{cells} = pd.to_timedelta({cells}.astype('string')).dt.total_seconds()"
+    dates = f"{cells}.dt.to_timestamp()" if isinstance(first, pd.Period) else cells
+    since = f"pd.to_datetime({dates}, utc=True) - pd.Timestamp(0, tz='UTC')"
+    return f"{cells} = ({since}) / pd.Timedelta(days=1)"
 
 
 def _variable(column: pd.Series, name: str, hinges: bool, taken: set[str]) -> Variable:
@@ -68,25 +89,28 @@ def _variable(column: pd.Series, name: str, hinges: bool, taken: set[str]) -> Va
         guard = _number(raw_numbers(present, f"Column {name!r}"), name, hinges)
     except NoPredictorError as error:
         return Variable(name, guard=Guard(missing, left_out=error.reason))
-    # X may hold such a column already, and no two can have one name.
-    clashing = {form for form in guard.forms if form >= LOG and guard.label(name, form) in taken}
-    shift = None if LOG in clashing else guard.shift
-    knots = () if clashing - {LOG} else guard.knots
-    return Variable(name, guard=replace(guard, missing=missing, shift=shift, knots=knots))
+    is_quoted = any(form >= LOG and guard.label(name, form) in taken for form in guard.forms)
+    return Variable(name, guard=replace(guard, missing=missing, is_quoted=is_quoted))
 
 
 def _factor(present: pd.Series, name: str, missing: int) -> Variable:
-    counts = {MISSING_LEVEL: missing}
-    for value, count in present.value_counts().items():
+    counts: dict[str, int] = {}
+    for value, count in present.value_counts(sort=False).items():
         counts[level_text(value)] = counts.get(level_text(value), 0) + count
+    missing_level = unused_name(MISSING_LEVEL, [level for level in counts if counts[level]])
+    counts.pop(missing_level, None)
+    counts[missing_level] = missing
+    order = tuple(level for level, count in counts.items() if count)
     # Sorted, so that the order of the categories plays no part even where columns tie.
-    levels = tuple(sorted(level for level, count in counts.items() if count))
+    levels = tuple(sorted(order))
+    is_declared = isinstance(present.dtype, pd.CategoricalDtype) and order != levels
+    guard = Guard(missing, missing_level=missing_level, order=order if is_declared else ())
     if len(levels) <= 2:
         return Variable(
-            name, levels, guard=Guard(missing, fill=max(levels, key=counts.__getitem__))
+            name, levels, guard=replace(guard, fill=max(levels, key=counts.__getitem__))
         )
     rare = tuple(level for level in levels if counts[level] == 1)
-    return Variable(name, levels, guard=Guard(missing, rare=rare))
+    return Variable(name, levels, guard=replace(guard, rare=rare))
 
 
 def _number(raw: Floats, name: str, hinges: bool) -> Guard:
@@ -160,6 +184,51 @@ def _rounded(value: float, size: float) -> float:
     return round(float(value), 2 - math.floor(math.log10(size)))
 
 
+def warn_of_drift(columns: list[tuple[Variable, pd.Series]], training_rows: int) -> None:
+    """Warn, once and by column, where a rule fires on far more of a batch than it did in the fit."""
+    found = [
+        f"{variable.name!r} is {what} in {count:,} of {len(column):,} rows"
+        for variable, column in columns
+        for what, count, before in _rules_fired(variable, column)
+        if _is_far_more(count, len(column), before, training_rows)
+    ]
+    if found:
+        warn(
+            f"These rows are unlike those of the fit: {'; '.join(found)}. The guard predicts them "
+            "by its rules for odd rows, which may mean little. Look for another unit, spelling or "
+            "code for missing."
+        )
+
+
+def _rules_fired(variable: Variable, column: pd.Series) -> Iterator[tuple[str, int, int]]:
+    """Yield what a rule is for, and on how many rows it fires: of these, and of the fit's."""
+    guard = variable.guard
+    assert guard is not None
+    missing = column.isna().to_numpy()
+    yield "missing", int(missing.sum()), guard.missing
+    if variable.levels is None:
+        raw = raw_numbers(column, f"Column {variable.name!r}")
+        low, high = guard.bounds
+        clipped = np.count_nonzero((raw < low) | (raw > high))
+        yield f"clipped to [{low:g}, {high:g}]", int(clipped), guard.clipped
+    elif (unseen := (variable.find_levels(column) < 0) & ~missing).any():
+        names = listed(map(level_text, column[unseen].unique()))
+        # New levels are about as common as those that were seen once (Good and Turing).
+        yield f"unseen ({names})", int(unseen.sum()), len(guard.rare)
+
+
+def _is_far_more(count: int, rows: int, before: int, training_rows: int) -> bool:
+    share = count / rows
+    usual = before / training_rows
+    if count < 2 or share < usual + _DRIFT_SHARE:
+        return False
+    if share * (1 - usual) < _DRIFT_ODDS * usual * (1 - share):
+        return False
+    from scipy.stats import betabinom
+
+    return betabinom.sf(count - 1, rows, before + 1, training_rows - before + 1) < _DRIFT_CHANCE
+
+
 @dataclass(frozen=True, eq=False)
 class Support:
     """Where each column is off its usual value, the median, and in how many rows."""
@@ -212,7 +281,7 @@ def guards_table(encoding: Encoding) -> pd.DataFrame:
 def columns_by_variable(encoding: Encoding) -> list[dict[int, str]]:
     """Return the labels of each variable's encoded columns, by their level or form."""
     columns: list[dict[int, str]] = [{} for _ in encoding.variables]
-    for source, form, label in zip(encoding.sources, encoding.levels, encoding.labels, strict=True):
+    for source, form, label in zip(encoding.sources, encoding.codes, encoding.labels, strict=True):
         columns[source][form] = label
     return columns
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hstd_r.design.encoding import BOOLEAN_LEVELS, Variable, cell_type_error, factorize, level_text
+from hstd_r.design.encoding import BOOLEAN_LEVELS, Variable, cell_type_error, factorize
 from hstd_r.design.frames import is_number, row_name
+from hstd_r.design.spelling import level_text
 
 _DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 _DATE_TEXT = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d))([ T].*)?")
@@ -17,6 +18,7 @@ _MAX_TEXT_LEVELS = 1000
 _MAX_NUMERIC_CODES = 10
 _AS_CATEGORY = "If its values really are categories, mark it with astype('category')."
 AN_ID = "an ID"
+DATES = "dates or times"
 
 
 class NoPredictorError(ValueError):
@@ -73,7 +75,7 @@ def _refuse_other_objects(values: list, name: str) -> None:
         raise NoPredictorError(
             f"Column {name!r} holds dates or times. Turn it into a number, such as days since a "
             f"start, or drop it. {_AS_CATEGORY}",
-            "dates or times",
+            DATES,
         )
     for value in values:
         if not isinstance(value, str) and not is_number(value):

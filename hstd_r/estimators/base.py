@@ -13,6 +13,7 @@ import hstd_r
 from hstd_r.design.frames import as_frame
 from hstd_r.design.guard import guards_table
 from hstd_r.families.base import Family
+from hstd_r.inputs.data import PER_ROW, require_same_index
 from hstd_r.inputs.problem import Problem, Selection, read_problem
 from hstd_r.messages import collecting
 from hstd_r.model.coverage import Coverage
@@ -26,7 +27,7 @@ from hstd_r.types import FilePath
 _Self = TypeVar("_Self", bound="BaseHierarchical")
 _DESIGN_SETTINGS = (
     *("standardization", "scaling", "shift", "interactions", "squares", "guard"),
-    *("_screens_products", "_settled"),
+    *("_screens_products", "_fixed_guards"),
 )
 
 
@@ -47,7 +48,7 @@ class BaseHierarchical(BaseEstimator):
     guard: bool = False
     # No parameters: whether the selector screens the guard's pairs, and guards settled beforehand.
     _screens_products: bool = False
-    _settled: tuple = ()
+    _fixed_guards: tuple = ()
     # The selector: a function of what `_validate` returns.
     _select: Callable[[Problem, Any], Any]
 
@@ -77,6 +78,8 @@ class BaseHierarchical(BaseEstimator):
 
     def _fit(self: _Self, X: Any, y: Any, **data: Any) -> _Self:
         """The way of every fit that selects terms."""
+        per_row = {name: data.get(name) for name in PER_ROW}
+        require_same_index(X=X, y=y, **per_row, cv=getattr(self, "cv", None))
         with collecting() as cautions, progress.showing():
             problem, options = self._validate(X, y, **data)
             found = self._select(problem, options)

@@ -13,7 +13,7 @@ from hstd_r.design.memory import require_memory
 from hstd_r.design.terms import term_labels
 from hstd_r.estimators.base import BaseHierarchical, fitted_model
 from hstd_r.estimators.docstrings import documented
-from hstd_r.inputs.data import aligned, read_design
+from hstd_r.inputs.data import aligned, read_design, require_same_index
 from hstd_r.messages import collecting, listed
 from hstd_r.model.fitted import FittedDesign, term_index
 from hstd_r.types import Names, Pairs, PerRow, Table
@@ -49,6 +49,7 @@ class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
         -------
         self
         """
+        require_same_index(X=X)
         with collecting() as cautions:
             design = read_design(as_frame(X), has_names(X), self._design_settings())
             basis = design.basis(design.all_terms(1, _TOO_LARGE))

@@ -84,7 +84,7 @@ class BaseLasso(HierarchicalModel):
                 'rule="1se" needs the spread between folds. Use rule="min", or drop validation.'
             )
         only = options.penalties_to_try or (1.0,)
-        if len(only) > 1 or at_penalty(problem, options, only[0])[1].has_choice:
+        if at_penalty(problem, options, only[0])[1].has_choice:
             problem = with_folds(problem, X, self.cv, groups)
         return problem, options
 

@@ -240,6 +240,10 @@ class Family:
         """Tell whether glmnet can be given the rows of weight 0."""
         return True
 
+    def unfit_rows(self, outcome: Outcome) -> NDArray[np.bool_] | None:
+        """Mark the rows that tell nothing and would mislead glmnet; None if there are none."""
+        return None
+
     def offset_shift(self, samples: list[Outcome]) -> Floats | None:
         """Return what to add to the offset so that glmnet can fit all rows and each fold's."""
         return None

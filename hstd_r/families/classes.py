@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from hstd_r.design.encoding import level_text
 from hstd_r.design.frames import Floats, is_number, refuse_missing
+from hstd_r.design.spelling import level_text
 from hstd_r.families.base import (
     ERRORS,
     LARGEST_Y,

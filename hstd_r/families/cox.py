@@ -1,5 +1,6 @@
 """Survival times, by Cox's proportional hazards: the family, and its sums over risk sets."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -9,12 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from hstd_r.design.encoding import level_text
 from hstd_r.design.frames import Floats, finite_numbers, refuse_missing
+from hstd_r.design.spelling import level_text
 from hstd_r.families.base import Family, Outcome, RCall, refuse_rows
-from hstd_r.messages import listed
+from hstd_r.messages import listed, warn
 
 _MIN_EVENTS = 5
+_CENSORING = re.compile(r"(?i)(?<!un)(?<!not.)(?<!not)censor|^(is_?)?(cnsr|alive|survived)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +150,15 @@ def strata_of(outcome: Outcome, ties: str = "breslow") -> Iterator[Stratum]:
         yield Stratum(code, rows, start[rows], stop, weights[rows], failed, ties == "efron")
 
 
+def warn_of_censoring_name(name: str) -> None:
+    """Warn if the column that is taken for the event is named for its opposite."""
+    if _CENSORING.search(name):
+        warn(
+            f"The column {name!r} is taken as the event, with 1 for an event and 0 for censoring. "
+            "If its 1 means censored, pass 1 minus it. Else rename it."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Cox(Family):
     """y is (time, event) or (start, stop, event).
@@ -204,6 +215,7 @@ class Cox(Family):
         # scikit-survival, among others, puts the event first.
         if str(columns[-1].name).lower() in ("time", "stop") or columns[0].dtype.kind == "b":
             columns = [*columns[1:], columns[0]]
+        warn_of_censoring_name(str(columns[-1].name))
         *times, event = (
             finite_numbers(column, f"The {'event' if column is columns[-1] else 'time'} in y")
             for column in columns
@@ -268,6 +280,15 @@ class Cox(Family):
     def takes_zero_weights(self, outcome: Outcome) -> bool:
         # glmnet's R code divides by the weight of each risk set.
         return self.is_compiled(outcome)
+
+    def unfit_rows(self, outcome: Outcome) -> NDArray[np.bool_] | None:
+        # glmnet 4 gives a gradient to a row that enters after its stratum's last event.
+        if self.is_compiled(outcome):
+            return None
+        late = np.ones(len(outcome.y), dtype=bool)
+        for stratum in strata_of(outcome):
+            late[stratum.rows] = stratum.start >= stratum.stop[stratum.failed].max()
+        return late if late.any() else None
 
     def kinds(self, y: Floats) -> Floats:
         return y[:, -1]

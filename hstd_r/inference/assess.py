@@ -14,6 +14,7 @@ from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.families.base import Family, Outcome
 from hstd_r.inference.resampling import Sample, each, generator, read_sample
 from hstd_r.inputs import parameters
+from hstd_r.inputs.data import require_same_index
 from hstd_r.inputs.folds import with_folds
 from hstd_r.inputs.problem import Problem, Split
 from hstd_r.messages import Message, collecting, warn
@@ -62,6 +63,7 @@ def assess(
         standard error ``difference_se`` of its pairs of folds. ``attrs`` names the ``loss`` and the
         ``measure``, and counts the ``folds``.
     """
+    require_same_index(y=y, cv=cv)
     sample = read_sample(
         model, X, y, groups, sample_weight=sample_weight, offset=offset, strata=strata
     )

@@ -12,13 +12,14 @@ from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
-from hstd_r.design.encoding import Variable, level_text
+from hstd_r.design.encoding import Variable
 from hstd_r.design.frames import as_frame, column_names
+from hstd_r.design.spelling import level_text
 from hstd_r.estimators.base import fitted_model
 from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.families.base import Outcome
 from hstd_r.inputs import parameters
-from hstd_r.inputs.data import columns_of, read_outcome, response_columns
+from hstd_r.inputs.data import columns_of, read_outcome, require_same_index, response_columns
 from hstd_r.inputs.folds import is_list_of_splits, label_codes
 from hstd_r.messages import collecting, warn
 from hstd_r.model.fitted import FittedModel
@@ -40,7 +41,7 @@ class Sample:
         A code from 0 for each row.
     whole
         The fit to all rows, which settles the family and the factors.
-    settled
+    fixed_guards
         Whether the guard keeps that fit's bounds and knots, so that a term means the same in each.
     """
 
@@ -50,12 +51,12 @@ class Sample:
     groups: Positions | None
     whole: FittedModel
     outcome: Outcome
-    settled: bool = False
+    fixed_guards: bool = False
 
     def fit(self, rows: Positions) -> FittedModel:
         """Fit and tune a clone on these rows. Its warnings are only in its ``cautions``."""
         model = clone(self.estimator)
-        model._settled = self.whole.encoding.variables if self.settled else ()
+        model._fixed_guards = self.whole.encoding.variables if self.fixed_guards else ()
         with collecting(quiet=True):
             return _fit(model, self.frame, self.per_row, self.groups, rows)
 
@@ -79,6 +80,7 @@ def read_sample(
             f"model must be a selecting estimator of hstd_r, not {type(model).__name__}. Wrap a "
             "scikit-learn model in HierarchicalSelector."
         )
+    require_same_index(X=X, y=y, groups=groups, **data, cv=getattr(model, "cv", None))
     frame = as_frame(X)
     size = len(frame)
     frame = frame.set_axis(column_names(frame), axis=1)
@@ -97,7 +99,7 @@ def read_sample(
             # This refuses, if the fit had strata.
             known.family.read_strata(None)
         frame = _with_factors(frame, known.encoding.variables)
-        first._settled = known.encoding.variables
+        first._fixed_guards = known.encoding.variables
     data = {name: value for name, value in data.items() if value is not None}
     for name in data:
         if not has_fit_parameter(model, name):
@@ -169,6 +171,6 @@ def _with_factors(frame: pd.DataFrame, variables: Iterable[Variable]) -> pd.Data
             if {"False", "True"} <= set(variable.levels):
                 text = text.replace({"0": "False", "1": "True"})
             present = set(text.dropna())
-            known = [level for level in variable.levels if level in present]
+            known = [level for level in variable.ordered_levels if level in present]
             frame[variable.name] = pd.Categorical(text, [*known, *sorted(present - set(known))])
     return frame

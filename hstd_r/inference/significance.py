@@ -9,13 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import clone
 
-from hstd_r.design.frames import Floats
+from hstd_r.design.frames import Floats, as_frame
 from hstd_r.estimators.base import fitted_model
 from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.inference.resampling import Sample, each, generator, read_sample
 from hstd_r.inference.splitting import Hypothesis, Test, hypotheses, tests_of
 from hstd_r.inputs import parameters
+from hstd_r.inputs.data import response_columns
 from hstd_r.inputs.problem import Split
 from hstd_r.messages import Message, warn
 from hstd_r.model.fitted import FittedModel, term_index
@@ -70,13 +71,15 @@ def significance(
         row; its p-value is 1.
     """
     count = parameters.whole_number("n_splits", n_splits, 1)
+    if isinstance(model, HierarchicalModel):
+        require_testable(model, X, y, "significance")
     sample = read_sample(
         model, X, y, groups, sample_weight=sample_weight, offset=offset, strata=strata
     )
     require_refit(sample.whole.family, "significance")
     if sample.groups is not None and sample.groups.max() < 3:
         raise ValueError("groups has fewer than 4 labels, too few to test. Make it a column of X.")
-    sample = replace(sample, estimator=_coarser(sample.estimator), settled=True)
+    sample = replace(sample, estimator=_coarser(sample.estimator), fixed_guards=True)
     results = each(tests_of, sample, _splits(sample, count, random_state), n_jobs, progress)
     if failures := [result for result in results if isinstance(result, Exception)]:
         if len(failures) == count:
@@ -92,6 +95,11 @@ def significance(
         )
     splits = [result if isinstance(result, dict) else {} for result in results]
     return _table(splits, _shown(model, sample))
+
+
+def require_testable(model: HierarchicalModel, X: Any, y: Any, asker: str) -> None:
+    """Refuse a response that has no refit, before a fit that may take long."""
+    require_refit(model._family().learn(response_columns(y, X, len(as_frame(X)))), asker)
 
 
 def _coarser(estimator: Any) -> Any:

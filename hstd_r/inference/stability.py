@@ -56,7 +56,7 @@ def stability(
     count = parameters.whole_number("n_subsamples", n_subsamples, 1)
     parameters.proper_fraction("fraction", fraction)
     data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
-    sample = replace(read_sample(model, X, y, groups, quiet=True, **data), settled=True)
+    sample = replace(read_sample(model, X, y, groups, quiet=True, **data), fixed_guards=True)
     rng = generator(random_state)
     subsamples = [_subsample(sample, fraction, rng) for _ in range(count)]
     fits = each(_entries, sample, subsamples, n_jobs, progress)

@@ -15,6 +15,8 @@ from hstd_r.families.base import LARGEST_Y, Family, Outcome, only_column, refuse
 from hstd_r.inputs import parameters
 from hstd_r.messages import Message, listed, warn
 
+PER_ROW = ("sample_weight", "offset", "strata", "groups")
+
 
 def read_design(
     frame: pd.DataFrame, named: bool, settings: Mapping[str, Any], weights: Floats | None = None
@@ -35,12 +37,13 @@ def read_design(
         weights=weights,
         guard=parameters.flag("guard", settings["guard"]),
         screens_products=settings["_screens_products"],
-        settled=settings["_settled"],
+        fixed_guards=settings["_fixed_guards"],
     )
 
 
 def aligned(X: Any, encoding: Encoding, owner: str) -> pd.DataFrame:
     """Return the columns of a fit, in its order. ``owner`` is the estimator, for messages."""
+    require_same_index(X=X)
     frame = encoding.align(as_frame(X, bool(encoding.variables)), has_names(X), owner)
     if encoding.named and not has_names(X):
         warn(
@@ -48,6 +51,22 @@ def aligned(X: Any, encoding: Encoding, owner: str) -> pd.DataFrame:
             "columns are taken in the order of the fit."
         )
     return frame
+
+
+def require_same_index(**inputs: Any) -> None:
+    """Refuse inputs of one length whose indexes differ. Each Series in a dict is an input."""
+    indexed = [(name, data) for name, data in inputs.items() if hasattr(data, "loc")]
+    if isinstance(X := inputs.get("X"), Mapping) and has_names(X):
+        indexed[:0] = [(f"X[{key!r}]", data) for key, data in X.items() if hasattr(data, "loc")]
+    for name, data in indexed[1:]:
+        first, other = indexed[0]
+        is_column = name.startswith("X[")
+        if (is_column or len(data) == len(other)) and not data.index.equals(other.index):
+            raise ValueError(
+                f"{first} and {name} have different indexes, so their rows may not match. Align "
+                f"them with {name}.loc[{first}.index], or pass {name}.to_numpy() to match them by "
+                "position."
+            )
 
 
 def columns_of(data: Any, X: Any, rows: int, what: str) -> list[pd.Series]:
@@ -65,11 +84,7 @@ def columns_of(data: Any, X: Any, rows: int, what: str) -> list[pd.Series]:
         )
     if not is_pandas:
         table.index = index
-    elif isinstance(X, pd.DataFrame) and not table.index.equals(index):
-        raise ValueError(
-            f"X and {what} have different indexes, so their rows may not match. Align them with "
-            f"{what}.loc[X.index], or pass {what}.to_numpy() to match them by position."
-        )
+    require_same_index(X=X, **{what: data})
     if isinstance(table, pd.Series):
         return [table]
     return [table.iloc[:, j] for j in range(table.shape[1])]
@@ -113,6 +128,7 @@ def read_outcome(
     strata: Any = None,
 ) -> Outcome:
     """Read what a family is fitted to, or scored on."""
+    require_same_index(X=X, y=y, sample_weight=sample_weight, offset=offset, strata=strata)
     columns = response_columns(y, X, rows)
     response = family.read(columns)
     if len(columns) == 1 and not isinstance(y, pd.Series) and np.asarray(y).ndim == 2:

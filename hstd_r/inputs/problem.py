@@ -77,12 +77,25 @@ class Problem:
         return replace(self, validation=None, folds=None, splits=None)
 
     def training_rows(self, sample: int) -> NDArray[np.intp] | None:
-        """Return the training rows of a split, counted from 1; for 0 None, which means all rows."""
-        if sample == 0:
-            return None
-        if self.splits is not None:
-            return self.splits[sample - 1][0]
-        return np.flatnonzero(self.folds != sample)
+        """Return the rows that glmnet gets of a split, counted from 1, or for 0 of all rows.
+
+        None stands for all rows.
+        """
+        rows = None
+        if sample and self.splits is not None:
+            rows = self.splits[sample - 1][0]
+        elif sample:
+            rows = np.flatnonzero(self.folds != sample)
+        unfit = self.family.unfit_rows(self.outcome if rows is None else self.outcome.take(rows))
+        if unfit is None:
+            return rows
+        return np.flatnonzero(~unfit) if rows is None else rows[~unfit]
+
+    @property
+    def has_unfit_rows(self) -> bool:
+        """Whether some sample has rows that glmnet does not get, which cv.glmnet cannot follow."""
+        samples = [self.outcome, *(self.outcome.take(rows) for rows, _ in self.each_split())]
+        return any(self.family.unfit_rows(outcome) is not None for outcome in samples)
 
     def with_products(self, terms: tm.Terms) -> "Problem":
         """Return the problem that has just the pairs and squares among these terms."""

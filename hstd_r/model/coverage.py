@@ -21,6 +21,10 @@ _SAMPLE = 4000
 _BLOCK_CELLS = 2**20
 # Every pair among this many factors is looked at; of any further ones, the pairs that have a term.
 _MAX_CROSSED = 40
+_MAX_CODE = 2
+_MAX_RELATED = 200
+# Of a sum of standardized columns. This allows for shares that were rounded to three decimals.
+_EXACT_VARIANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +39,21 @@ class Coverage:
         The numbers that take two values. They count as factors, with the lesser value first.
     empty
         For pairs of factors that have one, which cells hold no row, in row-major order.
+    means
+        The weighted mean of each encoded column; None if the rows had no weights.
+    whole
+        The numeric predictors that are whole numbers, other than a design's codes such as -1, 0, 1.
+    relations
+        Linear relations that every row meets, as shares that sum to 1 do. Each row has a multiple
+        of each encoded column, less its mean, in units in which a breach of 1 is a gross one.
     """
 
     quantiles: Floats
     two_valued: frozenset[int]
     empty: dict[tuple[int, int], NDArray[np.bool_]]
+    means: Floats | None = None
+    whole: frozenset[int] = frozenset()
+    relations: Floats | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame, design: Design, terms: tm.Terms) -> "Coverage":
@@ -49,15 +63,18 @@ class Coverage:
         sample = rows
         if len(rows) > _SAMPLE:
             sample = np.sort(np.random.default_rng(0).choice(rows, _SAMPLE, False))
-        is_number = np.array([variable.levels is None for variable in encoding.variables])
+        is_number = ~encoding.is_factor
         in_design = np.unique(encoding.sources)
         quantiles = np.zeros((len(is_number), len(SHARES)))
         numbers = in_design[is_number[in_design]]
         sampled = frame.take(sample)
+        whole: list[int] = []
         for block in blocks(len(numbers), len(sample), _BLOCK_CELLS):
-            quantiles[numbers[block]] = _quantiles(_numbers(sampled.take(numbers[block], axis=1)))
+            cells = _numbers(sampled.take(numbers[block], axis=1))
+            quantiles[numbers[block]] = _quantiles(cells)
+            whole += numbers[block][_is_whole(cells)].tolist()
 
-        plain = is_number[encoding.sources] & (encoding.levels == PLAIN) & design.two_valued
+        plain = is_number[encoding.sources] & (encoding.codes == PLAIN) & design.two_valued
         middles = design.ranges[::2, plain].mean(axis=0)
         middle = dict(zip(encoding.sources[plain].tolist(), middles, strict=True))
         factors = set(in_design[~is_number[in_design]].tolist()) | middle.keys()
@@ -74,7 +91,15 @@ class Coverage:
             codes[j] = (found[rows] + 1).astype(np.int32)
             sizes[j] = len(encoding.variables[j].levels or (0, 1)) + 1
         empty = {(j, k): _empty(codes[j], codes[k], sizes[j], sizes[k]) for j, k in pairs}
-        return cls(quantiles, frozenset(middle), {p: e for p, e in empty.items() if e.any()})
+        weights = design.weights
+        return cls(
+            quantiles,
+            frozenset(middle),
+            {pair: cells for pair, cells in empty.items() if cells.any()},
+            None if weights is None else weights @ design.values / weights.sum(),
+            frozenset(whole),
+            _relations(design, sample, is_number[encoding.sources] & (encoding.codes == PLAIN)),
+        )
 
     def empty_cells(self, pair: tuple[int, int], shape: tuple[int, int]) -> NDArray[np.bool_]:
         """Return levels × levels, true where two factors are known to have had no row."""
@@ -100,7 +125,7 @@ class Coverage:
 def _sides(encoding: Encoding, column: int) -> NDArray[np.bool_]:
     """Return 2 × levels: where an indicator is low, and where it is high."""
     levels = encoding.variables[encoding.sources[column]].levels
-    high = np.arange(len(levels or (0, 1))) == (encoding.levels[column] if levels else 1)
+    high = np.arange(len(levels or (0, 1))) == (encoding.codes[column] if levels else 1)
     return np.array([~high, high])
 
 
@@ -118,6 +143,30 @@ def _quantiles(values: Floats) -> Floats:
     half = np.array(SHARES)[:, None] < 0.5
     ranks = np.where(half, np.minimum(np.ceil(wanted), wanted[len(SHARES) // 2]), wanted)
     return np.nan_to_num(np.take_along_axis(ranked, ranks.astype(np.intp), axis=0).T)
+
+
+def _is_whole(cells: Floats) -> NDArray[np.bool_]:
+    cells = np.where(np.isfinite(cells), cells, 0.0)
+    is_coded = (cells.max(axis=0) == -cells.min(axis=0)) & (cells.max(axis=0) <= _MAX_CODE)
+    return (cells == cells.round()).all(axis=0) & ~is_coded
+
+
+def _relations(
+    design: Design, rows: NDArray[np.intp], is_plain: NDArray[np.bool_]
+) -> Floats | None:
+    count = int(is_plain.sum())
+    if not 2 < count <= min(_MAX_RELATED, len(rows) - 3):
+        return None
+    values = design.values[np.ix_(rows, is_plain)]
+    spread = values.std(axis=0)
+    z = (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+    variances, directions = np.linalg.eigh(z.T @ z / len(z) + np.diag(spread == 0))
+    is_exact = variances < _EXACT_VARIANCE
+    if not is_exact.any():
+        return None
+    relations = np.zeros((is_exact.sum(), len(is_plain)))
+    relations[:, is_plain] = directions.T[is_exact] / np.where(spread > 0, spread, 1.0)
+    return relations
 
 
 def _pairs(factors: set[int], left: NDArray, right: NDArray) -> list[tuple[int, int]]:

@@ -11,12 +11,14 @@ import pandas as pd
 from hstd_r._version import __version__
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis, Polynomial
-from hstd_r.design.encoding import Encoding
+from hstd_r.design.encoding import Encoding, Variable
 from hstd_r.design.frames import Floats, as_frame, has_names, row_name
+from hstd_r.design.guard import warn_of_drift
 from hstd_r.design.terms import term_labels
 from hstd_r.families.base import Family
-from hstd_r.inputs.data import aligned, read_offset, read_outcome
+from hstd_r.inputs.data import aligned, read_offset, read_outcome, require_same_index
 from hstd_r.inputs.problem import Problem, Selection
+from hstd_r.messages import once_each
 from hstd_r.model.coverage import Coverage
 from hstd_r.model.diagnostics import NO_ALIASES, Aliases, find_aliases
 from hstd_r.model.searches import Search
@@ -87,6 +89,12 @@ class FittedModel:
         """The terms in the model."""
         return self.polynomial.basis
 
+    @property
+    def means(self) -> Floats:
+        """The training mean of each encoded column, weighted if the rows were."""
+        weighted = self.coverage.means if self.coverage else None
+        return self.polynomial.ranges[1] if weighted is None else weighted
+
     @cached_property
     def original(self) -> tuple[Floats, Floats]:
         """The terms × outputs coefficients and the intercepts, on the user's scale."""
@@ -99,8 +107,9 @@ class FittedModel:
         keep = self.settings.get("keep", ())
         entries = [keep] if isinstance(keep, str) else list(keep) if np.iterable(keep) else []
         entries += [name for name in factors if factors[name] == 0]
-        parser = self.encoding.parser("keep") if entries else None
-        return np.concatenate([tm.NONE, *(parser.terms(entry) for entry in entries if parser)])
+        if not entries:
+            return tm.NONE
+        return np.concatenate(list(map(self.encoding.parser("keep").terms, entries)))
 
     def read(self, X: Any) -> tuple[Polynomial, pd.DataFrame]:
         """Return the polynomial, and the columns of X that it reads, in its order.
@@ -110,6 +119,7 @@ class FittedModel:
         if not (self.encoding.named and has_names(X)):
             return self.polynomial, aligned(X, self.encoding, self.estimator)
         compact = self.polynomial.compact
+        require_same_index(X=X)
         frame = as_frame(X, needs_columns=False)
         for variable in self.encoding.variables:
             if (
@@ -119,6 +129,17 @@ class FittedModel:
             ):
                 variable.check_absent(frame[variable.name])
         return compact, aligned(frame, compact.encoding, self.estimator)
+
+    def check_drift(self, polynomial: Polynomial, frame: pd.DataFrame) -> None:
+        """Warn if the guard's rules fire far more often on what `read` gave than in the fit."""
+        if self.encoding.guarded:
+            variables = polynomial.encoding.variables
+            used = [j for j, variable in enumerate(variables) if variable in self._used_variables]
+            warn_of_drift([(variables[j], frame.iloc[:, j]) for j in used], self.rows)
+
+    @cached_property
+    def _used_variables(self) -> frozenset[Variable]:
+        return frozenset(self.polynomial.used_variables)
 
     def require_offset(self, offset: Any) -> None:
         """Refuse rows that lack the offset which the fit had."""
@@ -130,10 +151,12 @@ class FittedModel:
 
     def linear_predictor(self, X: Any, offset: Any = None) -> Floats:
         """Return one value a row, or rows × outputs if there are several."""
-        polynomial, frame = self.read(X)
+        require_same_index(X=X, offset=offset)
         self.require_offset(offset)
-        with np.errstate(over="ignore", invalid="ignore"):
+        with once_each(), np.errstate(over="ignore", invalid="ignore"):
+            polynomial, frame = self.read(X)
             eta = polynomial.predict(frame)
+            self.check_drift(polynomial, frame)
         sound = (np.isfinite(eta) & (eta < self.family.largest_eta)).all(axis=1)
         if not sound.all():
             row = row_name(frame.index, int(sound.argmin()))
@@ -151,6 +174,7 @@ class FittedModel:
     ) -> float:
         """Return the family's score."""
         eta = self.linear_predictor(X, offset)
+        require_same_index(y=y, offset=offset)
         outcome = read_outcome(self.family, X, len(eta), y, sample_weight, strata=strata)
         return self.family.score(outcome, eta)
 

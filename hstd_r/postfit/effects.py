@@ -12,12 +12,20 @@ from hstd_r.design import terms as tm
 from hstd_r.design.basis import Polynomial
 from hstd_r.design.encoding import MISSING_LEVEL, Variable
 from hstd_r.design.frames import Floats, as_frame, column_names, raw_numbers
+from hstd_r.design.spelling import unused_name
 from hstd_r.design.terms import column_label
-from hstd_r.families.base import Family
+from hstd_r.families.base import Family, only_column
 from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs import parameters
-from hstd_r.inputs.data import one_column, read_offset, read_weights
-from hstd_r.messages import listed, suggestion, warn
+from hstd_r.inputs.data import (
+    PER_ROW,
+    columns_of,
+    read_offset,
+    read_outcome,
+    read_weights,
+    require_same_index,
+)
+from hstd_r.messages import collecting, listed, once_each, suggestion, warn
 from hstd_r.model.coverage import Unseen
 from hstd_r.model.fitted import FittedModel, term_index
 from hstd_r.postfit.refit import Unpenalised, refitted
@@ -54,29 +62,29 @@ class Change:
 
 
 def effect_labels(variable: Variable) -> list[str]:
-    """Name a numeric predictor, or each level but the reference."""
+    """Name a numeric predictor, or the levels that are compared with the reference."""
     return [column_label(variable.name, level) for level in _compared(variable)]
 
 
 def _compared(variable: Variable) -> Sequence[str | None]:
     if variable.levels is None:
         return [None]
-    return [
-        variable.levels[j] for j in variable.encoded if variable.levels[j] != variable.reference
-    ]
+    rare = variable.guard.rare if variable.guard else ()
+    # Where every level has a column, the reference has a row too.
+    left_out = {*rare, variable.reference and reference_level(variable)}
+    return [level for level in variable.ordered_levels if level not in left_out]
 
 
 def usual_levels(variable: Variable) -> list[str]:
     """Return a factor's levels, less any that the guard took as missing or too rare to estimate."""
-    levels = list(variable.levels or ())
-    guard = variable.guard
-    unusual = (*guard.rare, *([MISSING_LEVEL] if guard.missing else [])) if guard else ()
+    unusual = {variable.missing_level, *(variable.guard.rare if variable.guard else ())}
+    levels = variable.ordered_levels
     return [level for level in levels if level not in unusual] or levels
 
 
 def reference_level(variable: Variable) -> str:
     """Return the level that a factor's others are compared with."""
-    return variable.reference or usual_levels(variable)[0]
+    return usual_levels(variable)[0]
 
 
 def training_range(polynomial: Polynomial, source: int) -> tuple[float, float]:
@@ -162,11 +170,21 @@ def effects(
     """
     offset = data["offset"]
     parameters.proper_fraction("level", level)
+    parameters.one_of("errors", errors, ("model", "robust"))
     polynomial, frame = model.read(X)
     family = model.family
-    values = polynomial.encoding.encode(frame)
+    with once_each():
+        values = polynomial.encoding.encode(frame)
+        model.check_drift(polynomial, frame)
+        polynomial.check_reach(values, frame.index)
     rows = len(frame)
     weights = read_weights(data["sample_weight"], X, rows)
+    require_same_index(X=X, y=y, by=by, **{name: data.get(name) for name in PER_ROW})
+    if y is None and by is not None and _is_response(model, X, by, data):
+        warn(
+            "by looks like the response, so these effects are within groups of the response "
+            "itself, which distorts them. For effects with intervals, write effects(X, y=y)."
+        )
     names, members = subgroups(by, X, np.ones(rows) if weights is None else weights)
     fit = None
     coef = polynomial.coef
@@ -196,8 +214,44 @@ def effects(
     table = _table(model, found, averager.of_nothing(), names)
     factors = [variable for variable in model.polynomial.used_variables if variable.levels]
     table.attrs["references"] = [column_label(v.name, reference_level(v)) for v in factors]
+    if fit is not None and (pools := _pooled_levels(model)):
+        table.attrs["pooled"] = pools
+        if model.encoding.guarded:
+            others = {a: ", ".join(b for b in pool if b != a) for pool in pools for a in pool}
+            table["pooled_with"] = [others.get(a, "") for a in table.index.get_level_values(0)]
     table.attrs["has_offset"] = added is not None and bool(added.any())
     return table
+
+
+def _is_response(model: FittedModel, X: Any, by: Any, data: dict[str, Any]) -> bool:
+    """Tell whether ``by`` has the response's name, or no name and is predicted as well as y is."""
+    if np.isscalar(by):
+        return False
+    name = getattr(by, "name", None)
+    if isinstance(name, str) and model.response is not None:
+        return name == model.response
+    frame = as_frame(X)
+    if any(np.array_equal(column, by) for _, column in frame.items()):
+        return False
+    try:
+        with collecting(quiet=True), np.errstate(all="ignore"):
+            outcome = read_outcome(model.family, X, len(frame), by, offset=data["offset"])
+            eta = model.linear_predictor(X, 0 if model.has_offset else None)
+            explained = model.family.explained(outcome, eta.reshape(len(frame), -1))
+    except (ValueError, NotImplementedError):
+        return False
+    return explained > max((model.explained or 0) / 2, 0)
+
+
+def _pooled_levels(model: FittedModel) -> list[list[str]]:
+    """Name, for each factor that has several, the levels with no term: a refit pools them."""
+    in_model = set(model.polynomial.compact.encoding.labels)
+    pools = (
+        [column_label(variable.name, level) for level in variable.ordered_levels]
+        for variable in model.polynomial.used_variables
+    )
+    idle = ([label for label in pool if label not in in_model] for pool in pools)
+    return [pool for pool in idle if len(pool) > 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,7 +343,7 @@ def subgroups(by: Any, X: Any, weights: Floats) -> tuple[pd.Index | None, Floats
     if len(labels) > _MAX_SUBGROUPS:
         raise ValueError(f"by has {len(labels)} values, too many for subgroups. Merge them.")
     codes = np.where(codes < 0, len(labels), codes)
-    labels = [*labels, "missing"]
+    labels = [*labels, unused_name(MISSING_LEVEL, list(map(str, labels)))]
     present = np.unique(codes[weights > 0])
     names = pd.Index([labels[code] for code in present], name=name, dtype=object)
     return names, (codes == present[:, None]) * weights
@@ -302,7 +356,7 @@ def _column(by: Any, X: Any, rows: int) -> pd.Series:
                 "by must be one column's name, or a label for each row. To cross two columns, "
                 "pass their joined labels."
             )
-        return one_column(by, X, rows, "by")
+        return only_column(columns_of(by, X, rows, "by"), "by", " A response goes in as y=.")
     frame = as_frame(X)
     names = column_names(frame)
     if str(by) not in names:

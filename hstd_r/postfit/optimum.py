@@ -15,11 +15,12 @@ from scipy.sparse.csgraph import connected_components
 
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Polynomial
-from hstd_r.design.encoding import PLAIN, Variable, level_text
+from hstd_r.design.encoding import PLAIN, Variable
 from hstd_r.design.frames import Floats, is_number
+from hstd_r.design.spelling import level_text
 from hstd_r.families.base import Family
 from hstd_r.inputs import parameters
-from hstd_r.messages import listed, suggestion
+from hstd_r.messages import listed, suggestion, warn
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.effects import encoded, training_range, usual_levels
 
@@ -124,7 +125,6 @@ def read_bounds(bounds: Any, variables: tuple[Variable, ...]) -> dict[str, Any]:
 def axis_of(polynomial: Polynomial, source: int, given: Any) -> Axis:
     """Return a variable's axis, given its entry of `read_bounds` or None."""
     variable = polynomial.encoding.variables[source]
-    basis = polynomial.basis
     if variable.levels:
         choices = np.array(given or usual_levels(variable), dtype=object)
     else:
@@ -138,9 +138,14 @@ def axis_of(polynomial: Polynomial, source: int, given: Any) -> Axis:
         # A logarithm changes fastest near the lower end.
         near = low + (high - low) * np.geomspace(1e-6, 0.1, 100 * bool(variable.guard))
         choices = np.unique(np.r_[np.linspace(low, high, _GRID), near, bends].clip(low, high))
+    return _axis_at(polynomial, source, choices, choices)
+
+
+def _axis_at(polynomial: Polynomial, source: int, raw: NDArray, choices: NDArray) -> Axis:
+    basis = polynomial.basis
     own = np.flatnonzero(polynomial.encoding.sources == source)
-    z = (encoded(polynomial, source, choices) - basis.centre[own]) / basis.scale[own]
-    return Axis(variable.name, own, choices, z)
+    z = (encoded(polynomial, source, raw) - basis.centre[own]) / basis.scale[own]
+    return Axis(polynomial.encoding.variables[source].name, own, choices, z)
 
 
 def no_optimum_reason(family: Family) -> str | None:
@@ -163,7 +168,16 @@ def optimum(model: FittedModel, goal: str, bounds: Any = None) -> pd.Series:
     axes = [axis_of(polynomial, j, given.get(variable.name)) for j, variable in enumerate(used)]
     surface = Surface.of(polynomial, sign)
     point, exhaustive = solve_box_qp(surface, axes)
-    best = {axis.name: _value(axis, point) for axis in axes}
+    whole = {
+        model.encoding.variables[j].name for j in (model.coverage and model.coverage.whole) or ()
+    }
+    searched = [
+        _near_whole(polynomial, j, axis, _value(axis, point)) if axis.name in whole else axis
+        for j, axis in enumerate(axes)
+    ]
+    if any(new is not old for new, old in zip(searched, axes, strict=True)):
+        point, _ = solve_box_qp(surface, searched)
+    best = {axis.name: _value(axis, point) for axis in searched}
     ranges = [axis for axis in axes if axis.is_range]
     on_bound = [axis.name for axis in ranges if best[axis.name] in axis.choices[[0, -1]]]
     shape = _shape(Surface.of(polynomial, 1.0), ranges, point)
@@ -172,6 +186,7 @@ def optimum(model: FittedModel, goal: str, bounds: Any = None) -> pd.Series:
         v.name: best[v.name] if v.name in best else _usual(model, j, given.get(v.name))
         for j, v in enumerate(model.encoding.variables)
     }
+    _check_relations(model, values)
     where = f"on a bound of {listed(on_bound)}" if on_bound else "inside the bounds"
     has_text = any(isinstance(value, str) for value in values.values())
     result = pd.Series(
@@ -191,6 +206,33 @@ def optimum(model: FittedModel, goal: str, bounds: Any = None) -> pd.Series:
     return result
 
 
+def _near_whole(polynomial: Polynomial, source: int, axis: Axis, best: float) -> Axis:
+    """Narrow an axis to the whole numbers near its best value, if its bounds hold any."""
+    near = np.arange(np.floor(best) - 1, np.ceil(best) + 2)
+    choices = near[(near >= axis.choices[0]) & (near <= axis.choices[-1])]
+    if not choices.size:
+        return axis
+    if best in axis.choices[[0, -1]] and best % 1 == 0:
+        choices = np.array([best])
+    # As objects they are choices, like levels, and no range.
+    return _axis_at(polynomial, source, choices, np.array(choices.tolist(), dtype=object))
+
+
+def _check_relations(model: FittedModel, values: dict[str, Any]) -> None:
+    """Warn if the optimum breaks a linear relation that every training row meets."""
+    if model.coverage is None or (relations := model.coverage.relations) is None:
+        return
+    names = np.array([model.encoding.variables[j].name for j in model.encoding.sources], object)
+    related = np.abs(relations * np.ptp(model.polynomial.ranges, axis=0)).max(axis=0) > _SLIGHT
+    point = np.array([values[name] for name in names[related]], dtype=np.float64)
+    if np.abs(relations[:, related] @ (point - model.means[related])).max() > _SLIGHT:
+        warn(
+            f"In the training rows {listed(names[related])} have an exact linear relation, as "
+            "shares that sum to 1 do. This optimum breaks it, so it cannot occur. Fit without one "
+            "of those columns, and bound the others so that it stays in its range."
+        )
+
+
 def _value(axis: Axis, point: Floats) -> Any:
     if axis.is_straight:
         share = round((position(axis, point) + 1) / 2, 10)
@@ -204,7 +246,9 @@ def _usual(model: FittedModel, source: int, given: Any) -> Any:
     encoding = model.encoding
     if variable.levels:
         return (given or usual_levels(variable))[0]
-    means = model.polynomial.ranges[1, (encoding.sources == source) & (encoding.forms == PLAIN)]
+    means = model.means[(encoding.sources == source) & (encoding.forms == PLAIN)]
+    if model.coverage and source in model.coverage.whole:
+        means = means.round()
     low, high = (np.nan if end is None else float(end) for end in given or (None, None))
     return float(np.fmin(np.fmax(means[0] if means.size else np.nan, low), high))
 

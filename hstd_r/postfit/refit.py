@@ -15,7 +15,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.terms import INTERCEPT
 from hstd_r.families.base import Family, Outcome
 from hstd_r.inputs import parameters
-from hstd_r.inputs.data import read_outcome, require_signal
+from hstd_r.inputs.data import read_outcome, require_same_index, require_signal
 from hstd_r.inputs.folds import label_codes
 from hstd_r.messages import listed, warn
 from hstd_r.model.fitted import FittedModel, term_index
@@ -196,6 +196,7 @@ def refitted(
     if groups is not None and not robust:
         raise ValueError('groups are the clusters of robust errors. Set errors="robust".')
     model.require_offset(offset)
+    require_same_index(y=y, sample_weight=sample_weight, offset=offset, groups=groups)
     rows = len(values)
     outcome = read_outcome(model.family, X, rows, y, sample_weight, offset, strata)
     require_signal(model.family, outcome)
@@ -208,6 +209,13 @@ def refitted(
     matrix = polynomial.basis.matrix(values[counted])
     fit = unpenalised(matrix, model.family, outcome, clusters if robust else None)
     check_weights_given(model, sample_weight)
+    settings = model.settings
+    if getattr(settings.get("estimator"), "class_weight", settings.get("class_weight")) is not None:
+        warn(
+            "The model was fitted with class_weight, which a refit does not apply, so its "
+            "intercept and probabilities are those of the classes as observed. To weight them, "
+            "pass scikit-learn's compute_sample_weight(...) as sample_weight."
+        )
     if rows == model.rows and values.size:
         _check_rows_are_new(values, polynomial)
     if robust:

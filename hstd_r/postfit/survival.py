@@ -7,8 +7,9 @@ import pandas as pd
 
 from hstd_r.design.frames import Floats, finite_numbers
 from hstd_r.families.base import Family
-from hstd_r.inputs.data import read_strata
+from hstd_r.inputs.data import read_strata, require_same_index
 from hstd_r.model.fitted import FittedModel
+from hstd_r.model.lasso_path import LassoPath
 
 
 def predict_survival(
@@ -16,6 +17,7 @@ def predict_survival(
 ) -> pd.DataFrame:
     """Return rows × times probabilities of having had no event; by default at the event times."""
     require_baseline(model)
+    require_same_index(offset=offset, strata=strata)
     eta = model.linear_predictor(X, offset)
     codes = read_strata(strata, X, len(eta), model.family)
     if times is None:
@@ -34,11 +36,18 @@ def no_survival_reason(family: Family) -> str | None:
 
 def require_baseline(model: FittedModel) -> None:
     """Refuse a model that has no survival curve."""
-    if model.baseline is None:
-        raise ValueError(
-            "This model has no baseline hazard: it comes from a file of format 1, or from at() "
-            "with a number. Fit it again, with that number as lambdas."
-        )
+    if model.baseline is not None:
+        return
+    call = "model"
+    if isinstance(search := model.search, LassoPath):
+        penalty = search.second_order_penalty or 1.0
+        penalty_text = "float('inf')" if penalty == np.inf else repr(penalty)
+        call += f".set_params(lambdas={search.lambda_!r}, second_order_penalty={penalty_text})"
+    strata = ", strata=strata" if model.family.strata_names else ""
+    raise ValueError(
+        "This model has no baseline hazard: it comes from a file of format 1, or from at() with a "
+        f"number. Fit it with the training rows: {call}.fit(X, y{strata})"
+    )
 
 
 def survival_of(model: FittedModel, eta: Floats, codes: Any, at: Floats) -> Floats:

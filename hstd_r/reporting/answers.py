@@ -92,7 +92,12 @@ def _effects(frame: pd.DataFrame) -> Answer:
     ]
     if references := frame.attrs.get("references"):
         notes.append(f"References: {joined([printable(r) for r in references], _MAX_NAMED)}.")
-    if frame.attrs.get("has_offset") and "hazard_ratio" not in frame:
+    for pool in frame.attrs.get("pooled", ()):
+        names = joined([printable(label) for label in pool], _MAX_NAMED)
+        notes.append(f"{names} have no term, so they are pooled: no interval is one level's own.")
+    if frame.attrs.get("per_exposure"):
+        notes.append("It is per unit of exposure.")
+    elif frame.attrs.get("has_offset") and "hazard_ratio" not in frame:
         notes.append("It is at each row's own offset or exposure, not per unit of exposure.")
     if "hazard_ratio" in frame:
         notes.append("It is on the scale of the log hazard.")

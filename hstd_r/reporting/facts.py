@@ -3,7 +3,7 @@
 import numpy as np
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import MISSING, MISSING_LEVEL, Variable, exact_text
+from hstd_r.design.encoding import MISSING, Variable, exact_text
 from hstd_r.design.guard import columns_by_variable, left_out_as
 from hstd_r.design.terms import column_label
 from hstd_r.messages import counted
@@ -167,7 +167,9 @@ def _treatment(variable: Variable, columns: dict[int, str]) -> str:
         return f"{missing} counts as {_fill(variable)}{flag}. {clipped}."
     unknown = "Unseen" if guard.missing else "Missing or unseen"
     rule = f"counts as {printable(guard.fill)}" if variable.reference is not None else "is 0 in all"
-    sentences = [f"{missing} is the level {MISSING_LEVEL}."] if guard.missing else []
+    sentences = (
+        [f"{missing} is the level {printable(guard.missing_level)}."] if guard.missing else []
+    )
     sentences.append(f"{unknown} {rule}.")
     if guard.rare:
         sentences.append(f"Too rare for a column: {_some([printable(v) for v in guard.rare])}.")

@@ -38,14 +38,26 @@ def does_it_matter(model: FittedModel, assessment: pd.DataFrame) -> str:
     gain = -whole["difference"]
     error = whole["difference_se"]
     if abs(gain) <= 1e-9 * abs(whole["loss"]):
-        return f"{said} Pairs and squares add nothing."
+        return f"{said} {_beyond_main_effects(model)} add nothing."
     if not error > 0:
         return said
     if abs(gain) < 2 * error:
         return f"{said} The difference is within two standard errors, and may be chance."
     verdict = "improve" if gain > 0 else "worsen"
     size = f"{abs(gain) / error:.1f} standard errors"
-    return f"{said} Pairs and squares {verdict} the predictions, by {size}."
+    return f"{said} {_beyond_main_effects(model)} {verdict} the predictions, by {size}."
+
+
+def _beyond_main_effects(model: FittedModel) -> str:
+    """Name what the model has that `assess` leaves out of its main effects."""
+    terms = model.basis.terms
+    has_hinges = model.encoding.hinges[tm.columns_in(terms)].any()
+    has_pairs, has_squares = ((tm.kind(terms) == k).any() for k in (tm.INTERACTION, tm.SQUARE))
+    if not has_pairs and (has_hinges or has_squares):
+        return "Curves"
+    if has_pairs and has_hinges:
+        return "Interactions and curves"
+    return "Interactions" if has_pairs and not has_squares else "Pairs and squares"
 
 
 def is_it_real(significance: pd.DataFrame) -> str:
@@ -194,7 +206,9 @@ def _step(
     name = printable(variable.name)
     if variable.levels:
         sizes = one.encoded(one.positions) @ importance(model, partner)[one.columns]
-        ranked = [variable.levels[k] for k in one.positions[np.argsort(-sizes, kind="stable")]]
+        ranked = [
+            variable.ordered_levels[k] for k in one.positions[np.argsort(-sizes, kind="stable")]
+        ]
         labels = {level: column_label(variable.name, level) for level in variable.levels}
         reference = reference_level(variable)
         level = next((one for one in ranked if one != reference and labels[one] in known), None)

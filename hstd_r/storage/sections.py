@@ -17,6 +17,7 @@ from hstd_r.model.lasso_path import LassoPath
 from hstd_r.model.searches import Moves, Search, ShimGrid
 from hstd_r.storage.json_values import decode, encode, is_storable
 
+_OPTIONAL_KEYS = ("missing_level", "order", "is_quoted")
 _SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath)}
 
 
@@ -135,7 +136,7 @@ def design_sections(encoding: Encoding, basis: Basis) -> dict[str, Any]:
         "columns": {
             "named": encoding.named,
             "variable": encoding.sources.tolist(),
-            "level": encoding.levels.tolist(),
+            "level": encoding.codes.tolist(),
             "centre": basis.centre.tolist(),
             "scale": basis.scale.tolist(),
         },
@@ -175,7 +176,9 @@ def _encoding(sections: dict[str, Any]) -> Encoding:
 
 
 def _guard_entry(guard: Guard) -> dict[str, Any]:
-    return {key: list(v) if isinstance(v, tuple) else v for key, v in vars(guard).items()}
+    defaults = vars(Guard())
+    entry = {k: v for k, v in vars(guard).items() if k not in _OPTIONAL_KEYS or v != defaults[k]}
+    return {key: list(v) if isinstance(v, tuple) else v for key, v in entry.items()}
 
 
 def _guard(entry: dict[str, Any], levels: list[str] | None) -> Guard:
@@ -230,6 +233,9 @@ def coverage_section(coverage: Coverage | None) -> dict[str, Any] | None:
         "empty_cells": [
             [*pair, np.packbits(cells).tobytes().hex()] for pair, cells in coverage.empty.items()
         ],
+        "means": encode(coverage.means),
+        "whole": sorted(coverage.whole),
+        "relations": encode(coverage.relations),
     }
 
 
@@ -246,4 +252,7 @@ def read_coverage(section: dict[str, Any] | None, encoding: Encoding) -> Coverag
         finite_array(section["quantiles"], len(sizes), len(SHARES)),
         frozenset(section["two_valued"]),
         {pair: cells > 0 for pair, cells in empty.items()},
+        decode(section.get("means")),
+        frozenset(section.get("whole", ())),
+        decode(section.get("relations")),
     )

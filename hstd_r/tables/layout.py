@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hstd_r.design.spelling import NameIndex
 from hstd_r.tables.delimited import Row, TextRows, skipping
 from hstd_r.tables.numbers import MARKS, is_number, is_word, parse_number, value_of
 from hstd_r.tables.source import Fix, Source
-from hstd_r.tables.table import NameIndex
 
 # The line that Markdown and database shells draw below the names.
 _RULE = re.compile(r"[-=+: ]*[-=]{3}[-=+: ]*")
@@ -62,6 +62,13 @@ def _take_header(rows: TextRows, source: Source) -> Row:
     if options.header not in (None, top[0].line):
         raise source.error(f"--header {options.header} is an empty {source.unit}, or past the end.")
     index = 0 if options.header else find_header(top)
+    # The line that holds the names asked for is the header, however the lines below it look.
+    for above_it in range(index if options.wanted else 0, -1, -1):
+        line = top[above_it]
+        holds_names = all(map(NameIndex(line.cells).find, options.wanted))
+        if holds_names and len(line.filled) > 1 and len(line.cells) >= len(top[index].cells):
+            index = above_it
+            break
     header = top[index]
     is_named = any(map(NameIndex(header.cells).find, options.wanted))
     if not options.header and is_data(top, index):

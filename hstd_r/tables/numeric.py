@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
+from hstd_r.design.spelling import folded
 from hstd_r.tables.numbers import CHOICES, MARKS, is_number, parse_number, value_of
 from hstd_r.tables.source import Column, Fix, TableError, quote, quote_some
-from hstd_r.tables.table import Table, folded
+from hstd_r.tables.table import Table
 
 
 def read_numbers(table: Table, column: Column, *, may_be_labels: bool = False) -> np.ndarray:

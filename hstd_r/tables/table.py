@@ -2,53 +2,17 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
+from hstd_r.design.spelling import NameIndex, folded, tidy
 from hstd_r.tables.numbers import MISSING_NUMBERS, UNCOMPUTED
 from hstd_r.tables.source import Column, Fix, Source, TableError, quote, quote_some
 
 # What pandas, readr and R call a column of row names that had no header.
 _ROW_NAMES = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1|__index_level_\d+__|row\.?names")
-
-
-def tidy(text: str) -> str:
-    """Return text with composed accents, and single spaces between its words only."""
-    if not text.isascii():
-        # Under an ASCII locale, Python hands over the UTF-8 bytes of an argument undecoded.
-        text = text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
-    return " ".join(unicodedata.normalize("NFC", text).split())
-
-
-def folded(text: str) -> str:
-    """Return what is left of text when letter case, letter width and spaces are ignored."""
-    return unicodedata.normalize("NFKC", tidy(text)).casefold().replace(" ", "")
-
-
-def _joined(text: str) -> str:
-    """R turns "body mass" into "body.mass", others into "body_mass"; NumPy puts "# " first."""
-    return re.sub(r"[ ._]+", "_", tidy(text).casefold().removeprefix("# "))
-
-
-class NameIndex:
-    """Finds names in a list: as written if possible, else ignoring case and spaces."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._positions: dict[tuple[object, str], list[int]] = {}
-        for position, name in enumerate(names):
-            for key in self._keys(name):
-                self._positions.setdefault(key, []).append(position)
-
-    def find(self, name: str) -> list[int]:
-        """Return the positions of the closest kind of match; none if there is no match."""
-        return next((self._positions[k] for k in self._keys(name) if k in self._positions), [])
-
-    @staticmethod
-    def _keys(name: str) -> list[tuple[object, str]]:
-        return [(form, form(name)) for form in (str, tidy, folded, _joined)]
 
 
 def nearest(name: str, names: Sequence[str]) -> list[str]:

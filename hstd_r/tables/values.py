@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hstd_r.design.encoding import MISSING_LEVEL
+from hstd_r.design.spelling import BOOLEANS, LevelIndex, folded, tidy
 from hstd_r.tables.numbers import MISSING_LABELS, is_number, value_of
 from hstd_r.tables.numeric import read_numbers
 from hstd_r.tables.source import Column, Fix, TableError, quote, quote_some
-from hstd_r.tables.table import NameIndex, Table, folded, not_found, tidy
+from hstd_r.tables.table import Table, not_found
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?(?:z|utc|[-+]\d\d:?\d\d))?"
@@ -25,9 +27,6 @@ _PADDED = re.compile(r"0\d[\d.,]*")
 _ID_NAME = re.compile(r"(?i:^(.*[\W_])?id([\W_].*)?$)|[A-Za-z]ID$|[a-z]Id$")
 _COUNTER_NAME = re.compile(r"(?i)x|index|order|row|obs|case|no\.?|nr\.?|#")
 _FEW_LEVELS = 10
-
-# With the words that spreadsheets write in German, French and Spanish.
-BOOLEANS = dict.fromkeys(("true", "wahr", "vrai", "verdadero"), True)
 
 
 class NotAPredictor(TableError):
@@ -116,10 +115,6 @@ def _check_not_dates_or_identifiers(table: Table, column: Column) -> None:
     raise NotAPredictor(str(stop), Fix("--exclude", column.name))
 
 
-BOOLEANS |= dict.fromkeys(("false", "falsch", "faux", "falso"), False)
-YES_OR_NO = BOOLEANS | {"t": True, "f": False, "yes": True, "no": False, "y": True, "n": False}
-
-
 def labels_of(table: Table, column: Column) -> dict[str, str]:
     """Map each distinct cell that is not missing to its label."""
     table.check_computed(column)
@@ -158,17 +153,17 @@ def read_known_levels(
     """Return a column as the levels that a fit saw, however this file spells them."""
     names = list(map(str, levels))
     levels = list(levels)
-    index = NameIndex(names)
+    index = LevelIndex(names, MISSING_LEVEL if allow_new else None)
     present = labels_of(table, column)
     labels = {}
     unknown = {}
     for cell in (cell for cell in column.counts if cell in present or cell in names):
-        found = index.find(cell) or _same_value(cell, names)
+        found = index.find(cell)
         if len(found) == 1:
             labels[cell] = levels[found[0]]
             if tidy(cell) != names[found[0]] and cell.lower() not in BOOLEANS:
                 table.source.note(f"read {quote(cell)} in {column} as {names[found[0]]!r}")
-        elif allow_new and not found:
+        elif allow_new:
             levels += [present[cell]] if present[cell] not in levels else []
             labels[cell] = present[cell]
         else:
@@ -185,17 +180,6 @@ def read_known_levels(
             *(Fix("--missing", cell) for cell in unknown if len(unknown) <= 20),
         )
     return as_levels(column, labels, pd.Index(levels, dtype=object))
-
-
-def _same_value(cell: str, names: list[str]) -> list[int]:
-    """A spreadsheet turns the code 01 into 1, and other tools write True as 1, T or yes."""
-    code = value_of(cell)
-    if all(name.lower() in BOOLEANS for name in names):
-        truth = YES_OR_NO.get(cell.lower(), code)
-        return [i for i, name in enumerate(names) if BOOLEANS[name.lower()] == truth]
-    # Only whole codes: the section 1.10 is not 1.1, nor are the choices 1,10 the same as 1,1.
-    is_whole = code is not None and code.is_integer()
-    return [i for i, name in enumerate(names) if is_whole and value_of(name) == code]
 
 
 def find_gaps(table: Table, values: Mapping[Column, Any]) -> tuple[np.ndarray, str]:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from hstd_r.design.spelling import NameIndex
 from hstd_r.tables.delimited import TextRows
 from hstd_r.tables.files import check_bytes, library_reading
 from hstd_r.tables.layout import cut_table
 from hstd_r.tables.numbers import UNCOMPUTED, is_number
 from hstd_r.tables.source import Column, Fix, Source, quote_some
-from hstd_r.tables.table import NameIndex, not_found
+from hstd_r.tables.table import not_found
 from hstd_r.tables.typed import text_of
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hstd_r import HierarchicalLasso, HierarchicalStepwise, load
-from tests.support import ROOT, has_efron, r_data, rscript
+from tests.support import REFERENCE, ROOT, has_efron, r_data, rscript
 from tests.support_parity import run_reference
 
 EFRON = {"family_args": {"ties": "efron"}, "interactions": False, "squares": False}
@@ -81,3 +81,66 @@ def test_a_model_of_either_glmnet_is_exported_and_checked(made_with, kind, veter
     table.to_csv(tmp_path / "coefficients.csv", index=False)
     with pytest.raises(AssertionError, match="R and hstd_r disagree"):
         rscript(script)
+
+
+@pytest.fixture(scope="module")
+def late_entries():
+    """Two rows enter after every event, more after those of their stratum or of a fold."""
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(150, 3)), columns=list("abc"))
+    data["start"] = rng.uniform(0, 1, 150)
+    data["stop"] = data["start"] + rng.exponential(np.exp(-data["a"] / 2))
+    data["event"] = 1 * (rng.random(150) < 0.7)
+    data["stratum"] = np.where(data["stop"] < 0.8, "short", "long")
+    last = data["stop"][2:][data["event"] == 1].max()
+    data.loc[:1, ["start", "stop", "event"]] = [[last, last + 1, 0], [last + 1, last + 2, 0]]
+    data.loc[2:5, ["start", "stop", "event", "stratum"]] = [0.9, 1.0, 0, "short"]
+    data.loc[6:7, ["event", "stratum"]] = [0, "no event"]
+    return data[list("abc")], data[["start", "stop", "event"]], data
+
+
+@pytest.mark.parametrize("engine", ["dense", "screened"])
+@pytest.mark.parametrize("stratified", [False, True])
+def test_rows_in_no_risk_set_change_nothing(late_entries, stratified, engine, tmp_path):
+    X, y, data = late_entries
+    data.to_csv(tmp_path / "data.csv", index=False)
+    expected = rscript(REFERENCE / "late_entry.R", tmp_path / "data.csv").splitlines()[stratified]
+    model = HierarchicalLasso(
+        "cox", lambdas=1e-7, engine=engine, interactions=False, squares=False
+    ).set_params(glmnet_args={"thresh": 1e-14})
+    model.fit(X, y, strata=data["stratum"] if stratified else None)
+    assert_allclose(model.coef_, np.array(expected.split(), float), atol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore::hstd_r.RWarning")
+@pytest.mark.parametrize("guard", [False, True])
+def test_late_rows_are_left_out_of_each_fold_and_of_the_script(late_entries, guard, tmp_path):
+    X, y, _ = late_entries
+    path = {"lambdas": [0.1, 0.03, 0.01], "second_order_penalty": np.inf, "guard": guard}
+    folds = np.arange(150) % 3
+    model = HierarchicalLasso("cox", cv=folds, **path).fit(X, y)
+    without = HierarchicalLasso("cox", cv=folds[2:], **path).fit(X[2:], y[2:])
+    assert_allclose(model.coef_, without.coef_, rtol=1e-6)
+    assert rscript(model.export_r(X, y, tmp_path)).endswith("agree.\n")
+
+
+def test_a_stratum_of_one_row_is_fitted(veterans):
+    X, y = veterans[0][["karno", "age"]], veterans[0][["time", "status"]]
+    model = HierarchicalLasso("cox", lambdas=0, interactions=False, squares=False)
+    alone = model.fit(X, y, strata=X.index == 0).coef_
+    assert_allclose(alone, model.fit(X[1:], y[1:]).coef_, atol=1e-3)
+
+
+def test_an_event_that_is_named_censored_is_warned_of(veterans):
+    X, y = veterans[0][["karno"]], veterans[1]
+    with pytest.warns(UserWarning, match="'censored' is taken as the event"):
+        HierarchicalLasso("cox", lambdas=0.1).fit(X, y.set_axis(["time", "censored"], axis=1))
+
+
+def test_a_model_at_a_number_gives_the_call_for_its_survival_curves(veterans):
+    X, y = veterans[0][["karno", "age"]], veterans[1]
+    moved = HierarchicalLasso("cox", cv=3).fit(X, y).at(0.05)
+    with pytest.raises(ValueError, match="no baseline hazard") as error:
+        moved.predict_survival(X)
+    again = eval(str(error.value).partition("rows: ")[2], {"model": moved, "X": X, "y": y})
+    assert again.lambda_ == 0.05 and again.predict_survival(X, 1).shape == (len(X), 1)

@@ -144,3 +144,27 @@ def test_a_guarded_model_is_searched_in_raw_values(goal):
     ages, incomes = np.linspace(30, 70, 41), np.geomspace(3, 150, 20)
     box = grid(age=ages, income=incomes, site=["east", "north", "south"], smoker=[False, True])
     assert sign * height >= (sign * model.predict(box)).max() - 1e-9
+
+
+def test_an_optimum_that_no_mixture_can_have_is_warned_of():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.dirichlet([1, 1, 1], 300), columns=list("pqs")).assign(t=rng.random(300))
+    y = X[list("pqs")] @ [5, 6, 4] + 12 * X["p"] * X["q"] + rng.normal(0, 0.1, 300)
+    model = HierarchicalLasso(cv=3).fit(X, y)
+    with pytest.warns(UserWarning, match="'p', 'q', 's' have an exact linear relation"):
+        model.optimum("max")
+    assert model.optimum("max", {"p": 0.4, "q": 0.5, "s": 0.1})["p"] == 0.4
+
+
+@pytest.mark.parametrize("guard", [False, True])
+def test_a_column_of_whole_numbers_gets_the_best_whole_number(guard):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {"n": rng.integers(0, 9, 300), "x": rng.random(300), "idle": np.arange(300) % 4}
+    )
+    y = -((X["n"] - 3.4) ** 2) - 9 * (X["x"] - 0.5) ** 2 + rng.normal(0, 0.1, 300)
+    model = HierarchicalLasso(guard=guard, cv=3, rule="1se").fit(X, y)
+    best = model.optimum("max")
+    assert best["n"] == 3 and best["idle"] % 1 == 0 and 0.4 < best["x"] < 0.6
+    assert best.attrs["prediction"] == pytest.approx(model.predict(best.to_frame().T)[0])
+    assert model.optimum("max", {"n": 2.5})["n"] == 2.5

@@ -107,7 +107,7 @@ def design_files(design: Design, classes: np.ndarray | None) -> dict[str, bytes]
     variables = [encoding.variables[source] for source in encoding.sources]
     levels = [
         _level(variable.levels[level]) if variable.levels else ""
-        for variable, level in zip(variables, encoding.levels, strict=True)
+        for variable, level in zip(variables, encoding.codes, strict=True)
     ]
     squared = np.isin(np.arange(len(levels)), tm.first(candidates.squares))
     columns: Columns = [
@@ -117,7 +117,7 @@ def design_files(design: Design, classes: np.ndarray | None) -> dict[str, bytes]
         ("squared", squared.astype(int)),
     ]
     if encoding.guarded:
-        rows = map(_guard_cells, variables, encoding.levels.tolist())
+        rows = map(_guard_cells, variables, encoding.codes.tolist())
         cells = map(list, zip(*rows, strict=True))
         columns += zip(("form", "fill", "lower", "upper", "at"), cells, strict=True)
     files = {"columns.csv": _csv(columns)}

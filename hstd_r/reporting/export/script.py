@@ -12,7 +12,7 @@ import numpy as np
 
 from hstd_r.bridge.discovery import scripts_folder
 from hstd_r.design import terms as tm
-from hstd_r.design.design import AUTO_SHIFT, ZERO_CENTRE, Design, centre_and_scale
+from hstd_r.design.design import AUTO_SHIFT, ZERO_CENTRE, Design
 from hstd_r.design.frames import as_frame, has_names
 from hstd_r.design.memory import fits_in_memory
 from hstd_r.inputs.problem import Problem
@@ -61,8 +61,10 @@ def export(
     if not is_guarded_lasso:
         refuse_too_large(model, problem)
     found = refitting.require_same_fit(model, redo, problem, options)
-    if isinstance(search, LassoPath) and is_guarded_lasso:
+    is_pinned = is_guarded_lasso
+    if isinstance(search, LassoPath) and (is_pinned or problem.for_glmnet().has_unfit_rows):
         problem, options = _final_fit(problem, found, search.lambda_)
+        is_pinned = True
 
     family = model.family
     # A family's argument that the fit estimated goes into the script as a number.
@@ -75,6 +77,7 @@ def export(
         **_design_settings(model, design),
         **_data_settings(model, problem),
         **settings,
+        pinned=is_pinned,
     )
     helpers = resources.files(_PACKAGE).joinpath("templates/helpers.R").read_bytes()
     files = {_SCRIPT: text.encode(), "helpers.R": helpers, **scripts}
@@ -90,7 +93,7 @@ def export(
 
 
 def _final_fit(problem: Problem, fit: LassoFit, chosen: float) -> tuple[Problem, LassoOptions]:
-    """Return what the guard handed glmnet in the end, down to the model's lambda."""
+    """Return the path of all rows down to the model's lambda, where R cannot redo the tuning."""
     lambdas = np.append(fit.path.lambdas[fit.path.lambdas > chosen], chosen)
     problem = problem.untuned.with_products(fit.problem.design.candidates.all())
     return problem, replace(fit.options, lambdas=lambdas)
@@ -104,9 +107,7 @@ def _design_settings(model: FittedModel, design: Design) -> dict[str, Any]:
     encoding = design.encoding
     candidates = design.candidates
     shift = model.settings.get("shift", 0)
-    moved = design.hierarchical and not np.array_equal(
-        design.centre, centre_and_scale(design.values, design.scaling)[0]
-    )
+    moved = design.hierarchical and not np.array_equal(design.centre, design.unshifted_centre)
     if candidates.pairs is None:
         pairs = "all" if len(set(encoding.sources.tolist())) > 1 else None
     else:
@@ -128,10 +129,12 @@ def _design_settings(model: FittedModel, design: Design) -> dict[str, Any]:
 
 def _data_settings(model: FittedModel, problem: Problem) -> dict[str, Any]:
     held_out = problem.validation
+    unfit = problem.family.unfit_rows(problem.outcome)
     return {
         "family": problem.family,
         "r": problem.family.r_call,
         "weighted": problem.outcome.weights is not None,
+        "unfit": unfit is not None and literals(np.flatnonzero(unfit) + 1),
         "zero_weights": problem.design.counted is not None,
         "offset": problem.outcome.offset is not None,
         "strata": problem.outcome.strata is not None,

@@ -54,7 +54,7 @@ def plot_survival(model: FittedModel, X: Any, ax: Axes | None, offset: Any, stra
 def _of_means(model: FittedModel) -> tuple[Floats, np.ndarray, list[str], str]:
     polynomial = model.polynomial
     names = list(model.family.strata_names)
-    linear = polynomial.basis.predict(polynomial.ranges[[1]], polynomial.coef, polynomial.intercept)
+    linear = polynomial.basis.predict(model.means[None], polynomial.coef, polynomial.intercept)
     row = "row of means" + ("\nat offset 0" if model.has_offset else "")
     names, title = (names, f"A {row},\nby stratum") if names else (["survival"], f"A {row}")
     return np.full(len(names), linear.item()), np.arange(len(names)), names, title

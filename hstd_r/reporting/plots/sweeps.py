@@ -12,6 +12,7 @@ from hstd_r.design.frames import Floats, raw_numbers
 from hstd_r.design.terms import column_label
 from hstd_r.messages import listed, suggestion
 from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.effects import reference_level
 from hstd_r.reporting.text import printable, shortened, shortened_apart
 
 _POINTS = 81
@@ -56,6 +57,12 @@ class Sweep:
             return None
         return shortened_apart([self.written(position) for position in self.positions], 20)
 
+    @property
+    def codes(self) -> np.ndarray:
+        """For each of `raw_levels`, its place among the levels as the model holds them."""
+        levels = self.encoding.variables[0].levels
+        return np.arange(2) if levels is None else pd.Index(levels).get_indexer(self.raw_levels)
+
     def written(self, position: float) -> str:
         """Write the raw value at a position."""
         if self.raw_levels is None:
@@ -74,7 +81,7 @@ class Sweep:
         """Return the position of each row; NaN if that is not drawn."""
         variable = self.encoding.variables[0]
         if variable.levels is not None:
-            found = variable.codes(column).astype(np.float64)
+            found = np.append(np.argsort(self.codes), np.nan)[variable.codes(column)]
         else:
             found = raw_numbers(column, f"Column {self.name!r}")
             if self.raw_levels is None:
@@ -127,14 +134,15 @@ def sweep(model: FittedModel, name: object) -> Sweep:
     two_levels = Sweep(source, columns, encoding.only(columns), np.arange(2), 0)
     if variable.levels is None:
         return _of_number(model, two_levels)
-    levels = np.array(variable.levels, dtype=object)
+    start = replace(two_levels, raw_levels=np.array(variable.ordered_levels, dtype=object))
     if variable.reference is not None:
-        return replace(two_levels, positions=np.arange(len(levels)), raw_levels=levels)
+        return replace(start, positions=np.arange(len(variable.levels)))
     # The guard's factors have no reference, and their rare levels no effect of their own.
-    commonest = encoding.levels[columns[model.polynomial.ranges[1, columns].argmax()]]
-    return replace(
-        two_levels, positions=np.array(variable.encoded), usual=commonest, raw_levels=levels
-    )
+    position = np.argsort(start.codes)
+    usual = position[encoding.codes[columns[model.means[columns].argmax()]]]
+    if variable.guard and variable.guard.order:
+        usual = variable.ordered_levels.index(reference_level(variable))
+    return replace(start, positions=np.sort(position[variable.encoded]), usual=usual)
 
 
 def _of_number(model: FittedModel, start: Sweep) -> Sweep:
@@ -150,14 +158,14 @@ def _of_number(model: FittedModel, start: Sweep) -> Sweep:
     if start.source in coverage.two_valued:
         return replace(start, raw_levels=np.array([low, high]))
     quantiles = coverage.quantiles[start.source]
-    if model.encoding.levels[first] != PLAIN:
+    if model.encoding.codes[first] != PLAIN:
         low, high = quantiles[0] - (quantiles[0] == quantiles[-1]), quantiles[-1]
     quantiles = quantiles.clip(low, high)
     # From the middle 90% outwards, unless the next step is long beside what is drawn so far.
     ends = quantiles[[1, -2]]
     for further, reach in ((quantiles[[0, -1]], 2.0), (np.array([low, high]), 0.5)):
         ends = np.where(np.abs(further - ends) <= reach * (np.ptp(ends) or np.inf), further, ends)
-    usual = quantiles[len(quantiles) // 2] if model.encoding.guarded else mean
+    usual = quantiles[len(quantiles) // 2] if model.encoding.guarded else model.means[first]
     positions = np.linspace(ends[0], ends[1], _POINTS)
     is_cut = ends.tolist() != [low, high]
     return replace(start, positions=positions, usual=usual, quantiles=quantiles, is_cut=is_cut)
@@ -180,7 +188,7 @@ class Response:
         # Only the model's own columns are laid out: X may have many thousands.
         polynomial = self.model.polynomial.compact
         used = tm.columns_in(self.model.basis.terms)
-        rows = np.tile(polynomial.ranges[1], (len(positions[0]), 1))
+        rows = np.tile(self.model.means[used], (len(positions[0]), 1))
         for sweep, points in zip(self.sweeps, positions, strict=True):
             values = sweep.encoded(points)[:, np.isin(sweep.columns, used)]
             rows[:, np.isin(used, sweep.columns)] = values
@@ -193,9 +201,8 @@ class Response:
         sizes = [len(sweep.raw_levels) for sweep in self.sweeps if sweep.raw_levels is not None]
         if len(sizes) == 2 and self.model.coverage:
             pair = self.sweeps[0].source, self.sweeps[1].source
-            grid[self.model.coverage.empty_cells(pair, (sizes[0], sizes[1]))[tuple(points)]] = (
-                np.nan
-            )
+            empty = self.model.coverage.empty_cells(pair, (sizes[0], sizes[1]))
+            grid[empty[self.sweeps[0].codes[points[0]], self.sweeps[1].codes[points[1]]]] = np.nan
         return grid
 
     @property

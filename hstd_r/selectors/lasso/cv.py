@@ -1,7 +1,8 @@
 """The one tuning loop: the folds, their scores, the second-order penalty and theta.
 
 A *plan* says which path to try next, an *engine* fits it on each sample of the rows, and `scoring`
-judges the folds. The guard only brings a plan of its own.
+judges the folds. The guard's plan gives each sample its own terms, makes the folds follow the
+lambdas of all rows, and ends with one precise path.
 """
 
 from dataclasses import dataclass, replace
@@ -49,14 +50,14 @@ def fit_lasso(problem: Problem, options: LassoOptions) -> LassoFit:
     plan = GuardedPlan.of(problem, options) if options.guard else _Plan.of(problem, options)
     fits: list[LassoFit] = []
     while plan.penalties:
-        fit = _cross_validate(*plan.trial(), scoring, plan)
+        fit = _fit_and_score(*plan.trial(), scoring, plan)
         plan, finished = plan.after(fit)
         fits += finished
     best = _simplest(fits, plan.tie_margin)
 
     if isinstance(plan, GuardedPlan):
         # The guard's trials are rough, and only lend their losses to the path that is kept.
-        final = _cross_validate(*plan.final(best))
+        final = _fit_and_score(*plan.final(best))
         return replace(final, tuning=best.first(len(final.path.lambdas)).tuning)
     return best
 
@@ -82,7 +83,7 @@ class _Plan:
         return replace(self, penalties=self.penalties[1:]), [fit]
 
 
-def _cross_validate(
+def _fit_and_score(
     problem: Problem,
     options: LassoOptions,
     scoring: Scoring | None = None,

@@ -14,7 +14,7 @@ from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.guard import Support
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.lasso.options import FOLD_ARGS, ByTerm, LassoOptions
+from hstd_r.selectors.lasso.options import ByTerm, LassoOptions
 from hstd_r.selectors.lasso.path import LassoFit, Path, Tuning
 
 _PENALTIES = (np.inf, 3.0, 1.0)
@@ -71,10 +71,7 @@ class GuardedPlan:
         factors[support.counts < support.min_rows] = _RARE_FACTOR
         is_tuned = problem.n_splits or problem.validation is not None
         wanted = options.penalties_to_try or (_PENALTIES if is_tuned else (1.0,))
-        extra = {
-            k: v for k, v in options.extra.items() if k not in FOLD_ARGS or not problem.n_splits
-        }
-        options = replace(options, penalties_to_try=wanted, extra=extra)
+        options = replace(options.without_fold_args(problem), penalties_to_try=wanted)
         # Least squares goes deeper at little cost, and an elastic net's path starts higher.
         steps = _FIRST_STEPS + (_MORE_STEPS if problem.family.least_squares else 0)
         steps -= round(_STEPS_A_DECADE * np.log10(max(options.l1_ratio, 1e-3)))
@@ -95,9 +92,10 @@ class GuardedPlan:
         """Return the trial of these options on one sample's own rows and terms."""
         problem, own = self._at_penalty(self.penalties[0], sample)
         options = replace(options, penalty_factors=own.penalty_factors, keep=own.keep)
-        if (rows := problem.training_rows(sample)) is None:
+        if not sample:
             return problem.untuned, options
         extra = {"maxit": _SPLIT_MAXIT, **options.extra}
+        rows = np.asarray(problem.training_rows(sample))
         return problem.untuned.take(rows), replace(options, extra=extra)
 
     def after(self, fit: LassoFit) -> tuple["GuardedPlan", list[LassoFit]]:
@@ -182,12 +180,12 @@ def _residuals(problem: Problem, sample: int, path: Path) -> NDArray[np.float32]
     rows = problem.training_rows(sample)
     rows = np.arange(len(design.values)) if rows is None else rows
     outcome = problem.outcome.take(rows)
-    used = (path.coef != 0).any(axis=2).sum(axis=0) / len(rows)
+    weights = outcome.weights_or_ones
+    used = (path.coef != 0).any(axis=2).sum(axis=0) / np.count_nonzero(weights)
     step = np.argmin((1 - path.deviance_ratio) / (1 - used.clip(max=0.5)) ** 2 + (used > 0.5))
     basis = design.basis(path.terms)
     eta = basis.predict(design.values[rows], path.coef[:, step], path.intercept[step])
     scores = problem.family.scores(outcome, outcome.with_offset(eta)[:, None])[:, 0]
-    weights = outcome.weights_or_ones
     spread = np.zeros((len(design.values), eta.shape[1]))
     np.add.at(spread, rows, weights[:, None] * (scores - weights @ scores / weights.sum()))
     spread /= np.abs(spread).max() or 1.0

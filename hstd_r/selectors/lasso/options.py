@@ -114,10 +114,14 @@ class LassoOptions:
             self, lambdas=np.zeros(1), penalty_factors=ByTerm(terms, factors), keep=tm.NONE
         )
 
+    def without_fold_args(self, problem: Problem) -> "LassoOptions":
+        """Leave out what only the scoring of folds reads. With no folds, R refuses it instead."""
+        extra = {k: v for k, v in self.extra.items() if k not in FOLD_ARGS or not problem.n_splits}
+        return replace(self, extra=extra)
+
     def for_glmnet(self, problem: Problem) -> "LassoOptions":
         """Return the options of each call of glmnet on this problem's rows."""
-        extra = {k: v for k, v in self.extra.items() if k not in FOLD_ARGS or not problem.n_splits}
-        return replace(self, extra=extra, offset_shift=problem.offset_shift())
+        return replace(self.without_fold_args(problem), offset_shift=problem.offset_shift())
 
     def arguments(self, terms: tm.Terms) -> dict[str, Any]:
         """Return the further arguments of glmnet for a design of these terms."""

@@ -282,7 +282,8 @@ def _trial(family: Family) -> Problem:
 
 def can_tune(problem: Problem, options: LassoOptions) -> bool:
     """Tell whether cv.glmnet takes these folds and lambdas."""
-    return problem.folds is not None and (options.lambdas is None or len(options.lambdas) > 1)
+    has_path = options.lambdas is None or len(options.lambdas) > 1
+    return problem.folds is not None and has_path and not problem.has_unfit_rows
 
 
 def fit_cv_glmnet(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
-from hstd_r.design.design import Design, centre_and_scale, duplicates
+from hstd_r.design.design import Design, duplicates
 from hstd_r.design.frames import Floats
 from hstd_r.design.terms import column_label, term_labels
 from hstd_r.families.base import Outcome
@@ -158,7 +158,7 @@ def block_labels(design: Design, scope: Scope, numbers: NDArray[np.int64]) -> li
 def _whole(design: Design, terms: tm.Terms) -> tm.Terms:
     """Return each term with a factor's first column in place of any of its others."""
     sources = design.encoding.sources
-    is_factor = np.array([variable.levels is not None for variable in design.encoding.variables])
+    is_factor = design.encoding.is_factor
     heads = np.where(is_factor[sources], np.searchsorted(sources, sources), np.arange(len(sources)))
     left, right = heads[tm.first(terms)], heads[tm.second(terms)]
     return np.where(tm.kind(terms) == tm.MAIN, tm.mains(left), tm.products(left, right))
@@ -168,7 +168,7 @@ def _unshifted(design: Design) -> Design:
     """Undo the shift, which sets aliases apart by just enough to decide between them."""
     if not design.hierarchical:
         return design
-    moved = design.centre != centre_and_scale(design.values, design.scaling)[0]
+    moved = design.centre != design.unshifted_centre
     return replace(design, centre=np.where(moved, 0.0, design.centre)) if moved.any() else design
 
 

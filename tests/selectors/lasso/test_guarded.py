@@ -8,7 +8,7 @@ import pytest
 from sklearn.model_selection import TimeSeriesSplit
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
-from hstd_r.selectors.lasso.cv import _cross_validate
+from hstd_r.selectors.lasso.cv import _fit_and_score
 from hstd_r.selectors.lasso.guarded import GuardedPlan
 from tests.support import response_for
 from tests.support_guard import raw_table
@@ -47,7 +47,7 @@ def test_a_folds_screen_never_sees_its_held_out_responses():
 
     def screened(y):
         plan = GuardedPlan.of(replace(problem, outcome=replace(problem.outcome, y=y)), options)
-        plan, _ = plan.after(_cross_validate(*plan.trial(), plan=plan))
+        plan, _ = plan.after(_fit_and_score(*plan.trial(), plan=plan))
         return [set(plan.products[k]) for k in (1, 2)]
 
     before, after = screened(problem.outcome.y), screened(np.where(problem.folds == 1, 0.0, Y))

@@ -11,8 +11,6 @@ from hstd_r.bridge.errors import RWarning
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.memory import require_memory
-from hstd_r.families.base import Outcome
-from hstd_r.families.cox import strata_of
 from hstd_r.inputs.problem import Problem
 from hstd_r.messages import warn
 from hstd_r.selectors.lasso.glmnet import GLMNET_COPIES, Engine, glmnet_arguments, read_path
@@ -238,9 +236,6 @@ def unsupported_reason(problem: Problem, options: LassoOptions) -> str | None:
     """Name what the screened engine cannot do in this fit, if there is anything."""
     if problem.family.is_grouped:
         return "fit several responses, whose coefficients are penalised in groups"
-    if not problem.family.has_row_losses and _starts_late(problem.outcome):
-        # glmnet gives such rows a gradient, though they are in no risk set.
-        return "fit rows that start after the last event, which tell nothing and can be dropped"
     is_r_code = problem.family.r_call.builtin and not problem.family.is_compiled(problem.outcome)
     ratio = options.extra.get("lambda.min.ratio")
     if is_r_code and isinstance(ratio, int | float) and ratio < MIN_RATIO:
@@ -260,10 +255,6 @@ def unsupported_reason(problem: Problem, options: LassoOptions) -> str | None:
         if name not in _PASSED_ON and (rule := _broken_rule(name, value)):
             return f"use glmnet_args[{name!r}]{rule}"
     return None
-
-
-def _starts_late(outcome: Outcome) -> bool:
-    return any(s.start.max() >= s.stop[s.failed].max() for s in strata_of(outcome))
 
 
 def _broken_rule(name: str, given: Any) -> str | None:
