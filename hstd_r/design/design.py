@@ -173,8 +173,8 @@ def build_design(
 
     Weights only tell which rows count for the ranges, for the guard and in making a column vary.
     A selector that `screens_products` gets the guard's hinges, and has to apply
-    `Support` itself, as there may be too many pairs to list. The `fixed_guards` variables keep their
-    guards, whatever these rows hold.
+    `Support` itself, as there may be too many pairs to list. The `fixed_guards` variables keep
+    their guards, whatever these rows hold.
     """
     if len(frame) < 2:
         raise ValueError("X has 1 sample, which cannot be scaled. Pass more rows.")

@@ -185,7 +185,7 @@ def _rounded(value: float, size: float) -> float:
 
 
 def warn_of_drift(columns: list[tuple[Variable, pd.Series]], training_rows: int) -> None:
-    """Warn, once and by column, where a rule fires on far more of a batch than it did in the fit."""
+    """Warn, once and by column, where a rule fires on far more of a batch than in the fit."""
     found = [
         f"{variable.name!r} is {what} in {count:,} of {len(column):,} rows"
         for variable, column in columns

@@ -21,7 +21,7 @@ _SAMPLE = 4000
 _BLOCK_CELLS = 2**20
 # Every pair among this many factors is looked at; of any further ones, the pairs that have a term.
 _MAX_CROSSED = 40
-_MAX_CODE = 2
+_MAX_SETTINGS = 5
 _MAX_RELATED = 200
 # Of a sum of standardized columns. This allows for shares that were rounded to three decimals.
 _EXACT_VARIANCE = 1e-4
@@ -42,7 +42,8 @@ class Coverage:
     means
         The weighted mean of each encoded column; None if the rows had no weights.
     whole
-        The numeric predictors that are whole numbers, other than a design's codes such as -1, 0, 1.
+        The numeric predictors that are whole numbers. An experiment's few settings, coded about 0
+        or run symmetrically, stand for a continuous quantity and are not among them.
     relations
         Linear relations that every row meets, as shares that sum to 1 do. Each row has a multiple
         of each encoded column, less its mean, in units in which a breach of 1 is a gross one.
@@ -147,8 +148,11 @@ def _quantiles(values: Floats) -> Floats:
 
 def _is_whole(cells: Floats) -> NDArray[np.bool_]:
     cells = np.where(np.isfinite(cells), cells, 0.0)
-    is_coded = (cells.max(axis=0) == -cells.min(axis=0)) & (cells.max(axis=0) <= _MAX_CODE)
-    return (cells == cells.round()).all(axis=0) & ~is_coded
+    ranked = np.sort(cells, axis=0)
+    ends = ranked[0] + ranked[-1]
+    is_few = (np.diff(ranked, axis=0) > 0).sum(axis=0) < _MAX_SETTINGS
+    is_designed = is_few & ((ends == 0) | (ranked + ranked[::-1] == ends).all(axis=0))
+    return (cells == cells.round()).all(axis=0) & ~is_designed
 
 
 def _relations(

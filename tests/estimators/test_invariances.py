@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from sklearn.linear_model import Lasso
+from sklearn.linear_model import Lasso, LinearRegression
 
 import hstd_r
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
@@ -77,6 +77,10 @@ def assert_same(kind, one, other):
 def test_names_and_a_round_trip_change_nothing(kind, guard, columns, levels, seed):
     X, y = table(kind, guard, seed)
     # Without the guard, R's answer depends on the reference level, so the order is kept.
+    if kind == "shim":
+        # SHIM's problem is not convex, and the guard orders a factor's columns by their names.
+        levels = sorted(f"a{level}" for level in levels)
+        X["f"] = X["f"].cat.rename_categories(["a", "b", "c"])
     renamed = X.assign(f=X["f"].cat.rename_categories(levels)).set_axis(columns, axis=1)
     model = fit(kind, guard, renamed, y)
     found = linear_predictor(model, renamed)
@@ -102,14 +106,13 @@ def test_a_row_of_weight_0_changes_nothing(kind, guard, far, seed):
     X, y = table(kind, guard, seed)
     more = pd.concat([X, X[1:2].assign(u=100 * far, v=far)], ignore_index=True)
     # As in R's scale(), every row counts in a centre, and a product depends on its centres. So
-    # without the guard this holds for main effects; and not where the scales set the penalty.
+    # without the guard this holds for main effects, and only if the scales do not set the penalty.
     terms = {} if guard else {"interactions": False, "squares": False}
+    if kind == "selector" and not guard:
+        terms["estimator"] = LinearRegression()
     weighted = fit(kind, guard, more, np.r_[y, y[:1]], np.r_[np.ones(150), 0], **terms)
     found, expected = (linear_predictor(m, X) for m in (weighted, fit(kind, guard, X, y, **terms)))
-    if kind == "selector" and not guard:
-        assert np.corrcoef(found, expected)[0, 1] > 0.8
-    else:
-        assert_same(kind, found, expected)
+    assert_same(kind, found, expected)
 
 
 @quickly

@@ -67,7 +67,7 @@ def test_the_weights_of_a_fit_are_not_forgotten(tmp_path):
 def test_refit_says_what_it_cannot_estimate():
     X, y = example()
     model = HierarchicalLasso(lambdas=1e6, keep=["a:b", "c^2"]).fit(X, y)
-    with pytest.warns(UserWarning, match=r"'c\^2' is aliased with the other terms"):
+    with pytest.warns(UserWarning, match=r"'c\^2' is aliased with other terms"):
         table = model.refit(X.assign(c=X["c"] > 3), y)
     assert table["coef"].isna().tolist() == [False] * 5 + [True]
     with pytest.raises(ValueError, match="one is a parent"):
