@@ -43,7 +43,7 @@ class Coverage:
         The weighted mean of each encoded column; None if the rows had no weights.
     whole
         The numeric predictors that are whole numbers. An experiment's few settings, coded about 0
-        or run symmetrically, stand for a continuous quantity and are not among them.
+        or all run symmetrically, stand for a continuous quantity and are not among them.
     relations
         Linear relations that every row meets, as shares that sum to 1 do. Each row has a multiple
         of each encoded column, less its mean, in units in which a breach of 1 is a gross one.
@@ -70,10 +70,13 @@ class Coverage:
         numbers = in_design[is_number[in_design]]
         sampled = frame.take(sample)
         whole: list[int] = []
+        is_experiment = True
         for block in blocks(len(numbers), len(sample), _BLOCK_CELLS):
             cells = _numbers(sampled.take(numbers[block], axis=1))
             quantiles[numbers[block]] = _quantiles(cells)
-            whole += numbers[block][_is_whole(cells)].tolist()
+            is_whole, is_setting = _kinds_of_number(cells)
+            whole += numbers[block][is_whole].tolist()
+            is_experiment &= bool(is_setting.all())
 
         plain = is_number[encoding.sources] & (encoding.codes == PLAIN) & design.two_valued
         middles = design.ranges[::2, plain].mean(axis=0)
@@ -98,7 +101,7 @@ class Coverage:
             frozenset(middle),
             {pair: cells for pair, cells in empty.items() if cells.any()},
             None if weights is None else weights @ design.values / weights.sum(),
-            frozenset(whole),
+            frozenset(() if is_experiment else whole),
             _relations(design, sample, is_number[encoding.sources] & (encoding.codes == PLAIN)),
         )
 
@@ -146,13 +149,13 @@ def _quantiles(values: Floats) -> Floats:
     return np.nan_to_num(np.take_along_axis(ranked, ranks.astype(np.intp), axis=0).T)
 
 
-def _is_whole(cells: Floats) -> NDArray[np.bool_]:
-    cells = np.where(np.isfinite(cells), cells, 0.0)
-    ranked = np.sort(cells, axis=0)
+def _kinds_of_number(cells: Floats) -> NDArray[np.bool_]:
+    """Mark the whole columns other than a design's codes, and those of a few symmetric settings."""
+    ranked = np.sort(np.where(np.isfinite(cells), cells, 0.0), axis=0)
     ends = ranked[0] + ranked[-1]
     is_few = (np.diff(ranked, axis=0) > 0).sum(axis=0) < _MAX_SETTINGS
-    is_designed = is_few & ((ends == 0) | (ranked + ranked[::-1] == ends).all(axis=0))
-    return (cells == cells.round()).all(axis=0) & ~is_designed
+    is_whole = (ranked == ranked.round()).all(axis=0) & ~(is_few & (ends == 0))
+    return np.array([is_whole, is_few & np.isclose(ranked + ranked[::-1], ends).all(axis=0)])
 
 
 def _relations(

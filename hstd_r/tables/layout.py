@@ -63,7 +63,7 @@ def _take_header(rows: TextRows, source: Source) -> Row:
         raise source.error(f"--header {options.header} is an empty {source.unit}, or past the end.")
     index = 0 if options.header else find_header(top)
     # The line that holds the names asked for is the header, however the lines below it look.
-    for above_it in range(index if options.wanted else 0, -1, -1):
+    for above_it in range(index, -1, -1) if options.wanted else ():
         line = top[above_it]
         holds_names = all(map(NameIndex(line.cells).find, options.wanted))
         if holds_names and len(line.filled) > 1 and len(line.cells) >= len(top[index].cells):

@@ -45,8 +45,8 @@ def test_a_logarithm_is_shifted_past_zeros_and_never_takes_a_columns_name():
     assert fitted(n=counts).guards_.loc["n", "log"] == "log(n+2)"
     assert fitted(n=counts - 1).guards_.loc["n", "log"] == ""
     both = fitted(n=counts, **{"log(n+2)": np.arange(100.0)})
-    assert both.get_feature_names_out()[:2].tolist() == ["n", "log(n+2)"]
-    assert both.guards_.loc["n", "log"] == ""
+    assert both.get_feature_names_out()[:2].tolist() == ["n", "log(`n`+2)"]
+    assert both.guards_.loc["n", "log"] == "log(`n`+2)"
 
 
 def test_a_product_needs_ten_rows_and_two_variables():

@@ -13,6 +13,8 @@ from tests.support import response_for, rscript
 from tests.support_estimators import every_estimator, fresh, linear_predictor
 from tests.support_guard import raw_table
 
+pytestmark = pytest.mark.filterwarnings("ignore:These rows are unlike .* of 4 rows")
+
 X, Y = raw_table()
 ODD = pd.DataFrame(
     {

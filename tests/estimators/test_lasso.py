@@ -92,7 +92,7 @@ def test_no_random_state_draws_a_seed_and_records_it():
         ({"glmnet_args": {"type_measure": "mae"}, "lambdas": 1}, "only cross-validation uses"),
         ({"glmnet_args": {"intercept": False}}, "cannot turn off 'intercept'"),
         ({"lambdas": [1, [2, 3]]}, "lambdas must be None"),
-        ({"glmnet_args": {"lower.limits": 1}}, "should be non-positive. Check glmnet_args"),
+        ({"glmnet_args": {"lower.limits": 1}}, "should be non-positive. If you gave glmnet_args"),
         ({"glmnet_args": {"maxit": 1}}, "glmnet did not converge.*raise 'maxit'"),
         ({"glmnet_args": {"maxit": 1}, "lambdas": 0.01}, "glmnet did not converge"),
     ],

@@ -68,7 +68,7 @@ def test_at_a_number_says_what_it_cannot_do(tmp_path):
     assert between.lambda_ == 0.15 and keeps_heredity(between.coef_) and "asked" in str(between)
     with pytest.warns(UserWarning, match="outside the path"):
         assert model.at(1e-4).coef_.equals(model.at(0.01).coef_)
-    with pytest.raises(ValueError, match="no baseline hazard.*as lambdas"):
+    with pytest.raises(ValueError, match="no baseline hazard.*lambdas=0.15"):
         between.predict_survival(X, 1)
     with pytest.raises(ValueError, match=r"comes from at\(\)"):
         between.export_r(X, y, tmp_path)

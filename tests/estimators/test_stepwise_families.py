@@ -38,6 +38,7 @@ EXTRAS = {"sample_weight": ROW % 4, "offset": np.sin(ROW) / 5}
     ],
     ids=["whole", "poisson", "gamma", "cox", "cox in strata", "logistic"],
 )
+@pytest.mark.filterwarnings("ignore:The model was fitted with class_weight")
 def test_a_fit_is_refitted_reported_saved_and_exported(model, y, extras, tmp_path):
     model.fit(X, y, **extras)
     assert set(model.coef_.index) <= set(model.refit(X, y, **extras).index)
@@ -66,7 +67,8 @@ def test_the_guard_takes_a_raw_table(model, y, tmp_path):
     raw = X[["a", "site"]].assign(a=np.exp(X["a"] / 2).mask(ROW % 11 == 0))
     model.set_params(guard=True, criterion="bic").fit(raw, y)
     assert model.coef_.filter(like="site").any()
-    assert np.isfinite(linear_predictor(model, raw.assign(site="unseen"))).all()
+    with pytest.warns(UserWarning, match="'site' is unseen"):
+        assert np.isfinite(linear_predictor(model, raw.assign(site="unseen"))).all()
     assert model.refit(raw, y)["p_value"].min() < 0.01
     assert f"step made {len(model.moves_) - 1} moves" in rscript(model.export_r(raw, y, tmp_path))
 

@@ -76,7 +76,8 @@ def test_partial_residuals_are_the_curve_plus_the_residuals():
     offset, weights = X["b"] / 4, np.resize([1, 2, 0], 120)
     model = HierarchicalLasso(lambdas=0.05).fit(X, Y, weights, offset=offset)
     ax = model.plot_effect("c", ax=axes(), X=X, y=Y, sample_weight=weights, offset=offset)
-    curve = model.predict(X.assign(a=X["a"].mean(), b=X["b"].mean()), offset=0)
+    means = {name: np.average(X[name], weights=weights) for name in "ab"}
+    curve = model.predict(X.assign(**means), offset=0)
     expected = np.column_stack([X["c"], curve + Y - model.predict(X, offset=offset)])[weights > 0]
     np.testing.assert_allclose(marks(ax, "_partial residuals")[0].get_offsets(), expected)
     ticks = [segment[0, 0] for segment in marks(ax, "_rug")[0].get_segments()]

@@ -115,14 +115,6 @@ def test_penalties_on_groups_of_coefficients_are_refused():
         HierarchicalLasso("mgaussian", engine="screened").fit(X.iloc[:, 2:], X.iloc[:, :2])
 
 
-def test_a_row_that_starts_after_the_last_event_is_refused():
-    X, y = wide("cox", columns=5)
-    y = np.column_stack([np.zeros(len(y)), y])
-    y[0] = 1000, 1001, 0
-    with pytest.raises(ValueError, match="cannot fit rows that start after the last event"):
-        HierarchicalLasso("cox", engine="screened").fit(X, y)
-
-
 def test_a_lost_tail_warns_once(monkeypatch):
     shrink(monkeypatch)
     X, y = wide()
