@@ -24,7 +24,8 @@ from hstd_r.design.terms import TermParser, column_label
 from hstd_r.messages import Message, listed, suggestion, warn
 
 MISSING_LEVEL = "missing"
-# The forms of a numeric predictor. From HINGE on they go in twos: above and below each knot.
+# The forms of a numeric predictor. From HINGE on they go in twos, above and below each knot; in a
+# reduced model they are the pieces between the knots instead.
 PLAIN, MISSING, LOG, HINGE = range(4)
 
 BOOLEAN_LEVELS = ("False", "True")
@@ -57,6 +58,10 @@ class Guard:
         A factor's levels in their declared order, if that is not the sorted one.
     is_quoted
         Whether the name goes in backticks, as X has a column that is named like one of its forms.
+    pieces
+        In a reduced model: PLAIN or LOG, the scale of the pieces that take the hinges' place.
+    reference
+        In a reduced model: the level of a factor of three or more that has no column.
     """
 
     missing: int = 0
@@ -71,6 +76,8 @@ class Guard:
     missing_level: str = field(default=MISSING_LEVEL, compare=False)
     order: tuple[str, ...] = field(default=(), compare=False)
     is_quoted: bool = False
+    pieces: int | None = None
+    reference: str | None = None
 
     @property
     def forms(self) -> list[int]:
@@ -78,7 +85,13 @@ class Guard:
         optional = ([MISSING] if self.missing > 1 else []) + (
             [LOG] if self.shift is not None else []
         )
-        return [PLAIN, *optional, *range(HINGE, HINGE + 2 * len(self.knots))]
+        bends = 2 * len(self.knots) if self.pieces is None else len(self.knots) + 1
+        return [PLAIN, *optional, *range(HINGE, HINGE + bends)]
+
+    def piece(self, form: int) -> tuple[float, float]:
+        """Return the ends of a piece, which are infinite beyond the outermost knots."""
+        ends = (-np.inf, *self.knots, np.inf)
+        return ends[form - HINGE], ends[form - HINGE + 1]
 
     def hinge(self, form: int) -> tuple[float, int]:
         """Return a hinge's knot, and 1 if it rises above the knot or -1 if below."""
@@ -91,6 +104,9 @@ class Guard:
         if form == MISSING:
             return missing.astype(np.float64)
         values = np.where(missing, np.float64(self.fill), raw).clip(self.bounds[0], self.bounds[1])
+        if form >= HINGE and self.pieces is not None:
+            values = values.clip(*self.piece(form))
+            form = self.pieces
         if form == PLAIN:
             return values
         if form == LOG:
@@ -99,10 +115,15 @@ class Guard:
         return np.maximum(side * (values - knot), 0.0)
 
     def label(self, name: str, form: int) -> str:
-        """Name a form: ``x``, ``x[missing]``, ``log(x+1)``, ``max(x-3,0)`` or ``max(3-x,0)``."""
+        """Name a form: ``x``, ``x[missing]``, ``log(x+1)``, ``max(x-3,0)`` or ``min(x,3)``."""
         label = column_label(name, MISSING_LEVEL if form == MISSING else None)
         if self.is_quoted and form >= LOG and label == name:
             label = f"`{name}`"
+        if form >= HINGE and self.pieces is not None:
+            low, high = self.piece(form)
+            label = label if low == -np.inf else f"max({label},{exact_text(low)})"
+            label = label if high == np.inf else f"min({label},{exact_text(high)})"
+            form = self.pieces
         if form == LOG:
             return f"log({label}{_added(self.shift or 0.0)})"
         if form < HINGE:
@@ -127,7 +148,8 @@ class Variable:
     """A column of X. A factor has levels, as text, of which the first is the reference.
 
     If the training rows lack a level that the column's type declares, ``declared`` has them all.
-    Under the guard the levels are sorted, and there is a reference only if there are two.
+    Under the guard the levels are sorted, and there is a reference only if there are two or the
+    model is reduced.
     """
 
     name: str
@@ -138,7 +160,9 @@ class Variable:
     @property
     def reference(self) -> str | None:
         """The level that a factor's others are compared with, if there is one."""
-        return self.levels[0] if self.levels and not (self.guard and self.levels[2:]) else None
+        if self.levels and self.guard and self.levels[2:]:
+            return self.guard.reference
+        return self.levels[0] if self.levels else None
 
     @property
     def encoded(self) -> list[int]:
@@ -147,9 +171,9 @@ class Variable:
         levels = self.levels
         if levels is None:
             return [0] if guard is None else [] if guard.left_out else guard.forms
-        if guard and self.reference is None:
-            rare = set(guard.rare)
-            return [position for position, level in enumerate(levels) if level not in rare]
+        if guard and levels[2:]:
+            without = {*guard.rare, guard.reference}
+            return [position for position, level in enumerate(levels) if level not in without]
         # A factor with one level gets a constant column, to be reported like any other.
         return list(range(1, len(levels))) or [0]
 
@@ -342,7 +366,7 @@ class Encoding:
 
     @property
     def hinges(self) -> NDArray[np.bool_]:
-        """Which encoded columns are hinges."""
+        """Which encoded columns are hinges, or a reduced model's pieces."""
         return self.forms >= HINGE
 
     @property
@@ -359,8 +383,9 @@ class Encoding:
         columns: dict[str, list[int]] = {}
         for variable, positions in zip(self.variables, by_variable, strict=True):
             columns[column_label(variable.name)] = positions
-            for level in (variable.levels or ())[variable.reference is not None :]:
-                columns[column_label(variable.name, level)] = []
+            for level in variable.levels or ():
+                if level != variable.reference or (variable.guard and variable.guard.reference):
+                    columns[column_label(variable.name, level)] = []
         columns |= {label: [position] for position, label in enumerate(self.labels)}
         columns |= {v.name: found for v, found in zip(self.variables, by_variable, strict=True)}
         return TermParser(columns, argument)

@@ -84,7 +84,8 @@ def usual_levels(variable: Variable) -> list[str]:
 
 def reference_level(variable: Variable) -> str:
     """Return the level that a factor's others are compared with."""
-    return usual_levels(variable)[0]
+    chosen = variable.guard.reference if variable.guard else None
+    return usual_levels(variable)[0] if chosen is None else chosen
 
 
 def training_range(polynomial: Polynomial, source: int) -> tuple[float, float]:

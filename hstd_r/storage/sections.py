@@ -17,7 +17,7 @@ from hstd_r.model.lasso_path import LassoPath
 from hstd_r.model.searches import Moves, Search, ShimGrid
 from hstd_r.storage.json_values import decode, encode, is_storable
 
-_OPTIONAL_KEYS = ("missing_level", "order", "is_quoted")
+_OPTIONAL_KEYS = ("missing_level", "order", "is_quoted", "pieces", "reference")
 _SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath)}
 
 
