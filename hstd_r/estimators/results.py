@@ -403,6 +403,35 @@ class HierarchicalModel(BaseHierarchical):
         )
         return export(model, redo, X, validation, directory)
 
+    def to_code(self, language: str) -> str:
+        """Write the prediction as code, with the guard's filling and clipping.
+
+        Parameters
+        ----------
+        language : one of "sql", "python", "r", "latex"
+            One SQL expression over the raw columns; a Python function ``predict(row)`` of a dict;
+            an R function of a data frame; or the formula for a paper.
+
+        Returns
+        -------
+        str
+        """
+        from hstd_r.reporting.formula.code import to_code
+
+        return to_code(fitted_model(self), language)
+
+    def to_excel(self, path: FilePath) -> None:
+        """Write a workbook in which one types a row, and live formulas give the prediction.
+
+        Parameters
+        ----------
+        path : str or path
+            The ``.xlsx`` file to write.
+        """
+        from hstd_r.reporting.formula.workbook import to_excel
+
+        to_excel(fitted_model(self), path)
+
 
 class Regressor(RegressorMixin, HierarchicalModel):
     """A model of numbers, counts or survival times."""
