@@ -188,6 +188,8 @@ lasso_explain <- function(message, extra) {
     )
   }
   if (length(extra) > 0) {
-    refuse("glmnet failed: ", message, ". If you gave {glmnet_args}, check them against R's ?glmnet.")
+    refuse(
+      "glmnet failed: ", message, ". If you gave {glmnet_args}, check them against R's ?glmnet."
+    )
   }
 }

@@ -31,7 +31,8 @@ fit_stepwise <- function(x, blocks, y, family, weights, offset, strata, forced, 
     moves = walk$visited$sign * match(walk$visited$term, names(columns), 0),
     coef = by_column(estimates), intercept = if (has_intercept) estimates[1] else 0,
     drift = if (!is.null(drift)) by_column(drift),
-    restarted = walk$restarted, converged = !isFALSE(fit$converged) && !(iterates && is.null(drift)),
+    restarted = walk$restarted,
+    converged = !isFALSE(fit$converged) && !(iterates && is.null(drift)),
     weights_rounded = identical(family$constructor, "binomial") && any(weights %% 1 != 0)
   ))
 }

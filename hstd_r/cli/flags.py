@@ -29,6 +29,7 @@ _FLAGS: dict[str, tuple[str | None, tuple[str, ...]]] = {
     "class_weight": (None, _LASSO + _STEPWISE),
     "scaling": ("scaling", _LASSO + _STEPWISE),
     "penalty_factor": (None, _LASSO),
+    "max_terms": ("max_terms", _LASSO),
     **{name: (name, _LASSO) for name in ("rule", "l1_ratio", "relax", "second_order_penalty")},
     **{name: (name, _STEPWISE) for name in ("start", "direction", "criterion", "factors")},
 }
@@ -83,6 +84,7 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
     add("--jobs", type=_within(int, 1, 10**4), default=-1, metavar="N", help="default: all cores")
 
     add = parser.add_argument_group("the lasso").add_argument
+    add("--max-terms", type=_size, metavar="N", help="reduce the model to N terms, or auto")
     add("--rule", choices=("min", "1se"), help="lambda.min (default) or lambda.1se")
     add("--l1-ratio", type=_within(float, 0, 1), metavar="X", help="1 (default) to 0, ridge")
     add("--relax", action="store_true", default=None, help="the relaxed lasso")
@@ -103,6 +105,12 @@ def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[
         return kind(text)
 
     return number
+
+
+def _size(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"give a whole number such as 12, or auto, not {text!r}")
+    return text if text == "auto" else int(text)
 
 
 def _numbers(text: str) -> float | list[float]:

@@ -36,7 +36,7 @@ def _as_text(value: Any) -> Any:
 def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str, Any]) -> None:
     """Print a fitted model and further tables as "table", "csv" or "json", which has `facts`."""
     from hstd_r.model.fitted import term_table
-    from hstd_r.model.searches import Penalised
+    from hstd_r.model.searches import Penalised, Reduction
     from hstd_r.reporting import answers as answer_tables
     from hstd_r.reporting.table import as_text, tabulate
 
@@ -57,8 +57,10 @@ def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str,
         return
     if model.family.has_classes:
         facts = facts | {"classes": model.family.labels.tolist()}
-    if isinstance(model.search, Penalised):
-        facts = facts | {"lambda": model.search.lambda_}
+    if isinstance(model.unreduced.search, Penalised):
+        facts = facts | {"lambda": model.unreduced.search.lambda_}
+    if isinstance(model.search, Reduction):
+        facts = facts | {"sizes": _records(model.search.sizes.set_index("n_terms"))}
     if model.family.settable:
         facts = facts | {"family_args": model.family.user_args}
     if model.cautions:

@@ -188,8 +188,7 @@ def build_design(
     values = encoding.encode(frame)
     low, high = values.min(axis=0), values.max(axis=0)
     refuse_extreme(low, high, encoding.labels)
-    rounding = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
-    two_valued = ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
+    two_valued = _two_valued(values, low, high)
     original = OriginalPositions(encoding.sources[~two_valued], interactions, squares)
     kept = informative(values[rows], encoding)
     if not kept.all():
@@ -228,6 +227,26 @@ def build_design(
         original,
         weights,
     )
+
+
+def scaled_design(design: Design, frame: pd.DataFrame) -> Design:
+    """Encode and scale the training frame anew, for a guarded design with another encoding."""
+    design = replace(design, values=design.encoding.encode(frame))
+    values = design.counted_values
+    low, high = values.min(axis=0), values.max(axis=0)
+    centre, scale = np.zeros(len(low)), np.ones(len(low))
+    if design.hierarchical:
+        centre, scale, _ = centre_and_scale(values, design.scaling)
+        scale = np.where(scale > 0, scale, 1.0)
+        centre = shifted(centre, scale, AUTO_SHIFT)
+    ranges = np.array([low, design.values.mean(axis=0), high])
+    two_valued = _two_valued(values, low, high)
+    return replace(design, centre=centre, scale=scale, ranges=ranges, two_valued=two_valued)
+
+
+def _two_valued(values: Floats, low: Floats, high: Floats) -> NDArray[np.bool_]:
+    rounding = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+    return ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
 
 
 def informative(values: Floats, encoding: Encoding) -> NDArray[np.bool_]:

@@ -73,6 +73,12 @@ class BaseHierarchical(BaseEstimator):
         """Turn what `_select` found into a model, by way of `_build_model`."""
         raise NotImplementedError
 
+    def _reduce(
+        self, X: Any, problem: Problem, found: Any, model: FittedModel
+    ) -> tuple[Problem, FittedModel]:
+        """Return the model with no more terms than were asked for, and its own problem."""
+        return problem, model
+
     def _build_model(self, problem: Problem, selection: Selection, search: Search) -> FittedModel:
         return build_model(type(self).__name__, self._parameters(), problem, selection, search)
 
@@ -84,6 +90,7 @@ class BaseHierarchical(BaseEstimator):
             problem, options = self._validate(X, y, **data)
             found = self._select(problem, options)
             model = self._build_result(problem, options, found)
+            problem, model = self._reduce(X, problem, found, model)
             terms = np.union1d(model.basis.terms, model.search.other_terms)
             coverage = Coverage.of(as_frame(X), problem.design, terms)
             if not self.guard:

@@ -76,6 +76,10 @@ relax : bool
     Blend each fit with the unpenalised fit of its terms, by a gamma that is tuned too.
 penalty_factor : dict
     glmnet's penalty factors by the name of a term or a factor, such as ``{"age": 0.5}``.
+max_terms : int or str
+    Reduce the fitted model to the few terms that best reproduce it, with strong heredity. Parents
+    count, and the main effects of one factor's levels count as one. "auto" takes the fewest whose
+    held-out loss is within one standard error of the full model's.
 n_jobs : int
     The number of workers, as in joblib. The result does not depend on it.
 

@@ -2,15 +2,16 @@
 
 import copy
 from dataclasses import replace
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import pandas as pd
 from sklearn.utils import Tags
 
 from hstd_r.bridge.calls import versions
+from hstd_r.design.frames import as_frame
 from hstd_r.estimators.base import fitted_model
 from hstd_r.estimators.docstrings import documented
-from hstd_r.estimators.results import Classifier, HierarchicalModel, Regressor
+from hstd_r.estimators.results import Classifier, HierarchicalModel, Regressor, _unavailable_for
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
 from hstd_r.families.known import OF_NUMBERS
@@ -20,10 +21,13 @@ from hstd_r.inputs.parameters import read_family
 from hstd_r.inputs.problem import Problem, Selection
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.lasso_path import LassoPath
+from hstd_r.model.searches import Reduction
 from hstd_r.selectors.lasso.cv import fit_lasso
 from hstd_r.selectors.lasso.glmnet import pass_on_warnings
 from hstd_r.selectors.lasso.options import LassoOptions, at_penalty, read_options
 from hstd_r.selectors.lasso.path import LassoFit
+from hstd_r.selectors.reduction.design import fit_terms, reduced_design
+from hstd_r.selectors.reduction.sizes import check_budget, count_terms, reduce_lasso
 from hstd_r.types import (
     ClassWeight,
     CrossValidation,
@@ -37,6 +41,21 @@ from hstd_r.types import (
 )
 
 _Self = TypeVar("_Self", bound="BaseLasso")
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NOT_REDUCED = 'Only a reduced model has sizes. Fit with max_terms="auto", or with a number.'
+_NO_PATH = (
+    "A reduced model has no other lambda without its training rows. Fit again, with rule or "
+    "lambdas."
+)
+
+
+def _is_reduced(estimator: Any) -> bool:
+    if estimator.__sklearn_is_fitted__():
+        return isinstance(fitted_model(estimator).search, Reduction)
+    return estimator.max_terms is not None
 
 
 class BaseLasso(HierarchicalModel):
@@ -84,7 +103,9 @@ class BaseLasso(HierarchicalModel):
                 'rule="1se" needs the spread between folds. Use rule="min", or drop validation.'
             )
         only = options.penalties_to_try or (1.0,)
-        if at_penalty(problem, options, only[0])[1].has_choice:
+        if options.max_terms:
+            check_budget(problem.design, options.keep, options.max_terms)
+        if options.max_terms or at_penalty(problem, options, only[0])[1].has_choice:
             problem = with_folds(problem, X, self.cv, groups)
         return problem, options
 
@@ -100,6 +121,38 @@ class BaseLasso(HierarchicalModel):
         )
         return self._build_model(problem, selection, LassoPath.of(problem, found))
 
+    def _reduce(
+        self, X: Any, problem: Problem, found: LassoFit, model: FittedModel
+    ) -> tuple[Problem, FittedModel]:
+        if found.options.max_terms is None:
+            return problem, model
+        problem = replace(problem, family=model.family)
+        full = model.polynomial
+        eta = full.basis.predict(problem.design.values, full.coef, full.intercept)
+        full_size = count_terms(problem.design, full.basis.terms)
+        reduced = reduce_lasso(problem, found)
+        design, terms = reduced_design(problem.design, as_frame(X), reduced)
+        problem = replace(problem, design=design)
+        coef, intercept = fit_terms(problem, terms, eta, reduced.negligible)
+        size = count_terms(design, terms[coef.any(axis=1)])
+        measure = model.family.loss_name
+        search = Reduction(model, full_size, reduced.full_loss, measure, size, reduced.sizes)
+        selection = Selection(terms, coef, intercept, found.engine, versions())
+        return problem, self._build_model(problem, selection, search)
+
+    @_unavailable_for(lambda model: None if _is_reduced(model) else _NOT_REDUCED)
+    def plot_sizes(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the held-out loss against the number of terms, beside the full model's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.reporting.plots.search import plot_sizes
+
+        return plot_sizes(fitted_model(self), ax)
+
+    @_unavailable_for(lambda model: _NO_PATH if _is_reduced(model) else None)
     def at(self: _Self, s: str | float) -> _Self:
         """Return the model at another lambda of its path, as glmnet's ``s`` does. This needs no R.
 
@@ -123,7 +176,7 @@ class BaseLasso(HierarchicalModel):
     @property
     def coef_path_(self) -> pd.DataFrame:
         """The coefficients on the user's scale at each lambda, for the terms that ever enter."""
-        model = fitted_model(self)
+        model = fitted_model(self).unreduced
         return model.search.coef_path(model)
 
 
@@ -164,6 +217,9 @@ class HierarchicalLasso(Regressor, BaseLasso):
         with its ``loss_se``.
     coef_path_ : pandas.DataFrame
         Lambdas × terms, on the user's scale.
+    sizes_ : pandas.DataFrame
+        With ``max_terms``: by ``n_terms``, the held-out ``loss`` and its ``difference`` from the
+        full model's, each with its standard error. The path and ``lambda_`` are the full model's.
     provenance_ : dict
         The versions of hstd_r, R, glmnet and rpy2, the engine and the seed.
     """
@@ -191,6 +247,7 @@ class HierarchicalLasso(Regressor, BaseLasso):
         interactions: Pairs = True,
         squares: bool | Names = True,
         guard: bool = False,
+        max_terms: int | str | None = None,
     ) -> None:
         self._set_parameters(locals())
 
@@ -217,7 +274,7 @@ class HierarchicalLassoClassifier(Classifier, BaseLasso):
         As for `HierarchicalLasso`; if multiclass, terms × classes.
     intercept_ : float or pandas.Series
         If multiclass, one for each.
-    lambda_, path_, coef_path_, provenance_
+    lambda_, path_, coef_path_, sizes_, provenance_
         As for `HierarchicalLasso`.
     """
 
@@ -243,6 +300,7 @@ class HierarchicalLassoClassifier(Classifier, BaseLasso):
         interactions: Pairs = True,
         squares: bool | Names = True,
         guard: bool = False,
+        max_terms: int | str | None = None,
     ) -> None:
         self._set_parameters(locals())
 

@@ -298,8 +298,12 @@ class Family:
         return eta
 
     def mean_slope(self, eta: Floats) -> Floats:
-        """Return the derivative of `mean`, where there is one output."""
+        """Return the derivative of each output's `mean` in its own predictor."""
         return np.ones_like(eta)
+
+    def information(self, eta: Floats) -> Floats:
+        """Return the Fisher information for each weight, in a predictor that has the offset."""
+        return self.mean_slope(eta)
 
     def predict(self, eta: Floats) -> NDArray:
         """Return what an estimator's ``predict`` does."""
@@ -330,6 +334,20 @@ class Family:
         """Return each model's mean deviance, from rows × models × outputs that lack the offset."""
         etas = outcome.with_offset(etas)
         return self._mean_loss(outcome.counted(), etas[outcome.weights_or_ones > 0])
+
+    def held_out_loss(
+        self, outcome: Outcome, training: NDArray, test: NDArray, etas: Floats
+    ) -> Floats:
+        """Return `mean_loss` on the test rows; if it is no sum over rows, what they add to it."""
+        held_out = outcome.take(test)
+        if self.has_row_losses:
+            return self.mean_loss(held_out, etas[test])
+        both, without = (
+            np.nan_to_num(self.mean_loss(outcome.take(rows), etas[rows]))
+            * self.loss_weight(outcome.take(rows))
+            for rows in (np.union1d(training, test), training)
+        )
+        return (both - without) / self.loss_weight(held_out)
 
     def loss_weight(self, outcome: Outcome) -> float:
         """Return what `mean_loss` divides the summed deviance by."""

@@ -214,6 +214,10 @@ class Multinomial(Classes):
         scores = special.log_expit(eta) if self.rule == "one_versus_rest" else eta
         return special.softmax(scores, axis=-1)
 
+    def mean_slope(self, eta: Floats) -> Floats:
+        probabilities = self.mean(eta)
+        return probabilities * (1 - probabilities)
+
     def probabilities(self, eta: Floats) -> Floats:
         return self.mean(eta)
 

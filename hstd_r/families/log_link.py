@@ -129,6 +129,10 @@ class NegativeBinomial(Poisson):
         assert self.theta is not None
         return super().scores(outcome, etas) / (1 + self.mean(etas) / self.theta)
 
+    def information(self, eta: Floats) -> Floats:
+        assert self.theta is not None
+        return self.theta * special.expit(eta - np.log(self.theta))
+
     def deviances(self, y: Floats, etas: Floats) -> Floats:
         assert self.theta is not None
         eta = etas[:, :, 0]
@@ -164,6 +168,9 @@ class _PowerVariance(LogLink):
 
     def scores(self, outcome: Outcome, etas: Floats) -> Floats:
         return super().scores(outcome, etas) * np.exp((1 - self.power) * etas)
+
+    def information(self, eta: Floats) -> Floats:
+        return np.exp((2 - self.power) * eta)
 
     def deviances(self, y: Floats, etas: Floats) -> Floats:
         eta = etas[:, :, 0]

@@ -183,14 +183,7 @@ def _loss(family: Family, outcome: Outcome, split: Split, etas: Floats) -> Float
     held_out = outcome.take(test)
     if not family.has_mean:
         return 1 - np.array([family.score(held_out, p) for p in _each(held_out, etas[test])])
-    if family.has_row_losses:
-        return family.mean_loss(held_out, etas[test])
-    # A loss that is no sum over rows: what the test rows add to it, as in cv.glmnet.
-    both, without = (
-        family.mean_loss(outcome.take(rows), etas[rows]) * family.loss_weight(outcome.take(rows))
-        for rows in (np.union1d(training, test), training)
-    )
-    return (both - without) / family.loss_weight(held_out)
+    return family.held_out_loss(outcome, training, test, etas)
 
 
 def _each(outcome: Outcome, etas: Floats) -> list[Floats]:

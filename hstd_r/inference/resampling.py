@@ -56,7 +56,7 @@ class Sample:
     def fit(self, rows: Positions) -> FittedModel:
         """Fit and tune a clone on these rows. Its warnings are only in its ``cautions``."""
         model = clone(self.estimator)
-        model._fixed_guards = self.whole.encoding.variables if self.fixed_guards else ()
+        model._fixed_guards = self.whole.unreduced.encoding.variables if self.fixed_guards else ()
         with collecting(quiet=True):
             return _fit(model, self.frame, self.per_row, self.groups, rows)
 
@@ -99,7 +99,7 @@ def read_sample(
             # This refuses, if the fit had strata.
             known.family.read_strata(None)
         frame = _with_factors(frame, known.encoding.variables)
-        first._fixed_guards = known.encoding.variables
+        first._fixed_guards = known.unreduced.encoding.variables
     data = {name: value for name, value in data.items() if value is not None}
     for name in data:
         if not has_fit_parameter(model, name):

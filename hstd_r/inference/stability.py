@@ -10,6 +10,7 @@ from hstd_r.design import terms as tm
 from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import HierarchicalModel
 from hstd_r.inference.resampling import Positions, Sample, each, generator, read_sample
+from hstd_r.inference.splitting import hypotheses
 from hstd_r.inputs import parameters
 from hstd_r.messages import warn
 from hstd_r.types import PerRow, Seed, Table
@@ -51,7 +52,7 @@ def stability(
     pandas.DataFrame
         By term, most often selected first: ``kind``, and the shares of subsamples in which it was
         ``selected``, only ``inherited``, and either (``frequency``). A term that never entered has
-        no row.
+        no row. With the guard and ``max_terms``, a predictor's pieces or levels count as it.
     """
     count = parameters.whole_number("n_subsamples", n_subsamples, 1)
     parameters.proper_fraction("fraction", fraction)
@@ -81,8 +82,13 @@ def _entries(sample: Sample, rows: Positions) -> tuple[list[tuple[str, str, str]
         model = sample.fit(rows)
     except ValueError as error:
         raise ValueError(f"In a subsample of {len(rows)} rows: {error}") from error
-    kinds = tm.KIND_NAMES[tm.kind(model.basis.terms)]
     entered = np.where(model.polynomial.coef.any(axis=1), "selected", "inherited").tolist()
+    if model.encoding.guarded and model is not model.unreduced:
+        # Each reduction has its own knots and references, so only whole variables can be counted.
+        found = hypotheses(model.encoding, model.basis.terms).items()
+        wholes = [(h.name, h.kind, max(entered[j] for j in own)) for h, own in found if not h.whole]
+        return wholes, model.cautions
+    kinds = tm.KIND_NAMES[tm.kind(model.basis.terms)]
     return list(zip(model.polynomial.labels, kinds, entered, strict=True)), model.cautions
 
 

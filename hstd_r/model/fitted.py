@@ -21,7 +21,7 @@ from hstd_r.inputs.problem import Problem, Selection
 from hstd_r.messages import once_each
 from hstd_r.model.coverage import Coverage
 from hstd_r.model.diagnostics import NO_ALIASES, Aliases, find_aliases
-from hstd_r.model.searches import Search
+from hstd_r.model.searches import Reduction, Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +88,11 @@ class FittedModel:
     def basis(self) -> Basis:
         """The terms in the model."""
         return self.polynomial.basis
+
+    @property
+    def unreduced(self) -> "FittedModel":
+        """The model that this one is a reduction of, or else itself."""
+        return self.search.full if isinstance(self.search, Reduction) else self
 
     @property
     def means(self) -> Floats:

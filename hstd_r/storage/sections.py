@@ -14,11 +14,11 @@ from hstd_r.model.coverage import SHARES, Coverage
 from hstd_r.model.diagnostics import Aliases
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.model.lasso_path import LassoPath
-from hstd_r.model.searches import Moves, Search, ShimGrid
+from hstd_r.model.searches import Moves, Reduction, Search, ShimGrid
 from hstd_r.storage.json_values import decode, encode, is_storable
 
 _OPTIONAL_KEYS = ("missing_level", "order", "is_quoted", "pieces", "reference")
-_SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath)}
+_SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath, Reduction)}
 
 
 def describe(fitted: FittedModel | FittedDesign) -> dict[str, Any]:
@@ -41,7 +41,9 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
             f"Class labels of type {type(labels[0]).__name__} cannot be saved. Fit with text or "
             "numbers as labels."
         )
-    return {
+    details = {_key(field): getattr(model.search, field.name) for field in fields(model.search)}
+    full = details.pop("full", None)
+    return ({"full": describe(full)} if full else {}) | {
         "model": {
             "family": family.name,
             "family_args": {name: encode(value) for name, value in family.args.items()},
@@ -60,9 +62,7 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
             "aliases": tm.to_lists(model.aliases.ravel()),
         },
         "provenance": dict(model.provenance),
-        "details": {
-            _key(field): encode(getattr(model.search, field.name)) for field in fields(model.search)
-        },
+        "details": {key: encode(value) for key, value in details.items()},
         "coverage": coverage_section(model.coverage),
         "reading": dict(model.reading),
     }
@@ -78,6 +78,8 @@ def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
         return FittedDesign(estimator, settings, encoding, basis, cautions)
     fit = sections["model"]
     details = _decoded(sections["details"])
+    if "full" in sections:
+        details["full"] = restore(sections["full"])
     family = stored_family(fit["family"], decode(fit["classes"]), _decoded(fit["family_args"]))
     polynomial = Polynomial(
         encoding,

@@ -120,7 +120,8 @@ def test_late_rows_are_left_out_of_each_fold_and_of_the_script(late_entries, gua
     folds = np.arange(150) % 3
     model = HierarchicalLasso("cox", cv=folds, **path).fit(X, y)
     without = HierarchicalLasso("cox", cv=folds[2:], **path).fit(X[2:], y[2:])
-    assert_allclose(model.coef_, without.coef_, rtol=1e-6)
+    # The two designs have other centres, so glmnet stops at other points within its threshold.
+    assert_allclose(model.coef_, without.coef_, rtol=1e-5)
     assert rscript(model.export_r(X, y, tmp_path)).endswith("agree.\n")
 
 

@@ -11,9 +11,10 @@ from matplotlib.collections import LineCollection
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.terms import term_labels
+from hstd_r.messages import counted
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.lasso_path import LassoPath
-from hstd_r.model.searches import Moves, Penalised, ShimGrid
+from hstd_r.model.searches import Moves, Penalised, Reduction, ShimGrid
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.canvas import literal, plain_logarithms
 from hstd_r.reporting.text import shortened_apart
@@ -118,7 +119,7 @@ def _name_ends(ax: Axes, x: float, ends: Floats, names: list[str]) -> None:
 def plot_tuning(model: FittedModel, ax: Axes | None) -> Axes:
     """Draw what the selector minimised."""
     ax = canvas.prepared(ax)
-    search = model.search
+    search = model.unreduced.search
     if isinstance(search, Moves):
         return _moves(search, ax)
     if isinstance(search, ShimGrid) and search.has_tuning_curve:
@@ -126,6 +127,31 @@ def plot_tuning(model: FittedModel, ax: Axes | None) -> Axes:
     if isinstance(search, LassoPath) and search.has_tuning_curve:
         return _losses(search, search.further_choices(model.settings), ax)
     return canvas.say(ax, "There was one penalty, so nothing was tuned.")
+
+
+def plot_sizes(model: FittedModel, ax: Axes | None) -> Axes:
+    """Draw what a reduction's size costs."""
+    ax = canvas.prepared(ax)
+    search = model.search
+    assert isinstance(search, Reduction)
+    sizes, loss, error = (search.sizes[name] for name in ("n_terms", "loss", "difference_se"))
+    ax.fill_between(sizes, loss - error, loss + error, color=_BAND, linewidth=0)
+    ax.plot(sizes, loss, ".-", color=canvas.COLOURS[0], label="Reduced, ± 1 SE of the difference")
+    full = f"The full model, of {counted(search.full_size, 'term')}"
+    ax.axhline(search.full_loss, color="0.3", linestyle="--", linewidth=1, label=full)
+    chosen = search.size, np.interp(search.size, sizes, loss)
+    own = f"This model, of {counted(search.size, 'term')}"
+    ax.plot(*chosen, "o", color=canvas.COLOURS[1], markersize=7, label=own)
+    # The first terms can gain far more than all the others, and would flatten the rest.
+    low = min((loss - error).min(), search.full_loss)
+    reach = max(3 * (chosen[1] - low), 0.5 * abs(low))
+    if loss.max() > low + reach > low:
+        ax.set_ylim(low - 0.05 * reach, low + reach)
+    canvas.whole_numbers(ax.xaxis)
+    ax.set_xlabel("Terms")
+    ax.set_ylabel(f"{search.measure}\n(held out)")
+    ax.legend(frameon=False)
+    return ax
 
 
 def _finite(path: pd.DataFrame) -> tuple[Floats, Floats, Floats]:

@@ -58,7 +58,8 @@ def fit_lasso(problem: Problem, options: LassoOptions) -> LassoFit:
     if isinstance(plan, GuardedPlan):
         # The guard's trials are rough, and only lend their losses to the path that is kept.
         final = _fit_and_score(*plan.final(best))
-        return replace(final, tuning=best.first(len(final.path.lambdas)).tuning)
+        tuning = best.first(len(final.path.lambdas)).tuning
+        return replace(final, tuning=tuning, fold_paths=best.fold_paths)
     return best
 
 
@@ -229,7 +230,7 @@ def _choose_engine(problem: Problem, options: LassoOptions) -> Engine:
 def _can_defer(problem: Problem, options: LassoOptions) -> bool:
     """Tell whether cv.glmnet itself could tune this fit."""
     memory = _bytes(len(problem.outcome.y), problem.design.candidates.count)
-    is_plain = not options.guard and options.engine != "screened"
+    is_plain = not (options.guard or options.max_terms) and options.engine != "screened"
     return is_plain and can_tune(problem, options) and fits_in_memory(memory)
 
 

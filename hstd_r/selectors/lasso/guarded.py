@@ -69,7 +69,7 @@ class GuardedPlan:
         support = Support.of(design.counted_values, design.two_valued)
         factors = np.where(design.encoding.hinges, _HINGE_FACTOR, 1.0)
         factors[support.counts < support.min_rows] = _RARE_FACTOR
-        is_tuned = problem.n_splits or problem.validation is not None
+        is_tuned = (problem.n_splits and options.has_choice) or problem.validation is not None
         wanted = options.penalties_to_try or (_PENALTIES if is_tuned else (1.0,))
         options = replace(options.without_fold_args(problem), penalties_to_try=wanted)
         # Least squares goes deeper at little cost, and an elastic net's path starts higher.

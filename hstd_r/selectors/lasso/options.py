@@ -11,6 +11,7 @@ from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
 from hstd_r.inputs import parameters
 from hstd_r.inputs.problem import Problem
+from hstd_r.messages import Message
 
 # The arguments that only cv.glmnet takes.
 FOLD_ARGS = ("type.measure", "grouped", "alignment")
@@ -90,6 +91,7 @@ class LassoOptions:
     n_jobs: int | None = None
     guard: bool = False
     offset_shift: Floats | None = None
+    max_terms: int | str | None = None
 
     @property
     def named_terms(self) -> tm.Terms:
@@ -150,6 +152,7 @@ def at_penalty(
 def read_options(settings: Mapping[str, Any], design: Design) -> LassoOptions:
     """Check the parameters, and resolve the names and positions in them."""
     extra = read_glmnet_args(settings["glmnet_args"])
+    max_terms = _max_terms(settings["max_terms"], extra)
     relax = parameters.flag("relax", settings["relax"])
     if "gamma" in extra and not relax:
         raise ValueError("glmnet_args['gamma'] is for the relaxed lasso. Set relax=True.")
@@ -182,6 +185,21 @@ def read_options(settings: Mapping[str, Any], design: Design) -> LassoOptions:
         rule=parameters.one_of("rule", settings["rule"], ("min", "1se")),
         n_jobs=parameters.jobs(settings["n_jobs"]),
         guard=bool(settings["guard"]),
+        max_terms=max_terms,
+    )
+
+
+def _max_terms(given: Any, extra: Mapping[str, Any]) -> int | str | None:
+    if given is None:
+        return None
+    if {"lower.limits", "upper.limits"} & set(extra):
+        raise ValueError(
+            Message("{max_terms} cannot keep to limits in {glmnet_args}. Leave one of them out.")
+        )
+    if (isinstance(given, str) and given == "auto") or (parameters.is_whole(given) and given > 0):
+        return given if isinstance(given, str) else int(given)
+    raise ValueError(
+        Message('{max_terms} must be a whole number of at least 1, or "auto", not {}.', repr(given))
     )
 
 

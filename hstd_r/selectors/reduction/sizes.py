@@ -1,0 +1,180 @@
+"""The held-out loss at each size, the choice of a size, and the formula of all rows."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hstd_r.design import terms as tm
+from hstd_r.design.design import Design
+from hstd_r.design.frames import Floats
+from hstd_r.inputs.problem import Problem
+from hstd_r.messages import Message, listed
+from hstd_r.selectors.lasso.path import LassoFit, Path
+from hstd_r.selectors.lasso.scoring import pool
+from hstd_r.selectors.parallel import run_parts
+from hstd_r.selectors.reduction.formula import Formula, Vocabulary
+from hstd_r.selectors.reduction.projection import Columns, Projection
+from hstd_r.selectors.reduction.search import Search
+
+# How far the forward search goes: at least, for each term wanted, and if "auto" needs more.
+_SHOWN_SIZES, _OVERSHOOT, _LONGEST_AUTO = 30, 1.5, 120
+# The target has no noise, so a sample of the rows finds the same terms.
+_SEARCH_ROWS = 4000
+# A guarded term that changes the loss by less than this share is not worth reading.
+_NEGLIGIBLE = 2e-4
+_FOLD_PRECISION = 0.02
+_PARTS_OF_ONE_SPLIT = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """A formula, and the held-out losses by size and of the full model."""
+
+    vocabulary: Vocabulary
+    formula: Formula
+    negligible: float
+    sizes: pd.DataFrame
+    full_loss: float
+
+
+def count_terms(design: Design, terms: tm.Terms) -> int:
+    """Count terms and their parents, with the main effects of one factor's levels as one."""
+    terms = tm.with_parents(terms) if design.hierarchical else terms
+    sources = design.encoding.sources[tm.first(terms[tm.kind(terms) == tm.MAIN])]
+    levels = sources[design.encoding.is_factor[sources]]
+    return len(terms) - len(levels) + len(np.unique(levels))
+
+
+def check_budget(design: Design, keep: tm.Terms, max_terms: int | str) -> None:
+    """Refuse, before the fit, terms to keep that no reduced model can have."""
+    if (hinges := keep[design.encoding.hinges[[tm.first(keep), tm.second(keep)]].any(axis=0)]).size:
+        raise ValueError(
+            Message(
+                "{keep} has {}, but {max_terms} puts pieces in the place of hinges. Keep the "
+                "predictor itself.",
+                listed(design.labels(hinges)),
+            )
+        )
+    needed = len(Vocabulary(design, keep, keep).kept)
+    if isinstance(max_terms, int) and needed > max_terms:
+        raise ValueError(
+            Message("{keep} alone makes {} terms, with their parents. Raise {max_terms}.", needed)
+        )
+
+
+def reduce_lasso(problem: Problem, fit: LassoFit) -> Reduced:
+    """Project each sample's own fit on fewer terms, and choose the formula of all rows."""
+    problem = problem.for_glmnet()
+    wanted = fit.options.max_terms
+    gamma, step = fit.chosen()
+    lambda_ = fit.path.lambdas[step : step + 1]
+    whole, *folds = (path.blended(gamma).at(lambda_) for path in (fit.path, *fit.fold_paths))
+    keep = np.intersect1d(fit.options.keep, whole.terms[whole.coef.any(axis=(1, 2))])
+    longest = _SHOWN_SIZES
+    if isinstance(wanted, int):
+        longest = max(longest, math.ceil(_OVERSHOOT * wanted))
+    sizes, full_loss = _held_out(problem, folds or [whole], keep, longest, fit.options.n_jobs)
+    if not isinstance(wanted, int):
+        if not _is_as_good(sizes).any():
+            longest = _LONGEST_AUTO
+            sizes, _ = _held_out(problem, folds or [whole], keep, longest, fit.options.n_jobs)
+        as_good = _is_as_good(sizes)
+        wanted = int(
+            sizes["n_terms"][as_good.idxmax() if as_good.any() else sizes["loss"].idxmin()]
+        )
+    projection, negligible = _project(problem, whole, keep, np.arange(len(problem.outcome.y)))
+    search = Search(projection, negligible)
+    search.explore(projection.vocabulary.kept, longest)
+    return Reduced(projection.vocabulary, search.polished(wanted), negligible, sizes, full_loss)
+
+
+def _is_as_good(sizes: pd.DataFrame) -> pd.Series:
+    return sizes["difference"] <= sizes["difference_se"] + 1e-9 * sizes["loss"].abs()
+
+
+def _eta(design: Design, full: Path, values: Floats) -> Floats:
+    return design.basis(full.terms).predict(values, full.coef[:, 0], full.intercept[0])
+
+
+def _project(
+    problem: Problem, full: Path, keep: tm.Terms, rows: NDArray[np.intp]
+) -> tuple[Projection, float]:
+    """Return the projection of a fit on its training rows, and the loss that is negligible."""
+    design = problem.design
+    rows = rows[problem.outcome.weights_or_ones[rows] > 0]
+    if len(rows) > _SEARCH_ROWS:
+        rows = np.random.default_rng(0).choice(rows, _SEARCH_ROWS, replace=False)
+    values = design.values.T.take(rows, axis=1).T
+    outcome = problem.outcome.take(rows)
+    eta = _eta(design, full, values)
+    vocabulary = Vocabulary(design, full.terms[full.coef.any(axis=(1, 2))], keep)
+    projection = Projection(Columns(vocabulary, values), problem.family, outcome, eta)
+    if not design.encoding.guarded:
+        return projection, 0.0
+    noise = (
+        problem.family.mean_loss(outcome, eta[:, None])[0] if problem.family.has_row_losses else 1
+    )
+    return projection, _NEGLIGIBLE * float(noise)
+
+
+def _held_out(
+    problem: Problem, fits: list[Path], keep: tm.Terms, longest: int, n_jobs: int | None
+) -> tuple[pd.DataFrame, float]:
+    """Return the table of sizes, and the full model's loss."""
+    work = partial(_split_losses, problem, fits, keep, longest)
+    results = run_parts("Reducing", work, range(len(fits)), n_jobs)
+    losses, weights = (np.concatenate([found[k] for found in results]) for k in (0, 1))
+    losses = losses[weights > 0]
+    weights = weights[weights > 0]
+    loss, loss_se = pool(losses, weights)
+    difference, difference_se = pool(losses[:, :-1] - losses[:, -1:], weights)
+    table = {"loss": loss[:-1], "loss_se": loss_se[:-1]}
+    table |= {"difference": difference, "difference_se": difference_se}
+    shortest, reached = np.max([found[2] for found in results], axis=0)
+    sizes = pd.DataFrame(table).rename_axis("n_terms").reset_index()
+    return sizes[shortest : reached + 1].reset_index(drop=True), float(loss[-1])
+
+
+def _split_losses(
+    problem: Problem, fits: list[Path], keep: tm.Terms, longest: int, split: int
+) -> tuple[Floats, Floats, tuple[int, int]]:
+    """Return parts × models losses, their weights, and the least and the most terms in use.
+
+    The models are those of each size from 0, and then the full one.
+    """
+    family = problem.family
+    if problem.validation is None:
+        training, test = list(problem.each_split())[split]
+        rows = test if family.has_row_losses else np.concatenate([test, training])
+        values = problem.design.values.T.take(rows, axis=1).T
+        outcome = problem.outcome.take(rows)
+    else:
+        training = np.arange(len(problem.outcome.y))
+        values, outcome = problem.validation.values, problem.validation.outcome
+        test = np.arange(len(values))
+    projection, negligible = _project(problem, fits[split], keep, training)
+    kept = projection.vocabulary.kept
+    search = Search(projection, negligible)
+    search.explore(kept, longest)
+    formulas = [search.best(max(size, len(kept))) for size in range(longest + 1)]
+    columns = Columns(projection.vocabulary, values)
+    etas = {}
+    for formula in dict.fromkeys(formulas):
+        terms = sorted(formula)
+        coef, intercept = projection.fit(projection.columns.of_terms(terms), _FOLD_PRECISION)
+        etas[formula] = columns.of_terms(terms).T @ coef + intercept
+    full = _eta(problem.design, fits[split], values)
+    stacked = np.stack([*(etas[formula] for formula in formulas), full], axis=1)
+    # One split has no spread between folds, so its rows are dealt into parts.
+    count = _PARTS_OF_ONE_SPLIT if len(fits) == 1 else 1
+    parts = [np.arange(start, len(test), count) for start in range(min(count, len(test)))]
+    weights = np.array([family.loss_weight(outcome.take(part)) for part in parts])
+    losses = np.zeros((len(parts), stacked.shape[1]))
+    for k in np.flatnonzero(weights):
+        others = np.setdiff1d(np.arange(len(values)), parts[k])
+        losses[k] = family.held_out_loss(outcome, others, parts[k], stacked)
+    return losses, weights, (len(kept), len(formulas[-1]))
