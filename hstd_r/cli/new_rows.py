@@ -28,17 +28,28 @@ class NewRows(NamedTuple):
 
 def read_new_rows(model: FittedModel, args: argparse.Namespace, attempt: Attempt) -> NewRows:
     """Read the columns that the model uses, as its fit read them."""
+    return _read(model, args, attempt, is_background=False)
+
+
+def read_background(model: FittedModel, args: argparse.Namespace, attempt: Attempt) -> pd.DataFrame:
+    """Read the predictors of the rows that an explanation compares with."""
+    return _read(model, args, attempt, is_background=True).X
+
+
+def _read(
+    model: FittedModel, args: argparse.Namespace, attempt: Attempt, is_background: bool
+) -> NewRows:
     # A model that was fitted on an array takes its columns by position, so it needs them all.
     used = model.polynomial.used_variables if model.encoding.named else model.encoding.variables
     kinds = {variable.name: variable.declared or variable.levels for variable in used}
     reading = dict(model.reading)
     guard = bool(model.settings.get("guard"))
-    names = _other_columns(model, args)
+    names = {} if is_background else _other_columns(model, args)
     options = read_options(args, kinds, every_row=True)
     if reading.get("missing") is not None:
         options = replace(options, missing=(*reading["missing"], *(args.missing or ())))
-    table = attempt.read(args.data, options)
-    copied = find_listed(table, args.id, "--id", attempt)
+    table = attempt.read(args.background if is_background else args.data, options)
+    copied = find_listed(table, None if is_background else args.id, "--id", attempt)
     parts = {part: find_listed(table, names[part], f"--{part}", attempt) for part in names}
     columns = find_fitted(table, kinds, attempt)
     numeric = [column for name, column in columns.items() if kinds[name] is None]
@@ -54,7 +65,8 @@ def read_new_rows(model: FittedModel, args: argparse.Namespace, attempt: Attempt
     if lacking.all():
         raise table.source.error(f"no row is complete. Found {found}")
     if lacking.any():
-        table.source.note_omission(f"the prediction is NA for {found}")
+        outcome = "the background leaves out" if is_background else "the prediction is NA for"
+        table.source.note_omission(f"{outcome} {found}")
     read = {
         part: frame_of(table, [c.name for c in listed], [others[c] for c in listed], ~lacking)
         for part, listed in parts.items()

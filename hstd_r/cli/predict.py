@@ -24,6 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--exposure", metavar="COL", help="the exposure (default: as in the fit)")
     add("--times", type=_times, metavar="T,T", help="Cox: also the chance of surviving these times")
     add("--strata", metavar="COL", help="with --times, the strata (default: as in the fit)")
+    add("--explain", action="store_true", help="also each variable's part of the linear predictor")
+    add("--pairs", action="store_true", help="with --explain, a column for each pair of variables")
+    add(
+        "--background", metavar="FILE", help="with --explain, rows to compare with (default: fit's)"
+    )
     add_reading_arguments(parser)
 
 
@@ -40,9 +45,12 @@ def _times(text: str) -> dict[str, float]:
 def run(args: argparse.Namespace) -> int:
     """Print one row of predictions for each row of the table."""
     from hstd_r.cli.attempt import read_or_stop
-    from hstd_r.cli.new_rows import read_new_rows
+    from hstd_r.cli.new_rows import read_background, read_new_rows
     from hstd_r.estimators.base import fitted_model
 
+    if not args.explain and (args.pairs or args.background):
+        flag = "--pairs" if args.pairs else "--background"
+        raise ValueError(f"{flag} matters to an explanation only. Add --explain, or leave it out.")
     model = hstd_r.load(args.model)
     if not hasattr(model, "predict"):
         raise ValueError(
@@ -50,13 +58,18 @@ def run(args: argparse.Namespace) -> int:
             "Give a file written by fit --save."
         )
     new = read_or_stop(args, functools.partial(read_new_rows, fitted_model(model)))
+    background = None
+    if args.background:
+        background = read_or_stop(args, functools.partial(read_background, fitted_model(model)))
     offset = {} if new.offset is None else {"offset": new.offset}
     with once_each():
         results = _predict(model, fitted_model(model).family.outputs, new.X, offset)
+        explained = _explain(model, new, args.pairs, background) if args.explain else {}
     if args.times:
         times = list(args.times.values())
         curves = model.predict_survival(new.X, times, strata=new.strata, **offset).to_numpy()
         results |= {f"survival[{t}]": v for t, v in zip(args.times, curves.T.tolist(), strict=True)}
+    results |= explained
 
     # Not an empty cell: R's read.csv skips a line that has nothing else, and the rows would shift.
     complete = zip(*results.values(), strict=True)
@@ -67,6 +80,24 @@ def run(args: argparse.Namespace) -> int:
     )
     print_csv([*(column.name for column in new.copied), *results], rows)
     return 0
+
+
+def _explain(model: Any, new: Any, pairs: bool, background: Any) -> dict[str, list[Any]]:
+    """Return columns that sum to each output's linear predictor, so any offset is among them."""
+    from hstd_r.estimators.base import fitted_model
+    from hstd_r.inputs.data import read_offset
+
+    family = fitted_model(model).family
+    table = model.explain(new.X, pairs=pairs, background=background)
+    cells = table.to_numpy().reshape(len(new.X), family.width, -1)
+    offset = read_offset(new.offset, new.X, len(new.X), family)
+    names = ["baseline", *(f"contribution[{name}]" for name in table.columns[1:])]
+    results: dict[str, list[Any]] = {}
+    for k, of in enumerate([""] if family.outputs is None else map("[{}]".format, family.outputs)):
+        results |= {name + of: v for name, v in zip(names, cells[:, k].T.tolist(), strict=True)}
+        if offset is not None:
+            results[f"offset{of}"] = offset.reshape(len(new.X), -1)[:, k].tolist()
+    return results
 
 
 def _predict(model: Any, outputs: Any, X: Any, extras: dict[str, Any]) -> dict[str, list[Any]]:

@@ -18,11 +18,14 @@ from hstd_r.design.frames import Floats
 from hstd_r.estimators.base import BaseHierarchical, fitted_model
 from hstd_r.families.base import Family
 from hstd_r.families.gaussian import Gaussian
+from hstd_r.inputs.parameters import one_of
 from hstd_r.model.fitted import term_table
 from hstd_r.postfit.effects import effects
+from hstd_r.postfit.explain import explain
 from hstd_r.postfit.optimum import no_optimum_reason, optimum
 from hstd_r.postfit.refit import no_refit_reason, refit
 from hstd_r.postfit.survival import no_survival_reason, predict_survival
+from hstd_r.reporting.by_variable import variable_table
 from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.table import as_text, tabulate
 from hstd_r.types import Bounds, FilePath, Numbers, PerRow, Table, ValidationSet
@@ -31,6 +34,7 @@ _Method = TypeVar("_Method", bound=Callable)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class UnavailableError(AttributeError, ValueError):
@@ -74,8 +78,13 @@ class HierarchicalModel(BaseHierarchical):
         except ValueError:
             return Gaussian()
 
-    def summary(self) -> pd.DataFrame:
-        """Tabulate the terms in the model.
+    def summary(self, by: str = "term") -> pd.DataFrame:
+        """Tabulate the terms in the model, or its variables and their pairs.
+
+        Parameters
+        ----------
+        by : one of "term", "variable"
+            What a row is.
 
         Returns
         -------
@@ -85,8 +94,40 @@ class HierarchicalModel(BaseHierarchical):
             brought in, which is no evidence of an effect of its own. A term of ``keep`` is
             "kept". A multiclass model has a row for each class that has the term, and a column
             ``class``; for several responses, ``response``.
+
+            By variable, largest first: ``kind`` (variable, pair); ``sd``, the standard deviation
+            over the training rows of its part of the linear predictor; ``share``, its variance
+            over the sum of all the parts'; and its ``shape`` in words. If the shares are
+            approximate, ``attrs["footing"]`` says why.
         """
-        return term_table(fitted_model(self))
+        model = fitted_model(self)
+        is_by_term = one_of("by", by, ("term", "variable")) == "term"
+        return term_table(model) if is_by_term else variable_table(model)
+
+    def explain(
+        self, X: Table, *, pairs: bool = False, background: Table | None = None
+    ) -> pd.DataFrame:
+        """Split each row's linear predictor, less any offset, exactly among the variables.
+
+        The contributions are interventional Shapley values. This needs no R.
+
+        Parameters
+        ----------
+        X
+            The rows to explain; one will do.
+        pairs : bool
+            Give each pair of variables a column, instead of half of it to each of the two.
+        background : DataFrame or array of shape (rows, columns)
+            The rows to compare with. By default the training rows, weighted if they were.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the index of X: ``baseline``, the background's mean linear predictor, and then each
+            variable that the model uses. A row sums to its linear predictor. With several outputs,
+            each has a row, and the index a last level ``class`` or ``response``.
+        """
+        return explain(fitted_model(self), X, pairs, background)
 
     @_unavailable_for(lambda model: no_refit_reason(model._known_family()))
     def refit(
@@ -204,6 +245,25 @@ class HierarchicalModel(BaseHierarchical):
 
         return plot_interactions(fitted_model(self), ax)
 
+    def plot_shapes(self, X: Table | None = None, *, output: object = None) -> "Figure":
+        """Draw the nine largest variables and pairs, on one scale: that of the linear predictor.
+
+        Parameters
+        ----------
+        X
+            Rows to draw as a rug.
+        output : label
+            The one class or response to draw. By default each gets a row of its three largest.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hstd_r.reporting.plots.shapes import plot_shapes
+
+        model = fitted_model(self)
+        return plot_shapes(model, ShownRows.read(model, X, None, sample_weight=None), output)
+
     def plot_effect(
         self,
         name: str,
@@ -316,7 +376,7 @@ class HierarchicalModel(BaseHierarchical):
         """
         from hstd_r.reporting.plots.search import plot_path
 
-        model = fitted_model(self)
+        model = fitted_model(self).unreduced
         return plot_path(model, model.search, ax)
 
     @_unavailable_for(lambda model: model._lacks.get("plot_tuning"))
@@ -400,6 +460,7 @@ class HierarchicalModel(BaseHierarchical):
             lambda: twin._validate(X, y, **given),
             twin._select,
             twin._build_result,
+            twin._reduce,
         )
         return export(model, redo, X, validation, directory)
 

@@ -12,6 +12,7 @@ from hstd_r.design.design import Design
 from hstd_r.design.encoding import PLAIN, Encoding
 from hstd_r.design.frames import Floats, is_plain_number, raw_numbers
 from hstd_r.design.memory import blocks
+from hstd_r.model.moments import Moments
 
 SHARES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 # By the position of a term of two indicators: 2 × 2, true at each combination that no row had.
@@ -47,6 +48,8 @@ class Coverage:
     relations
         Linear relations that every row meets, as shares that sum to 1 do. Each row has a multiple
         of each encoded column, less its mean, in units in which a breach of 1 is a gross one.
+    moments
+        Of the terms; None in a file of format 2.
     """
 
     quantiles: Floats
@@ -55,6 +58,7 @@ class Coverage:
     means: Floats | None = None
     whole: frozenset[int] = frozenset()
     relations: Floats | None = None
+    moments: Moments | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame, design: Design, terms: tm.Terms) -> "Coverage":
@@ -96,13 +100,15 @@ class Coverage:
             sizes[j] = len(encoding.variables[j].levels or (0, 1)) + 1
         empty = {(j, k): _empty(codes[j], codes[k], sizes[j], sizes[k]) for j, k in pairs}
         weights = design.weights
+        means = None if weights is None else weights @ design.values / weights.sum()
         return cls(
             quantiles,
             frozenset(middle),
             {pair: cells for pair, cells in empty.items() if cells.any()},
-            None if weights is None else weights @ design.values / weights.sum(),
+            means,
             frozenset(() if is_experiment else whole),
             _relations(design, sample, is_number[encoding.sources] & (encoding.codes == PLAIN)),
+            Moments.of(design, terms, design.ranges[1] if means is None else means),
         )
 
     def empty_cells(self, pair: tuple[int, int], shape: tuple[int, int]) -> NDArray[np.bool_]:

@@ -8,6 +8,7 @@ from hstd_r.design.guard import columns_by_variable, left_out_as
 from hstd_r.design.terms import column_label
 from hstd_r.messages import counted
 from hstd_r.model.fitted import FittedModel, alias_labels
+from hstd_r.model.searches import Reduction
 from hstd_r.reporting.text import printable
 
 INHERITED = "†"
@@ -65,14 +66,20 @@ def description(model: FittedModel) -> list[str]:
     basis = model.basis
     mains, pairs, squares = np.bincount(tm.kind(basis.terms), minlength=3).tolist()
     inherited = len(inherited_columns(model))
+    total = model.search.size if isinstance(model.search, Reduction) else len(basis.terms)
+    merged = len(basis.terms) - total
+    if merged:
+        mains -= merged
+        inherited = _inherited_terms(model)
     predictors = counted(len(model.encoding.variables), "predictor")
-    size = f"{counted(len(basis.terms), 'term')} from {predictors}"
+    size = f"{counted(total, 'term')} from {predictors}"
     if len(basis.terms):
         size += f": {counted(mains, 'main effect')}"
         size += f" ({inherited:,} inherited)" if inherited else ""
         size += f", {counted(pairs, 'interaction')}, {counted(squares, 'square')}"
-    choice = printable(model.search.choice(model.settings, model.provenance["engine"]))
-    sentences = [f"{size}.", f"{choice}.", *_fit(model)]
+    size += ". A factor's levels count as one" if merged else ""
+    choice = f"{model.search.choice(model.settings, model.provenance['engine'])}."
+    sentences = [f"{size}.", *map(printable, choice.split("\n")), *_fit(model)]
     if not basis.hierarchical and not model.search.has_own_heredity:
         sentences.append("Regular standardization: a term may lack its parents.")
     if model.has_offset:
@@ -80,6 +87,16 @@ def description(model: FittedModel) -> list[str]:
     if model.settings.get("class_weight") is not None:
         sentences.append("Classes are weighted, so the probabilities are not the observed shares.")
     return sentences
+
+
+def _inherited_terms(model: FittedModel) -> int:
+    """Count the inherited main effects, with a factor as one, and only if all its levels are."""
+    encoding = model.encoding
+    inherited = inherited_columns(model)
+    own = set(tm.columns_in(model.basis.terms).tolist()) - inherited
+    factors = {j for j in encoding.sources[list(inherited)].tolist() if encoding.is_factor[j]}
+    numbers = sum(not encoding.is_factor[encoding.sources[column]] for column in inherited)
+    return numbers + len(factors - set(encoding.sources[list(own)].tolist()))
 
 
 def _fit(model: FittedModel) -> list[str]:
@@ -110,7 +127,7 @@ def alias_notes(model: FittedModel) -> list[str]:
     return notes
 
 
-def guard_notes(model: FittedModel, in_report: bool) -> list[str]:
+def guard_notes(model: FittedModel, in_report: bool, has_terms: bool = True) -> list[str]:
     """Return the lines for a printed model; none if it has no guard."""
     if not model.encoding.guarded:
         return []
@@ -127,8 +144,10 @@ def guard_notes(model: FittedModel, in_report: bool) -> list[str]:
         notes.append(
             f"The guard clips {len(numbers)} numbers, and fills in their medians where missing."
         )
-    if any(v.levels and v.reference is None for v in used):
+    if has_terms and any(v.levels and v.reference is None for v in used):
         notes.append("A level with no term, or an unseen one, has 0 in all its factor's columns.")
+    if any(v.guard and v.guard.reference is not None for v in used):
+        notes.append("A level with no term, or an unseen one, counts as its factor's reference.")
     if lost := [
         printable(v.name) for v in model.encoding.variables if v.guard and v.guard.left_out
     ]:
@@ -166,7 +185,8 @@ def _treatment(variable: Variable, columns: dict[int, str]) -> str:
         clipped = f"Clipped{_rows(guard.clipped)} to {_bounds(variable)}"
         return f"{missing} counts as {_fill(variable)}{flag}. {clipped}."
     unknown = "Unseen" if guard.missing else "Missing or unseen"
-    rule = f"counts as {printable(guard.fill)}" if variable.reference is not None else "is 0 in all"
+    stand_in = guard.fill if guard.reference is None else guard.reference
+    rule = f"counts as {printable(stand_in)}" if variable.reference is not None else "is 0 in all"
     sentences = (
         [f"{missing} is the level {printable(guard.missing_level)}."] if guard.missing else []
     )

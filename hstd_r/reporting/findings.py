@@ -14,12 +14,14 @@ from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.effects import effects, reference_level
 from hstd_r.reporting import facts
 from hstd_r.reporting.answers import p_value
-from hstd_r.reporting.plots.sweeps import importance, sweep
+from hstd_r.reporting.plots.sweeps import importance, sweep_of
 from hstd_r.reporting.rows import ShownRows
+from hstd_r.reporting.shares import Shares
 from hstd_r.reporting.text import printable
 
 _LEVEL = 0.05
 _MAX_NAMED = 5
+_NEGLIGIBLE = 1e-12
 
 _MAX_TOLD = 3
 _MAX_SUBGROUPS = 50
@@ -81,18 +83,40 @@ def is_it_real(significance: pd.DataFrame) -> str:
 
 
 def strongest(model: FittedModel) -> tuple[list[int], list[tuple[int, int]]]:
-    """Rank the columns of X, and their pairs, by the length of their standardized coefficients."""
-    sources = model.encoding.sources
-    squares = (model.polynomial.coef**2).sum(axis=1)
-    sides = [sources[side(model.basis.terms)] for side in (tm.first, tm.second)]
-    sizes = pd.Series(squares, sides).groupby(level=[0, 1]).sum()
-    ranked = sizes.sort_values(ascending=False, kind="stable")
+    """Rank the columns of X, and their pairs, by their shares of the variation in the fit."""
+    shares = Shares.of(model)
+    # The responses differ in their units, but the classes do not.
+    sizes = (shares.variances if model.family.has_classes else shares.shares).sum(axis=1)
+    order = np.argsort(-sizes, kind="stable")
+    ranked = shares.parts.sources[order].tolist()
     # A predictor that acts only through a partner is flat on its own, and is shown in its pair.
-    alone = [(j, size) for (j, k), size in ranked.items() if j == k]
-    singles = (
-        [j for j, size in alone if size] or [j for j, _ in alone] or np.unique(sides[0]).tolist()
-    )
-    return singles, [(j, k) for j, k in ranked.index if j != k]
+    alone = [(j, size) for (j, k), size in zip(ranked, sizes[order], strict=True) if j == k]
+    singles = [j for j, size in alone if size > _NEGLIGIBLE * sizes.sum()] or [j for j, _ in alone]
+    return singles, [(j, k) for j, k in ranked if j != k]
+
+
+def what_bends(model: FittedModel) -> list[str]:
+    """Say apart what curves and what interactions add to straight lines and levels."""
+    shares = Shares.of(model)
+    outputs = np.flatnonzero(shares.variances.any(axis=0)).tolist()
+    if not outputs:
+        return []
+    curves = float(np.mean([shares.of_curves(output) for output in outputs]))
+    pairs = float(shares.shares[shares.parts.is_pair][:, outputs].sum(axis=0).mean())
+    mean = f", averaged over each {model.family.output}" if len(outputs) > 1 else ""
+    if not curves + pairs:
+        return ["It has only straight lines and levels: no curve and no interaction adds to them."]
+    return [
+        f"Of the variation in the fit{mean}, straight lines and levels carry "
+        f"{_about(1 - curves - pairs)}. Curves add {_about(curves)}, and interactions add "
+        f"{_about(pairs)}."
+    ]
+
+
+def _about(share: float) -> str:
+    if share < _NEGLIGIBLE:
+        return "nothing"
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"about {share:.0%}"
 
 
 def what_it_holds(model: FittedModel) -> str:
@@ -202,7 +226,7 @@ def _step(
     """Choose a factor's level that counts most, or a round step along a numeric predictor."""
     variable = model.encoding.variables[source]
     known = set(table.index.get_level_values(0))
-    one = sweep(model, variable.name)
+    one = sweep_of(model, source)
     name = printable(variable.name)
     if variable.levels:
         sizes = one.encoded(one.positions) @ importance(model, partner)[one.columns]

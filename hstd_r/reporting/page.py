@@ -15,20 +15,24 @@ from matplotlib.figure import Figure
 from hstd_r.design import terms as tm
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.lasso_path import LassoPath
+from hstd_r.model.searches import Reduction
 from hstd_r.reporting import answers, findings
+from hstd_r.reporting.by_variable import Reading
 from hstd_r.reporting.facts import guard_table
 from hstd_r.reporting.findings import effects_of, how_large, strongest
 from hstd_r.reporting.html import embedded, render
 from hstd_r.reporting.plots import diagnostics, interactions
 from hstd_r.reporting.plots.canvas import plain_logarithms
 from hstd_r.reporting.plots.effect import plot_effect
-from hstd_r.reporting.plots.search import plot_path, plot_tuning
+from hstd_r.reporting.plots.search import plot_path, plot_sizes, plot_tuning
+from hstd_r.reporting.plots.shapes import plot_shapes
 from hstd_r.reporting.plots.survival import plot_survival
 from hstd_r.reporting.rows import ShownRows
-from hstd_r.reporting.table import tabulate
+from hstd_r.reporting.table import tabulate_terms
 from hstd_r.reporting.text import printable, shortened
 from hstd_r.storage.files import write_atomically
 
+_MAX_PARTS = 20
 _MAX_EFFECTS = 4
 _MAX_RESPONSES = 4
 _WIDE = (8.4, 4.4)
@@ -45,7 +49,7 @@ def write_report(
     if Path(path).suffix.lower() in (".pdf", ".docx", ".xlsx", ".csv", ".png"):
         raise ValueError(f"The report is an HTML page, so {path} would not open. End it in .html.")
     frames = {kind: f for kind, f in given.items() if answers.checked(f, kind) is not None}
-    opening = [findings.what_it_holds(model)]
+    opening = [" ".join([findings.what_it_holds(model), *findings.what_bends(model)])]
     if rows:
         model.require_offset(rows.given["offset"])
     if rows and "effects" not in frames:
@@ -68,9 +72,10 @@ def write_report(
         has_quantiles=model.coverage is not None,
         has_class_weights=model.settings.get("class_weight") is not None,
         has_dots=model.family.least_squares,
-        table=tabulate(model, in_report=True),
+        reading=Reading.of(model, _MAX_PARTS),
+        table=tabulate_terms(model, in_report=True),
         guards=guard_table(model),
-        whole=tabulate(model, whole=True, in_report=True),
+        whole=tabulate_terms(model, whole=True, in_report=True),
         parameters={
             name: shortened(" ".join(repr(value).split()), 300)
             for name, value in sorted(model.settings.items())
@@ -88,7 +93,7 @@ def write_report(
 def pictures(model: FittedModel, rows: ShownRows | None) -> dict[str, list[Markup]]:
     """Draw the plots that apply, under the names by which the template places them."""
     names = ("path", "tuning", "interactions", "effects", "pairs", "survival", "residuals")
-    axes: dict[str, list[Axes]] = {name: [] for name in (*names, "calibration")}
+    axes: dict[str, list[Axes]] = {name: [] for name in (*names, "calibration", "shapes", "sizes")}
 
     def draw(group: str, plot: Callable[..., Axes], label: str, size: Any = _HALF) -> Axes:
         figure = Figure(figsize=size, layout="constrained")
@@ -96,8 +101,15 @@ def pictures(model: FittedModel, rows: ShownRows | None) -> dict[str, list[Marku
         axes[group].append(plot(ax=figure.add_subplot()))
         return axes[group][-1]
 
-    if isinstance(model.search, LassoPath) and model.search.has_tuning_curve:
-        draw("path", partial(plot_path, model, model.search), "The coefficient path", _WIDE)
+    if len(model.basis.terms):
+        shapes = plot_shapes(model, rows, new_figure=Figure)
+        shapes.set_label("The shapes of the largest variables and pairs")
+        axes["shapes"].append(shapes.axes[0])
+    if isinstance(model.search, Reduction):
+        draw("sizes", partial(plot_sizes, model), "The held-out loss at each size", _WIDE)
+    full = model.unreduced
+    if isinstance(full.search, LassoPath) and full.search.has_tuning_curve:
+        draw("path", partial(plot_path, full, full.search), "The coefficient path", _WIDE)
     if model.search.has_tuning_curve:
         draw("tuning", partial(plot_tuning, model), "The tuning curve", _WIDE)
     if (tm.kind(model.basis.terms) != tm.MAIN).any():

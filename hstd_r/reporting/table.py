@@ -1,21 +1,26 @@
 """A fitted model as a table, for a terminal and for HTML."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.design.terms import INTERCEPT
+from hstd_r.messages import counted
 from hstd_r.model.fitted import FittedModel, term_table
+from hstd_r.model.searches import Reduction
 from hstd_r.reporting import facts
+from hstd_r.reporting.by_variable import Reading
 from hstd_r.reporting.facts import alias_notes, guard_notes
-from hstd_r.reporting.text import number, padded, printable, width
+from hstd_r.reporting.text import folded, number, padded, printable, width
 
 _MAX_ROWS = 150
 _LARGEST_SHOWN = 25
 # One long name should not push every other row's numbers off the screen.
 _WIDEST_NAME = 56
+_MAX_PARTS = 12
+_LINE = 100
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """The rows to show, and what is said around them. ``by`` is what their labels are."""
+    """The rows to show, and what is said around them. ``by`` is what their labels are.
+
+    The ``reading`` by variable comes before the rows, or in their place.
+    """
 
     headline: str
     description: list[str]
@@ -40,10 +48,28 @@ class Table:
     by: str | None
     omitted: int
     cautions: list[str]
+    reading: Reading | None = None
 
 
-def tabulate(model: FittedModel, whole: bool = False, in_report: bool = False) -> Table:
-    """Lay a model out. Unless ``whole``, a long table keeps its largest terms and their parents."""
+def tabulate(model: FittedModel) -> Table:
+    """Lay a model out for printing. The guard's terms overlap, so it is read by variable."""
+    table = tabulate_terms(model)
+    is_reduced = isinstance(model.search, Reduction)
+    if not (model.encoding.guarded or is_reduced) or not len(model.basis.terms):
+        return table
+    reading = Reading.of(model, _MAX_PARTS)
+    if is_reduced:
+        return replace(table, reading=reading)
+    pointer = (
+        f"summary() lists the {counted(len(model.basis.terms), 'term')}, "
+        'summary(by="variable") every shape, and plot_shapes() draws them.'
+    )
+    notes = [*alias_notes(model), *guard_notes(model, False, has_terms=False), pointer]
+    return replace(table, rows=[], notes=notes, omitted=0, reading=reading)
+
+
+def tabulate_terms(model: FittedModel, whole: bool = False, in_report: bool = False) -> Table:
+    """Lay the terms out. Unless ``whole``, a long table keeps the largest and their parents."""
     summary = term_table(model)
     shown = summary if whole or len(summary) <= _MAX_ROWS else summary[_largest(model, summary)]
     family = model.family
@@ -102,7 +128,7 @@ def as_text(table: Table) -> str:
     rows = [header, *table.rows] if table.rows else []
     names = [row.term for row in rows]
     if table.by:
-        widest = max(width(row.label) for row in rows)
+        widest = max((width(row.label) for row in rows), default=0)
         names = [f"{padded(row.label, widest)}  {row.term}" for row in rows]
     room = max((width(name) for name in names if width(name) <= _WIDEST_NAME), default=0)
     coefs = max((len(row.coef) for row in rows), default=0)
@@ -114,5 +140,13 @@ def as_text(table: Table) -> str:
         )
     notes = table.notes + (["summary() has them all."] if table.omitted else [])
     cautions = [f"Warning: {caution}" for caution in table.cautions]
-    parts = ([table.headline, *table.description], lines, notes, cautions)
+    opening = [table.headline, *table.description]
+    parts = [opening, lines, notes, cautions]
+    if table.reading:
+        notes = table.reading.notes + notes
+        opening, notes, cautions = (
+            [line for sentence in part for line in folded(sentence, _LINE)]
+            for part in (opening, notes, cautions)
+        )
+        parts = [opening, table.reading.as_text(_LINE), lines, notes, cautions]
     return "\n\n".join("\n".join(part) for part in parts if part)

@@ -42,6 +42,18 @@ def wrapped(name: object, cells: int) -> str:
     return f"{head}\n{shortened(text[len(head) :].lstrip(), cells)}"
 
 
+def folded(text: str, cells: int, joint: str = " ") -> list[str]:
+    """Break a text into lines, after a ``joint`` if it can and otherwise between words."""
+    lines = [""]
+    for piece in re.split(f"(?<={re.escape(joint)})", text):
+        is_long = width(piece.rstrip()) > cells
+        for word in re.split("(?<= )", piece) if is_long else [piece]:
+            if lines[-1] and width(lines[-1] + word.rstrip()) > cells:
+                lines.append("")
+            lines[-1] += word
+    return [line.rstrip() for line in lines]
+
+
 def _start(text: str, cells: int) -> str:
     start = text[: 4 * cells]
     while width(start) > cells:

@@ -14,6 +14,7 @@ from hstd_r.model.coverage import SHARES, Coverage
 from hstd_r.model.diagnostics import Aliases
 from hstd_r.model.fitted import FittedDesign, FittedModel
 from hstd_r.model.lasso_path import LassoPath
+from hstd_r.model.moments import Moments, covariance_pairs
 from hstd_r.model.searches import Moves, Reduction, Search, ShimGrid
 from hstd_r.storage.json_values import decode, encode, is_storable
 
@@ -238,7 +239,28 @@ def coverage_section(coverage: Coverage | None) -> dict[str, Any] | None:
         "means": encode(coverage.means),
         "whole": sorted(coverage.whole),
         "relations": encode(coverage.relations),
+    } | ({"moments": _moments_entry(coverage.moments)} if coverage.moments else {})
+
+
+def _moments_entry(moments: Moments) -> dict[str, Any]:
+    return {
+        "terms": tm.to_lists(moments.terms),
+        "means": moments.means.tolist(),
+        # By way of text, so that each has only the digits of single precision.
+        "covariances": [float(str(value)) for value in moments.covariances],
+        "largest": moments.largest,
     }
+
+
+def _read_moments(entry: dict[str, Any], encoding: Encoding) -> Moments:
+    terms = tm.from_lists(entry["terms"])
+    largest = int(entry["largest"])
+    if not np.array_equal(terms, tm.with_parents(terms)):
+        raise ValueError("the terms of its moments are out of order or lack a parent")
+    count = len(covariance_pairs(encoding, terms, largest)[0])
+    covariances = finite_array(entry["covariances"], count)
+    means = finite_array(entry["means"], len(terms))
+    return Moments(terms, means, covariances.astype(np.float32), largest)
 
 
 def read_coverage(section: dict[str, Any] | None, encoding: Encoding) -> Coverage | None:
@@ -257,4 +279,5 @@ def read_coverage(section: dict[str, Any] | None, encoding: Encoding) -> Coverag
         decode(section.get("means")),
         frozenset(section.get("whole", ())),
         decode(section.get("relations")),
+        _read_moments(section["moments"], encoding) if "moments" in section else None,
     )

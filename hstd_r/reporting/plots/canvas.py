@@ -93,18 +93,21 @@ def _crowded(names: Sequence[str]) -> bool:
     return len(names) * (neighbours / 2 + 1) > 32
 
 
-def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], title: str = "") -> None:
-    """Put a legend to the right of the plot."""
+def legend(
+    ax: Axes, handles: Sequence[Any], names: Sequence[str], title: str = "", inside: bool = False
+) -> None:
+    """Put a legend to the right of the plot, or a smaller one where the plot has room."""
+    place: Any = {"loc": "best"} if inside else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    size = "x-small" if inside else "small"
     # The names go in afterwards, since matplotlib drops one that starts with an underscore.
     box = ax.legend(
         handles,
         ["name"] * len(names),
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
+        **place,
         frameon=False,
-        fontsize="small",
+        fontsize=size,
         title=title,
-        title_fontsize="small",
+        title_fontsize=size,
         alignment="left",
         handlelength=2.6,
     )

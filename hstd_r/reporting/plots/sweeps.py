@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import PLAIN, Encoding
+from hstd_r.design.encoding import PLAIN, Encoding, Variable
 from hstd_r.design.frames import Floats, raw_numbers
 from hstd_r.design.terms import column_label
 from hstd_r.messages import listed, suggestion
@@ -46,9 +46,14 @@ class Sweep:
     is_cut: bool = False
 
     @property
+    def variable(self) -> Variable:
+        """The column of X."""
+        return self.encoding.variables[0]
+
+    @property
     def name(self) -> str:
         """The column's name in X."""
-        return self.encoding.variables[0].name
+        return self.variable.name
 
     @property
     def levels(self) -> list[str] | None:
@@ -60,7 +65,7 @@ class Sweep:
     @property
     def codes(self) -> np.ndarray:
         """For each of `raw_levels`, its place among the levels as the model holds them."""
-        levels = self.encoding.variables[0].levels
+        levels = self.variable.levels
         return np.arange(2) if levels is None else pd.Index(levels).get_indexer(self.raw_levels)
 
     def written(self, position: float) -> str:
@@ -79,7 +84,7 @@ class Sweep:
 
     def locate(self, column: pd.Series) -> Floats:
         """Return the position of each row; NaN if that is not drawn."""
-        variable = self.encoding.variables[0]
+        variable = self.variable
         if variable.levels is not None:
             found = np.append(np.argsort(self.codes), np.nan)[variable.codes(column)]
         else:
@@ -123,18 +128,27 @@ def sweep(model: FittedModel, name: object) -> Sweep:
             f"{name!r} is not a column of X.{suggestion(str(name), sources)} Name a factor "
             "without its level, and a pair as plot_effect('a', 'b')."
         )
-    source = sources[str(name)]
+    return sweep_of(model, sources[str(name)])
+
+
+def sweep_of(model: FittedModel, source: int) -> Sweep:
+    """Lay out the range or the levels of a column of X."""
+    encoding = model.encoding
     variable = encoding.variables[source]
     columns = np.flatnonzero(encoding.sources == source)
     if not columns.size:
         raise ValueError(
-            f"{name!r} was left out of the fit, as a constant or a duplicate is, so it has no "
-            "effect to plot. Name another column."
+            f"{variable.name!r} was left out of the fit, as a constant or a duplicate is, so it "
+            "has no effect to plot. Name another column."
         )
     two_levels = Sweep(source, columns, encoding.only(columns), np.arange(2), 0)
     if variable.levels is None:
         return _of_number(model, two_levels)
     start = replace(two_levels, raw_levels=np.array(variable.ordered_levels, dtype=object))
+    if variable.guard and variable.guard.reference is not None:
+        usual = variable.ordered_levels.index(variable.guard.reference)
+        drawn = np.argsort(start.codes)[variable.encoded]
+        return replace(start, positions=np.union1d(drawn, [usual]), usual=usual)
     if variable.reference is not None:
         return replace(start, positions=np.arange(len(variable.levels)))
     # The guard's factors have no reference, and their rare levels no effect of their own.

@@ -1,0 +1,253 @@
+"""The shape of a variable's part of a model, or of a pair's, in a line of words."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from hstd_r.design import terms as tm
+from hstd_r.design.encoding import HINGE, MISSING, Variable, exact_text
+from hstd_r.design.frames import Floats
+from hstd_r.postfit.effects import training_range
+from hstd_r.reporting.plots.sweeps import Sweep
+from hstd_r.reporting.shares import Marginal, Shares
+from hstd_r.reporting.text import shortened
+
+CURVED = "~"
+
+_POINTS = 201
+_ROUNDING = 1e-7
+_MAX_IN_ORDER = 6
+_MAX_COMPARED = 60
+_NAME_CELLS = 24
+
+# A part's values at some positions of its variable.
+_Curve = Callable[[np.ndarray], Floats]
+
+
+def shape(shares: Shares, part: int, output: int, most: int | None = None) -> str:
+    """Tell a part's shape, on the linear predictor's scale, naming at ``most`` so many levels."""
+    parts = shares.parts
+    if parts.is_pair[part]:
+        return _of_pair(shares, part, output)
+    terms = shares.active_terms(part, output)
+    if not terms.size:
+        return "only through its pairs"
+    sweep = shares.marginal(parts.sources[part, 0]).sweep
+
+    def curve(positions: np.ndarray) -> Floats:
+        return parts.values(part, output, sweep.encoded(positions))
+
+    if sweep.raw_levels is not None:
+        return _of_levels(sweep, curve, most)
+    forms = shares.model.encoding.forms[tm.columns_in(terms)]
+    said = [_of_number(shares, sweep, curve, forms)] if (forms != MISSING).any() else []
+    if MISSING in forms:
+        guard = sweep.variable.guard
+        assert guard is not None and isinstance(guard.fill, float)
+        filled, missing = curve(np.array([guard.fill, np.nan]))
+        said.append(f"missing: {signed(missing - filled)} against {guard.fill:.6g}")
+    return "; ".join(said)
+
+
+def signed(value: float) -> str:
+    """Write a change to three digits."""
+    rounded = float(f"{value:.3g}")
+    if not rounded:
+        return "0"
+    return f"{rounded:+,.0f}" if 1e3 <= abs(rounded) < 1e10 else f"{rounded:+.3g}"
+
+
+def _of_levels(sweep: Sweep, curve: _Curve, most: int | None) -> str:
+    """Name each level's difference from the reference, with levels that are alike together."""
+    reference = sweep.usual
+    levels = sweep.positions[sweep.positions != reference]
+    values = curve(np.append(levels, reference))
+    changes = values[:-1] - values[-1]
+    changes[np.abs(changes) <= _ROUNDING * np.ptp(values)] = 0.0
+    shown = np.arange(len(levels))
+    if most is not None and len(levels) > most:
+        # The levels with no term lie at the median, and are the ones to sum up.
+        distance = np.abs(changes - np.median(np.append(changes, 0.0)))
+        shown = np.sort(np.argsort(-distance, kind="stable")[:most])
+        shown = shown[distance[shown] >= min(_ROUNDING * np.ptp(values), distance.max())]
+    if len(levels) > _MAX_IN_ORDER:
+        shown = shown[np.argsort(-changes[shown], kind="stable")]
+    said = []
+    for change, alike in itertools.groupby(shown, lambda k: signed(changes[k])):
+        said.append(f"{', '.join(_level(sweep, levels[k]) for k in alike)}: {change}")
+    if (rest := np.delete(changes, shown)).size:
+        span = " to ".join(dict.fromkeys([signed(rest.min()), signed(rest.max())]))
+        said.append(f"{len(rest):,} other{'s' if len(rest) > 1 else ''}: {span}")
+    return f"against {_level(sweep, reference)}; {'; '.join(said)}"
+
+
+def _level(sweep: Sweep, position: float) -> str:
+    if np.isnan(position):
+        return "missing"
+    return shortened(sweep.written(position), _NAME_CELLS)
+
+
+def _of_number(shares: Shares, sweep: Sweep, curve: _Curve, forms: np.ndarray) -> str:
+    """Give the slope of each piece, which runs from a knot or a turning point to the next."""
+    low, high = training_range(shares.model.polynomial, sweep.source)
+    cuts = [low, *(knot for knot in knots(sweep.variable, forms) if low < knot < high), high]
+    noise = _ROUNDING * np.ptp(curve(np.linspace(low, high, _POINTS)))
+    turns = [turn for ends in itertools.pairwise(cuts) for turn in _turns(curve, *ends, noise)]
+    if len(cuts) == 2 and not turns and not _exact_slope(sweep.variable, curve, low, high, noise):
+        # One mean slope would hide that this is a curve.
+        quartiles = np.quantile(shares.marginal(sweep.source).known, [0.25, 0.75])
+        turns = (quartiles if sweep.quantiles is None else sweep.quantiles[[2, 4]]).tolist()
+    rounded = [_rounded(sweep, turn) for turn in turns]
+    cuts = sorted({*cuts, *(turn for turn in rounded if low < turn < high)})
+
+    slopes = np.diff(curve(np.array(cuts))) / np.diff(cuts)
+    step = 1.0
+    if high - low < 1 or (high - low >= 40 and np.abs(slopes).max() < 0.01):
+        step = 10 ** np.floor(np.log10((high - low) / 4))
+    unit = "a unit" if step == 1 else f"per {step:,.10g}"
+    pieces = []
+    for ends, slope in zip(itertools.pairwise(cuts), slopes, strict=True):
+        exact = _exact_slope(sweep.variable, curve, *ends, noise)
+        change, own_unit = exact or (slope, None)
+        size = f"{'' if exact else CURVED}{signed(change if own_unit else change * step)}"
+        pieces.append((size, own_unit or unit) if change else ("flat", ""))
+    return _joined(cuts, pieces)
+
+
+def _joined(cuts: list[float], pieces: list[tuple[str, str]]) -> str:
+    """Write the slopes between the cuts, joining those that read alike. A unit is said once."""
+    said = []
+    last_unit = ""
+    end = 0
+    for (size, unit), alike in itertools.groupby(pieces):
+        start = end
+        end += len(list(alike))
+        words = size if unit in ("", last_unit) else f"{size} {unit}"
+        last_unit = unit or last_unit
+        if end < len(pieces):
+            words = f"{_cut(cuts[start]) if start else 'up'} to {_cut(cuts[end])}: {words}"
+        elif start:
+            words = f"above: {words}"
+        said.append(words)
+    return "; ".join(said)
+
+
+def knots(variable: Variable, forms: np.ndarray) -> list[float]:
+    """Return where some forms of a numeric predictor bend, in rising order."""
+    guard = variable.guard
+    if guard is None:
+        return []
+    bent = forms[forms >= HINGE].tolist()
+    ends = [guard.hinge(form)[:1] if guard.pieces is None else guard.piece(form) for form in bent]
+    return sorted({knot for knot in itertools.chain(*ends) if np.isfinite(knot)})
+
+
+def _turns(curve: _Curve, start: float, end: float, noise: float) -> list[float]:
+    x = np.linspace(start, end, _POINTS)
+    rises = np.diff(curve(x))
+    turning = (rises[:-1] * rises[1:] < 0) & (np.abs(np.diff(rises)) > noise / _POINTS)
+    # Between the middles of two steps, the slope passes through 0.
+    at = np.flatnonzero(turning)
+    turns = x[at] + (x[1] - x[0]) * (0.5 + rises[at] / (rises[at] - rises[at + 1]))
+    return turns.tolist()
+
+
+def _exact_slope(
+    variable: Variable, curve: _Curve, start: float, end: float, noise: float
+) -> tuple[float, str | None] | None:
+    """Return the slope of a straight piece, or that of a logarithm with its unit; else None."""
+    x = np.linspace(start, end, 5)
+    y = curve(x)
+    scales: list[tuple[Floats, str | None]] = [(x, None)]
+    if variable.guard and (shift := variable.guard.shift) is not None:
+        of = f" of {shortened(variable.name, _NAME_CELLS)}+{exact_text(shift)}" if shift else ""
+        scales.append((np.log2(x + shift), f"a doubling{of}"))
+    for scaled, unit in scales:
+        slope = (y[-1] - y[0]) / (scaled[-1] - scaled[0])
+        if np.abs(y - y[0] - slope * (scaled - scaled[0])).max() <= noise:
+            return (slope if np.ptp(y) > noise else 0.0), unit
+    return None
+
+
+def _rounded(sweep: Sweep, position: float) -> float:
+    is_whole = sweep.quantiles is not None and not (sweep.quantiles % 1).any()
+    position = float(sweep.written(position))
+    return round(position) if is_whole else position
+
+
+def _cut(position: float) -> str:
+    return f"{position:.10g}" if abs(position) >= 1e5 else f"{position:.6g}"
+
+
+def _of_pair(shares: Shares, part: int, output: int) -> str:
+    """Tell the largest difference that one variable makes to a usual step in the other."""
+    parts = shares.parts
+    marginals = [shares.marginal(source) for source in parts.sources[part]]
+    sweeps = [marginal.sweep for marginal in marginals]
+    for reach in (0.1, 0.0):
+        points = [usual_positions(shares, part, output, one, reach) for one in marginals]
+        encoded = [sweep.encoded(at) for sweep, at in zip(sweeps, points, strict=True)]
+        grid = parts.values(part, output, *encoded)
+        if np.ptp(grid - grid[0], axis=1).max() > _ROUNDING * np.abs(grid).max():
+            break
+    seen = np.where(empty_cells(shares, sweeps, points), np.nan, grid)
+    steps = seen[:, None] - seen[None]
+    sizes = np.nan_to_num(np.fmax.reduce(steps, axis=2) - np.fmin.reduce(steps, axis=2))
+    if not sizes.max() > _ROUNDING * np.abs(grid).max():
+        steps = grid[:, None] - grid[None]
+        sizes = np.ptp(steps, axis=2)
+    rows = np.sort(np.unravel_index(_first_greatest(sizes.ravel()), sizes.shape))
+    step = steps[rows[1], rows[0]]
+    columns = np.sort([_first_greatest(step), _first_greatest(-step)])
+    change = step[columns[1]] - step[columns[0]]
+    ends = [points[0][rows], points[1][columns]]
+    # A step along a number is easier to picture than one between levels.
+    order = sorted((0, 1), key=lambda side: sweeps[side].raw_levels is not None)
+    first, second = (shortened(sweeps[side].name, _NAME_CELLS) for side in order)
+    (start, end), (there, here) = ([_level(sweeps[k], at) for at in ends[k]] for k in order)
+    size = f"{signed(abs(change)).lstrip('+')} {'more' if change > 0 else 'less'}"
+    return f"{first} from {start} to {end} adds {size} at {second} = {here} than at {there}"
+
+
+def _first_greatest(values: Floats) -> int:
+    """Break ties by position, and not by rounding."""
+    most = np.nanmax(values)
+    return int(np.argmax(values >= most - _ROUNDING * np.nanmax(np.abs(values))))
+
+
+def usual_positions(
+    shares: Shares, part: int, output: int, marginal: Marginal, reach: float = 0.1
+) -> np.ndarray:
+    """Return where to compare a variable of a pair.
+
+    Those are a low, a middle and a high number, ``reach`` from the ends of its distribution, and
+    missing if that has a term; or the commonest level with no term, and the levels with one.
+    """
+    sweep = marginal.sweep
+    own = np.isin(sweep.columns, tm.columns_in(shares.active_terms(part, output)))
+    if sweep.raw_levels is None:
+        forms = sweep.encoding.forms[own]
+        quantiles = np.quantile(marginal.known, [reach, 0.5, 1 - reach])
+        if not reach:
+            quantiles[[0, -1]] = training_range(shares.model.polynomial, sweep.source)
+        numbers = np.unique([_rounded(sweep, position) for position in quantiles])
+        if (forms == MISSING).all():
+            numbers = np.array([_rounded(sweep, quantiles[1])])
+        return np.append(numbers, np.nan) if MISSING in forms else numbers.astype(np.float64)
+    if len(sweep.positions) == 2:
+        return sweep.positions
+    common = sweep.positions[np.argsort(-marginal.weights[sweep.positions], kind="stable")]
+    has_term = marginal.encoded[common][:, own].any(axis=1)
+    return np.concatenate([common[~has_term][:1], common[has_term][:_MAX_COMPARED]])
+
+
+def empty_cells(shares: Shares, sweeps: list[Sweep], points: list[np.ndarray]) -> np.ndarray:
+    """Mark the combinations of two variables' positions that are known to have had no row."""
+    coverage = shares.model.coverage
+    left, right = sweeps
+    if coverage is None or left.raw_levels is None or right.raw_levels is None:
+        return np.zeros((len(points[0]), len(points[1])), bool)
+    sizes = len(left.raw_levels), len(right.raw_levels)
+    empty = coverage.empty_cells((left.source, right.source), sizes)
+    return empty[np.ix_(left.codes[points[0]], right.codes[points[1]])]
