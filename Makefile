@@ -12,7 +12,7 @@ SUITES ?= bookworm trixie sid
 STACKS ?= oldest rpy2-3.5 rpy2-newest
 
 .PHONY: demo test coverage lint docs bench test-debian test-stacks setup setup-dev
-.PHONY: test-conda test-glmnet5 test-package test-locked lock locked
+.PHONY: test-exports test-conda test-glmnet5 test-package test-locked lock locked
 
 demo: setup
 	@$(BIN)/hstd-r demo
@@ -39,6 +39,11 @@ docs: setup-dev
 
 bench: setup-dev .venv-adelie/ready
 	$(BIN)/python -m benchmarks
+
+# Exported models in PostgreSQL, LibreOffice and TeX. The file's name keeps it out of `make test`.
+test-exports:
+	@bash scripts/setup.sh exports
+	$(BIN)/python -m pytest tests/reporting/slow_formula.py $(ARGS)
 
 test-debian:
 	bash scripts/test-debian.sh $(SUITES)

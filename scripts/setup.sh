@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Make R, glmnet and .venv ready. "run" is enough to use hstd_r; "dev" adds what the tests need.
+# Make R, glmnet and .venv ready. "run" is enough to use hstd_r; "dev" adds what the tests need,
+# and "exports" also the programs that exported models are run in.
 # A missing R comes from conda-forge, and else from apt; R_FROM=apt passes over conda.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -14,6 +15,7 @@ PATH="$conda/bin:$PATH"
 apt_to_run=(r-base-core r-cran-glmnet r-cran-mass r-cran-statmod r-cran-survival
   r-base-dev libtirpc-dev python3-dev python3-venv ca-certificates)
 apt_to_test=(r-cran-sandwich r-cran-lintr r-cran-foreign r-cran-haven r-cran-readxl git)
+apt_for_exports=(postgresql libreoffice-calc-nogui texlive-latex-base poppler-utils)
 r_to_test=(MASS statmod survival sandwich lintr foreign haven readxl)
 
 say() { echo "setup: $*" >&2; }
@@ -105,6 +107,11 @@ install_with_pip() {
   RPY2_CFFI_MODE=ABI pip_install -e "$target"
 }
 
+if [ "$mode" = exports ]; then
+  have apt-get || fail "these tests take ${apt_for_exports[*]} from Debian, but there is no apt-get."
+  apt_install "${apt_for_exports[@]}"
+  mode=dev
+fi
 if [ -n "${R_HOME:-}" ]; then provide_r_home; else provide_r; fi
 [ "$mode" = run ] || provide_test_packages
 

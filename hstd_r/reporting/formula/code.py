@@ -1,0 +1,26 @@
+"""A fitted model as text in another language."""
+
+from hstd_r.messages import listed
+from hstd_r.model.fitted import FittedModel
+from hstd_r.reporting.formula.formula import formula_of
+from hstd_r.reporting.formula.functions import Python, R
+from hstd_r.reporting.formula.latex import Latex
+from hstd_r.reporting.formula.sql import Sql
+
+_DIALECTS: dict[str, type[Sql | Python | R | Latex]] = {
+    "sql": Sql,
+    "python": Python,
+    "r": R,
+    "latex": Latex,
+}
+
+
+def to_code(model: FittedModel, language: str) -> str:
+    """Write the prediction on the response's scale, with the guard's filling and clipping."""
+    dialect = _DIALECTS.get(str(language).lower())
+    if dialect is None:
+        raise ValueError(
+            f"language must be one of {listed(_DIALECTS)}, not {language!r}. For a workbook, use "
+            "to_excel."
+        )
+    return dialect(formula_of(model)).write()

@@ -1,0 +1,236 @@
+"""What every language writes: the inputs, the terms with their coefficients, and the link."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hstd_r.design import terms as tm
+from hstd_r.design.basis import Polynomial
+from hstd_r.design.encoding import BOOLEAN_LEVELS, Variable
+from hstd_r.design.frames import Floats
+from hstd_r.design.spelling import level_text, unused_name
+from hstd_r.families.base import Family
+from hstd_r.model.fitted import FittedModel
+
+# A column this many of its own widths from 0 would cost four digits or more, and so is centred.
+_FAR = 1e4
+_FAR_IN_A_PRODUCT = 1e2
+
+
+class Link(Enum):
+    """How the prediction follows from the linear predictors."""
+
+    IDENTITY = auto()
+    LOG = auto()
+    LOGIT = auto()
+    SOFTMAX = auto()
+    ONE_VERSUS_REST = auto()
+
+
+class Column(NamedTuple):
+    """An encoded column, less a centre that is 0 unless precision needs one."""
+
+    variable: Variable
+    code: int
+    centre: float
+
+
+class Offset(NamedTuple):
+    """An input that is added to one output's linear predictor; an exposure, as its logarithm."""
+
+    variable: Variable
+    output: int
+    is_exposure: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A model on the scale of its columns.
+
+    Attributes
+    ----------
+    terms
+        One column for a main effect, and two for a pair or a square.
+    coef, intercept
+        Terms × outputs, and one for each output. With no centre, they are those of ``coef_``.
+    outputs
+        The name of each output; none if there is only one.
+    largest_eta
+        What no linear predictor can exceed in size; infinite unless the guard clips every input.
+    cancellation
+        How many times larger the summands are than what they vary by over the training rows.
+    """
+
+    model: FittedModel
+    terms: list[tuple[Column, ...]]
+    coef: Floats
+    intercept: Floats
+    offsets: list[Offset]
+    outputs: list[str]
+    link: Link
+    largest_eta: float
+    cancellation: float
+
+    @property
+    def inputs(self) -> list[Variable]:
+        """The columns that a row needs: the predictors in use, and then any offsets."""
+        offsets = (offset.variable for offset in self.offsets)
+        return list(dict.fromkeys([*self.model.polynomial.used_variables, *offsets]))
+
+    @property
+    def strict_factors(self) -> list[Variable]:
+        """The factors for which the model has no answer if the level is missing or unseen."""
+        return [v for v in self.inputs if v.levels is not None and not v.guard]
+
+    @property
+    def meaning(self) -> str:
+        """What the prediction is, in a few words."""
+        family = self.model.family
+        if not family.has_mean:
+            return "decision function"
+        if family.has_classes:
+            assert family.labels is not None
+            return f"probability of {'each class' if self.outputs else family.labels[1]}"
+        if not family.has_intercept:
+            return "linear predictor (log relative hazard)"
+        return f"mean of {'each response' if self.outputs else self.model.response or 'y'}"
+
+
+def formula_of(model: FittedModel) -> Formula:
+    """Return a model's formula, which keeps the digits of columns such as timestamps."""
+    polynomial = model.polynomial.compact
+    encoding = polynomial.encoding
+    centres = _centres(polynomial)
+    terms, coef, intercept = _about(polynomial, centres)
+    parts = zip(encoding.sources.tolist(), encoding.codes.tolist(), centres.tolist(), strict=True)
+    columns = [Column(encoding.variables[source], code, centre) for source, code, centre in parts]
+    used = coef.any(axis=1)
+
+    low, means, high = polynomial.ranges
+    variation = _size(polynomial, means, np.array([low, high]))
+    summands = _size(polynomial, centres, np.array([low, high])) + np.abs(intercept).max()
+    largest_eta = math.inf
+    if model.encoding.guarded and not model.has_offset:
+        ends = np.array([_ends(column) for column in columns]).reshape(-1, 2).T
+        largest_eta = _size(polynomial, means, ends) + np.abs(_about(polynomial, means)[2]).max()
+
+    outputs = [] if model.family.outputs is None else list(map(str, model.family.outputs))
+    return Formula(
+        model,
+        [tuple(columns[j] for j in term) for term in tm.to_lists(terms[used])],
+        coef[used],
+        intercept,
+        _offsets(model, outputs),
+        outputs,
+        _link(model.family),
+        largest_eta,
+        summands / variation if variation else 1.0,
+    )
+
+
+def _centres(polynomial: Polynomial) -> Floats:
+    """Return a round number near the mean of each column that lies far from 0, and else 0."""
+    terms = polynomial.basis.terms
+    low, means, high = polynomial.ranges
+    far = np.full(len(means), _FAR)
+    far[tm.columns_in(terms[tm.kind(terms) != tm.MAIN])] = _FAR_IN_A_PRODUCT
+    centres = np.zeros(len(means))
+    for j in np.flatnonzero((np.abs(means) > far * (high - low)) & (high > low)):
+        centres[j] = round(float(means[j]), -math.floor(math.log10(high[j] - low[j])))
+    return centres
+
+
+def _about(polynomial: Polynomial, centres: Floats) -> tuple[tm.Terms, Floats, Floats]:
+    """Return the terms, coefficients and intercepts for the columns less these centres."""
+    # Moving the origin gives a product its parents, whatever the standardization was.
+    basis = replace(polynomial.basis, centre=polynomial.basis.centre - centres, hierarchical=True)
+    return basis.back_transform(polynomial.coef, polynomial.intercept)
+
+
+def _size(polynomial: Polynomial, centres: Floats, ends: Floats) -> float:
+    """Bound the sum of the terms' sizes, for columns that stay between two rows of ends."""
+    terms, coef, _ = _about(polynomial, centres)
+    reach = np.abs(ends - centres).max(axis=0)
+    partners = np.where(tm.kind(terms) == tm.MAIN, 1.0, reach[tm.second(terms)])
+    return float((reach[tm.first(terms)] * partners @ np.abs(coef)).max())
+
+
+def _ends(column: Column) -> tuple[float, float]:
+    guard = column.variable.guard
+    if guard is None or column.variable.levels is not None:
+        return 0.0, 1.0
+    values = guard.column(np.array([*guard.bounds, np.nan]), column.code)
+    return values.min(), values.max()
+
+
+def _offsets(model: FittedModel, outputs: list[str]) -> list[Offset]:
+    """Take the columns that the command was given, or else ask for ones named "offset"."""
+    if not model.has_offset:
+        return []
+    names = model.reading.get("offset", [])
+    exposures = model.reading.get("exposure", [])
+    if not names and not exposures:
+        stem = unused_name("offset", [v.name.lower() for v in model.encoding.variables])
+        names = [f"{stem}[{output}]" for output in outputs] or [stem]
+    if outputs and sorted(names) == sorted(outputs):
+        names = outputs
+    offsets = [Offset(Variable(name), k if outputs else 0) for k, name in enumerate(names)]
+    return offsets + [Offset(Variable(name), 0, is_exposure=True) for name in exposures]
+
+
+def _link(family: Family) -> Link:
+    """Recognise the link by what the family makes of a row of predictors."""
+    if not family.has_mean:
+        return Link.IDENTITY
+    eta = np.linspace(0.5, 2, family.width)[None]
+    means = {
+        Link.IDENTITY: eta,
+        Link.LOG: np.exp(eta),
+        Link.LOGIT: special.expit(eta),
+        Link.SOFTMAX: special.softmax(eta),
+        Link.ONE_VERSUS_REST: special.expit(eta) / special.expit(eta).sum(),
+    }
+    for link, mean in means.items():
+        if np.allclose(family.mean(eta), mean):
+            return link
+    raise ValueError(f"The link of the {family.name} family cannot be exported. Use predict.")
+
+
+def known_levels(variable: Variable) -> tuple[str, ...]:
+    """Return a factor's levels, with those that were declared but had no training row."""
+    return variable.declared or tuple(variable.ordered_levels)
+
+
+def spellings(variable: Variable, level: str) -> list[str]:
+    """Return a level, and the text that other programs make of it if it is a number or a truth."""
+    levels = known_levels(variable)
+    others = []
+    if level in BOOLEAN_LEVELS and set(levels) <= {*BOOLEAN_LEVELS, variable.missing_level}:
+        digit = BOOLEAN_LEVELS.index(level)
+        others = [level.lower(), level.upper(), f"{digit}", f"{digit}.0"]
+    elif (number := _number(level)) is not None:
+        short = f"{number:.15g}"
+        # SQLite writes 1e-05 as 1.0e-05, and a spreadsheet as 1E-05 or in full.
+        pointed = short if "." in short else short.replace("e", ".0e")
+        others = [
+            repr(number),
+            short,
+            pointed,
+            short.upper(),
+            np.format_float_positional(number, trim="-"),
+        ]
+        # Long codes share their first 15 digits.
+        others = [text for text in others if float(text) == number or not number.is_integer()]
+    return list(dict.fromkeys([level, *(text for text in others if text not in levels)]))
+
+
+def _number(level: str) -> float | None:
+    try:
+        number = float(level)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) and level_text(number) == level else None

@@ -1,0 +1,122 @@
+"""Exported models in PostgreSQL, LibreOffice and TeX, which `make test-exports` installs."""
+
+import functools
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from python_calamine import CalamineWorkbook
+
+from tests.support_formula import Case, case, check_no_answer, every_case, records, sql_script
+
+DOCUMENT = r"\documentclass{article}\usepackage{amsmath}\begin{document}\input{model}\end{document}"
+
+
+def succeed(*command, **options):
+    done = subprocess.run(command, capture_output=True, timeout=600, check=False, **options)
+    assert done.returncode == 0, (done.stdout + done.stderr).decode(errors="replace")[-2000:]
+    return done.stdout.decode(errors="replace")
+
+
+@pytest.fixture(scope="module")
+def in_postgresql():
+    """Start a server of our own, which listens only on a socket in its folder."""
+    programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
+    with tempfile.TemporaryDirectory() as folder:
+        # The server refuses to run as root.
+        owner = {"user": "nobody"} if os.getuid() == 0 else {}
+        if owner:
+            shutil.chown(folder, "nobody")
+        serve = functools.partial(succeed, cwd=folder, **owner)
+        serve(programs / "initdb", "-D", "data", "-U", "test", "-E", "UTF8", "--no-locale", "-N")
+        options = f"-c listen_addresses= -k {folder}"
+        serve(programs / "pg_ctl", "-D", "data", "-l", "log", "-o", options, "-w", "start")
+
+        def run(model, rows):
+            client = [programs / "psql", "-XqAt", "-v", "ON_ERROR_STOP=1", "-P", "null=nan"]
+            script = ";\n".join(sql_script(model, rows)).encode()
+            printed = succeed(*client, "-h", folder, "-U", "test", "postgres", input=script)
+            return [line.split("|") for line in printed.splitlines()]
+
+        yield run
+        serve(programs / "pg_ctl", "-D", "data", "-m", "immediate", "-w", "stop")
+
+
+@every_case
+def test_postgresql_predicts_as_the_model_does(name, in_postgresql):
+    case(name).check(in_postgresql(*case(name)))
+
+
+def test_postgresql_gives_null_where_the_model_has_no_answer(in_postgresql):
+    check_no_answer(in_postgresql)
+
+
+def computed(paths, folder):
+    """Return the sheet Predict of each workbook, as LibreOffice computes it."""
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    succeed(
+        "soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", folder / "out", *paths
+    )
+    books = (CalamineWorkbook.from_path(str(folder / "out" / path.name)) for path in paths)
+    return [book.get_sheet_by_name("Predict").to_python() for book in books]
+
+
+def results_of(sheet):
+    """Return the predictions, with NaN for an error, which is read as an empty cell."""
+    end = next(k for k, row in enumerate(sheet) if row[0] == "Input") - 1
+    return [np.nan if row[1] == "" else row[1] for row in sheet[4:end]]
+
+
+def in_libreoffice(model, rows, folder):
+    model.to_excel(folder / "model.xlsx")
+    book = openpyxl.load_workbook(folder / "model.xlsx")
+    lines = list(book["Predict"].iter_rows())
+    inputs = lines[[line[0].value for line in lines].index("Input") + 1 :]
+    paths = [folder / f"{k}.xlsx" for k in range(len(rows))]
+    for path, row in zip(paths, records(rows), strict=True):
+        for label, cell, *_ in inputs:
+            value = row[rows.columns.get_loc(label.value)]
+            if isinstance(value, str):
+                cell.value = value.replace("\r", "_x000D_")
+                cell.data_type = "s"
+            else:
+                cell.value = value
+        book.save(path)
+    return [results_of(sheet) for sheet in computed(paths, folder)]
+
+
+@every_case
+def test_libreoffice_predicts_as_the_model_does(name, tmp_path):
+    model, rows = case(name)
+    Case(model, rows.head(24)).check(in_libreoffice(model, rows.head(24), tmp_path))
+
+
+def test_libreoffice_gives_an_error_where_the_model_has_no_answer(tmp_path):
+    check_no_answer(functools.partial(in_libreoffice, folder=tmp_path))
+
+
+def test_a_workbook_shows_a_prediction_as_soon_as_it_is_opened(tmp_path):
+    model, rows = case("stepwise")
+    model.to_excel(tmp_path / "model.xlsx")
+    [sheet] = computed([tmp_path / "model.xlsx"], tmp_path)
+    Case(model, rows.head(1).assign(**{row[0]: row[1] for row in sheet[7:]})).check(
+        [results_of(sheet)]
+    )
+
+
+@every_case
+def test_tex_sets_the_formula_within_the_page(name, tmp_path):
+    (tmp_path / "model.tex").write_text(case(name).model.to_code("latex"), encoding="utf-8")
+    (tmp_path / "paper.tex").write_text(DOCUMENT)
+    log = succeed("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper", cwd=tmp_path)
+    assert "Overfull" not in log
+    text = succeed("pdftotext", "paper.pdf", "-", cwd=tmp_path)
+    assert "Here" in text
+    if name == "guarded":
+        assert "=1+1" in text
+        assert "<r>x</r>" in text

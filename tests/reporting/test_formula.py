@@ -1,0 +1,181 @@
+"""Exported models predict as `predict` does. `slow_formula.py` runs them in heavier programs."""
+
+import functools
+import re
+import sys
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression
+
+import hstd_r
+from hstd_r import HierarchicalLasso, HierarchicalSelector
+from tests.support import ROOT, example
+from tests.support_formula import (
+    ODD_LEVELS,
+    ODD_NAME,
+    Case,
+    case,
+    check_no_answer,
+    every_case,
+    in_duckdb,
+    in_python,
+    in_r,
+    in_sqlite,
+    python_function,
+    with_no_answer,
+)
+
+OLD_FILES = [
+    path for path in sorted(ROOT.glob("tests/format_*/*.model.json")) if "features" not in path.name
+]
+
+
+@every_case
+def test_sql_python_and_r_predict_as_the_model_does(name, tmp_path):
+    found = case(name)
+    for run in (in_sqlite, in_duckdb, in_python, functools.partial(in_r, folder=tmp_path)):
+        found.check(run(*found))
+
+
+def test_the_cases_have_every_kind_of_column():
+    guarded = " ".join(case("guarded").model.coef_.index)
+    for part in ("log(income+", "income[missing]", "max(", "log[missing]", "flag[True]", "sex[m]"):
+        assert part in guarded
+    assert "min(" in " ".join(case("reduced").model.coef_.index)
+    assert "select^2" in case("raw").model.coef_
+    assert "time^2" in case("timestamps").model.coef_
+    assert len(case("1,127 terms").model.coef_) == 1127
+    assert case("no terms").model.coef_.empty
+
+
+@pytest.mark.parametrize("path", OLD_FILES, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_an_old_file_is_exported(path, tmp_path):
+    model = hstd_r.load(path)
+    fitted = model._fitted
+    rows = pd.DataFrame(
+        {v.name: (v.levels * 2)[:2] if v.levels else [0.5, -1.0] for v in fitted.encoding.variables}
+    )
+    found = Case(model, rows.assign(offset=0.25) if fitted.has_offset else rows)
+    named = dict.fromkeys(fitted.reading.get("exposure", ()), np.exp(0.25))
+    named |= dict.fromkeys(fitted.reading.get("offset", ()), 0.0 if named else 0.25)
+    for run in (in_sqlite, in_python):
+        found.check(run(model, found.rows.assign(**named)))
+    model.to_excel(tmp_path / "model.xlsx")
+    assert r"\end{align*}" in model.to_code("latex")
+
+
+def test_without_the_guard_a_missing_value_or_an_unseen_level_has_no_answer(tmp_path):
+    for run in (in_sqlite, in_duckdb, functools.partial(in_r, folder=tmp_path)):
+        check_no_answer(run)
+    good, rows = with_no_answer()
+    predict = python_function(good.model)
+    messages = ["'d' must be one of .*'new'", "'d' must be one of", "'a' must be a finite number"]
+    for row, message in zip(rows.to_dict("records")[1:], messages, strict=True):
+        with pytest.raises(ValueError, match=message):
+            predict(row)
+
+
+def test_sqlite_reads_numbers_that_were_imported_as_text():
+    model, rows = case("guarded timestamps")
+    Case(model, rows).check(in_sqlite(model, rows.astype(str)))
+
+
+@pytest.mark.parametrize("language", ["sql", "python", "r"])
+@pytest.mark.parametrize("name", ["guarded", "reduced", "stepwise", "regular"])
+def test_an_ordinary_model_shows_its_own_coefficients(name, language):
+    model = case(name).model
+    code = model.to_code(language).lower()
+    for coef in (model.intercept_, *model.coef_):
+        assert repr(abs(coef)) in code
+
+
+def test_a_column_far_from_zero_is_centred_on_a_round_number():
+    code = case("timestamps").model.to_code("python")
+    assert "(time - 1700002000) ** 2" in code
+    assert "(year - 2020)" in code
+
+
+def test_sql_is_one_expression_with_no_subquery():
+    code = case("guarded binomial").model.to_code("SQL")
+    assert set(re.findall(r"\b([A-Z]+)\(", code)) <= {"CAST", "COALESCE", "EXP", "LN", "POWER"}
+    assert "SELECT" not in code
+    assert code.count("EXP") == 1
+
+
+@pytest.mark.parametrize("name", ["stepwise", "timestamps"])
+def test_the_rounded_equation_of_latex_is_close(name):
+    model, rows = case(name)
+    equation = re.search(r"&= (.*?)\n\\end", model.to_code("latex"), re.S)[1]
+    for pattern, python in {
+        r"\\\\\n&\\quad": "",
+        r"\\mathbf\{1\}\[\\text\{(\w+)\} = \\text\{(\w+)\}\]": r"(\1 == '\2')",
+        r"\\text\{(\w+)\}": r"\1",
+        r" \\times 10\^\{(-?\d+)\}": r"e\1",
+        r"\\cdot": "*",
+        r"\^": "**",
+    }.items():
+        equation = re.sub(pattern, python, equation)
+    expected = model.predict(rows)
+    found = eval(equation, dict(rows.items()))
+    np.testing.assert_allclose(found, expected, atol=2e-3 * np.ptp(expected))
+
+
+def test_a_workbook_keeps_text_out_of_its_formulas(tmp_path):
+    case("guarded").model.to_excel(tmp_path / "model.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "model.xlsx")
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    texts = {cell.value.replace("_x000D_", "\r") for cell in cells if cell.data_type == "s"}
+    assert texts >= {ODD_NAME, *ODD_LEVELS}
+    formulas = [cell.value for cell in cells if cell.data_type == "f"]
+    assert set(re.findall('"[^"]*"', "".join(formulas))) == {'""', '"(empty)"'}
+    assert "=1+1" not in formulas
+    assert max(map(len, formulas)) < 200
+
+
+def test_an_offset_does_not_take_the_name_of_a_column():
+    X, y = example()
+    model = HierarchicalLasso(lambdas=0.1).fit(X.rename(columns={"a": "Offset"}), y, offset=X["b"])
+    assert '"(offset)"' in model.to_code("sql")
+
+
+@pytest.mark.parametrize(
+    ("names", "language", "message"),
+    [
+        ({"a": "B"}, "sql", "cannot name the column.*'B', 'b'.*Rename"),
+        ({"a": ""}, "sql", "must not be empty"),
+        ({"a": "a\0"}, "sql", "SQL cannot hold the NUL"),
+        ({"a": "a\0"}, "r", "R cannot hold the NUL"),
+        ({}, "julia", "one of 'sql', 'python', 'r', 'latex', not 'julia'"),
+    ],
+)
+def test_what_a_language_cannot_hold_is_refused(names, language, message):
+    X, y = example()
+    X = X.rename(columns=names)
+    found = Case(HierarchicalLasso(lambdas=0.1).fit(X, y), X.head())
+    with pytest.raises(ValueError, match=message):
+        found.model.to_code(language)
+    found.check(in_python(*found))
+
+
+def test_too_many_classes_for_sql_or_a_workbook_are_refused(tmp_path):
+    X = example(rows=1200)[0][["a"]]
+    model = HierarchicalSelector(LogisticRegression(tol=0.1)).fit(X, np.arange(1200) % 400)
+    with pytest.raises(ValueError, match="400 classes.*Export it as Python or R"):
+        model.to_code("sql")
+    with pytest.raises(ValueError, match="too many classes.*Export it as Python or R"):
+        model.to_excel(tmp_path / "model.xlsx")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_workbook_needs_a_fit_its_ending_and_its_extra(tmp_path, monkeypatch):
+    with pytest.raises(NotFittedError):
+        HierarchicalLasso().to_excel(tmp_path / "model.xlsx")
+    with pytest.raises(ValueError, match=r"\.xlsx"):
+        case("cox").model.to_excel(tmp_path / "model.xls")
+    monkeypatch.setitem(sys.modules, "xlsxwriter", None)
+    with pytest.raises(ImportError, match="pip install XlsxWriter"):
+        case("cox").model.to_excel(tmp_path / "model.xlsx")
