@@ -19,6 +19,7 @@ nav:
       - guard.md
       - results.md
       - inference.md
+      - export.md
       - from-r.md
       - shim.md
       - performance.md

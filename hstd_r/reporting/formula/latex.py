@@ -99,13 +99,18 @@ class Latex(Dialect):
 
     def _rule(self, variable: Variable) -> str | None:
         guard = variable.guard
-        if guard is None or guard.fill is None:
+        if guard is None or (guard.fill is None and guard.reference is None):
             return None
         name = _escaped(variable.name)
-        if isinstance(guard.fill, str):
+        if variable.levels is not None:
+            level = guard.reference if guard.fill is None else guard.fill
             others = "An unseen" if variable.missing_level else "A missing or unseen"
-            return f"{others} level of {name} counts as {_escaped(guard.fill)}."
-        low, high, fill = map(self.number, (*guard.bounds, guard.fill))
+            return f"{others} level of {name} counts as ``{_escaped(str(level))}''."
+        # A median has all the digits of the data; the bounds are round already.
+        width = guard.bounds[1] - guard.bounds[0]
+        decimals = _MIN_DIGITS - math.floor(math.log10(width or 1))
+        median = round(float(guard.fill or 0), max(decimals, 0))
+        low, high, fill = map(self.number, (*guard.bounds, median))
         return f"The value of {name} is clipped to $[{low}, {high}]$, and is ${fill}$ if missing."
 
     @cached_property

@@ -19,6 +19,7 @@ from hstd_r.types import FilePath
 
 _MAX_FORMULA = 8192
 _MAX_TEXT = 32767
+_MIN_WIDTH = 19
 _MAX_WIDTH = 60
 
 _INPUT = {"bg_color": "#FFF8DC", "border": 1, "border_color": "#BBBBBB", "align": "right"}
@@ -133,7 +134,8 @@ class _Sheets(Dialect):
             used = f'IF(ISBLANK({cell}),{empty},{cell}&"")'
             note = "One of the list."
             if guard:
-                note += f" Any other counts as {guard.fill or 'none of them'}."
+                other = guard.reference if guard.fill is None else guard.fill
+                note += f" Any other counts as {'none of them' if other is None else repr(other)}."
         elif guard:
             fill = float(guard.fill or 0)
             start = _Cell(fill, "number")
@@ -228,7 +230,7 @@ def _fill(sheet: Any, rows: _Rows, styles: dict[str, Any]) -> None:
     widths: dict[int, int] = {}
     for row, cells in enumerate(rows):
         for column, (content, style, is_formula) in enumerate(cells):
-            width = 16
+            width = _MIN_WIDTH
             if not isinstance(content, str):
                 sheet.write_number(row, column, content, styles[style])
             elif len(content) >= (_MAX_FORMULA if is_formula else _MAX_TEXT):
