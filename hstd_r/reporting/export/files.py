@@ -15,7 +15,7 @@ import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
-from hstd_r.design.encoding import HINGE, Variable
+from hstd_r.design.encoding import HINGE, Encoding, Variable
 from hstd_r.design.frames import raw_numbers
 from hstd_r.design.terms import INTERCEPT
 from hstd_r.families.base import Outcome
@@ -101,15 +101,32 @@ def _by_output(name: str, values: np.ndarray) -> Columns:
 
 
 def design_files(design: Design, classes: np.ndarray | None) -> dict[str, bytes]:
-    """Say which column of X and which level each encoded column is, and list any chosen pairs."""
-    encoding = design.encoding
+    """Say what each encoded column is, and list any chosen pairs."""
     candidates = design.candidates
+    files = {"columns.csv": _column_file(design.encoding, candidates.squares)}
+    if candidates.pairs is not None and len(candidates.pairs):
+        files["pairs.csv"] = _csv(_parents(candidates.pairs))
+    if classes is not None:
+        files["classes.csv"] = _csv([("name", [_level(label) for label in classes])])
+    return files
+
+
+def reduction_files(model: FittedModel) -> dict[str, bytes]:
+    """Write a reduced model's own columns and coefficients."""
+    return {
+        "reduced_columns.csv": _column_file(model.encoding, tm.NONE),
+        "reduced_coefficients.csv": coefficient_file(model)["coefficients.csv"],
+    }
+
+
+def _column_file(encoding: Encoding, squares: tm.Terms) -> bytes:
+    """Say which column of X and which level each encoded column is."""
     variables = [encoding.variables[source] for source in encoding.sources]
     levels = [
         _level(variable.levels[level]) if variable.levels else ""
         for variable, level in zip(variables, encoding.codes, strict=True)
     ]
-    squared = np.isin(np.arange(len(levels)), tm.first(candidates.squares))
+    squared = np.isin(np.arange(len(levels)), tm.first(squares))
     columns: Columns = [
         ("name", [_guarded(label) for label in encoding.labels]),
         ("predictor", encoding.sources + 1),
@@ -120,20 +137,20 @@ def design_files(design: Design, classes: np.ndarray | None) -> dict[str, bytes]
         rows = map(_guard_cells, variables, encoding.codes.tolist())
         cells = map(list, zip(*rows, strict=True))
         columns += zip(("form", "fill", "lower", "upper", "at"), cells, strict=True)
-    files = {"columns.csv": _csv(columns)}
-    if candidates.pairs is not None and len(candidates.pairs):
-        files["pairs.csv"] = _csv(_parents(candidates.pairs))
-    if classes is not None:
-        files["classes.csv"] = _csv([("name", [_level(label) for label in classes])])
-    return files
+    return _csv(columns)
 
 
 def _guard_cells(variable: Variable, form: int) -> tuple[Any, ...]:
     guard = variable.guard
     if guard is None or variable.levels is not None:
         return "level", 0, 0, 0, 0
+    bounds = guard.bounds
+    if form >= HINGE and guard.pieces is not None:
+        # A piece is its variable, clipped more narrowly.
+        bounds = tuple(np.clip(guard.piece(form), *bounds).tolist())
+        form = guard.pieces
     if form < HINGE:
-        return ("plain", "missing", "log")[form], guard.fill, *guard.bounds, guard.shift or 0
+        return ("plain", "missing", "log")[form], guard.fill, *bounds, guard.shift or 0
     knot, side = guard.hinge(form)
     return "above" if side > 0 else "below", guard.fill, *guard.bounds, knot
 

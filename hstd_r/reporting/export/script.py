@@ -25,6 +25,7 @@ from hstd_r.reporting.export.files import (
     data_files,
     design_files,
     penalty_file,
+    reduction_files,
     write_folder,
 )
 from hstd_r.reporting.html import render
@@ -55,6 +56,8 @@ def export(
     directory: str | os.PathLike[str],
 ) -> Path:
     """Check the data, then write them, the script and our coefficients. Return the script."""
+    reduced = None if model is model.unreduced else model
+    model = model.unreduced
     problem, options = refitting.recover(model, redo, validation is not None)
     search = model.search
     is_guarded_lasso = isinstance(search, LassoPath) and model.encoding.guarded
@@ -78,6 +81,7 @@ def export(
         **_data_settings(model, problem),
         **settings,
         pinned=is_pinned,
+        reduced=reduced is not None,
     )
     helpers = resources.files(_PACKAGE).joinpath("templates/helpers.R").read_bytes()
     files = {_SCRIPT: text.encode(), "helpers.R": helpers, **scripts}
@@ -89,6 +93,7 @@ def export(
     if is_guarded_lasso:
         files |= penalty_file(design, options.penalties(design.candidates.all()))
     files |= coefficient_file(model)
+    files |= reduction_files(reduced) if reduced else {}
     return write_folder(directory, files) / _SCRIPT
 
 

@@ -16,8 +16,9 @@ from hstd_r.selectors.reduction.formula import Piece, multiples_near
 from hstd_r.selectors.reduction.projection import fit_to_means
 from hstd_r.selectors.reduction.sizes import Reduced
 
-# A bound moves by no more than this share of the range, and of the column's variance.
-_BOUND_REACH, _BOUND_VARIANCE = 0.15, 1e-4
+# A bound moves by no more than this share of its piece, and of the column's variance.
+_BOUND_REACH, _BOUND_VARIANCE = 0.2, 1e-4
+_MARGIN = 0.25
 _PRECISION = 1e-10
 # Beside the largest standardized coefficient. The ridge of the fit leaves more than rounding does.
 _ZERO = 1e-7
@@ -93,11 +94,18 @@ def _with_round_bounds(guard: Guard, raw: Floats, scale: int) -> Guard:
     """Move each bound to the roundest number that all but leaves the training rows as they are."""
     before = guard.column(raw, scale)
     low, high = guard.bounds
+    first, last = high, low
+    if guard.knots:
+        # A short outer piece can be steep, and goes on only a little beyond its rows.
+        first, last = guard.knots[0], guard.knots[-1]
+        low = max(low, guard.seen[0] - _MARGIN * (first - guard.seen[0]))
+        high = min(high, guard.seen[1] + _MARGIN * (guard.seen[1] - last))
     inside = (float(guard.fill or 0.0), *guard.knots)
 
     def is_harmless(bounds: tuple[float, float]) -> bool:
         new_low, new_high = bounds
-        is_near = max(abs(new_low - low), abs(new_high - high)) <= _BOUND_REACH * (high - low)
+        is_near = abs(new_low - low) <= _BOUND_REACH * (first - low)
+        is_near &= abs(new_high - high) <= _BOUND_REACH * (high - last)
         holds_all = all(new_low < x < new_high or (x in bounds and x == guard.fill) for x in inside)
         has_log = guard.shift is None or new_low + guard.shift > (low + guard.shift) / 2
         if not (is_near and holds_all and has_log and (new_low >= 0 or low < 0)):

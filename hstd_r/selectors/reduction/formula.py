@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,13 +71,15 @@ def roundness(value: float) -> float:
     return int(exponent) + math.log10(5) * (digits[-1] == 5) if value else math.inf
 
 
-def round_knots(ordered: Floats, shares: Iterable[float], reach: float) -> list[float]:
+@lru_cache(maxsize=4096)
+def _roundest(low: float, high: float) -> float:
+    return next(near for near in multiples_near((low + high) / 2) if low <= near <= high)
+
+
+def round_knots(ordered: Floats, shares: Sequence[float], reach: float) -> list[float]:
     """Return the roundest number near each quantile, if it has enough rows on both sides."""
-    knots = set()
-    for share in shares:
-        ranks = np.clip([share - reach, share + reach], 0, 1) * (len(ordered) - 1)
-        low, high = ordered[ranks.astype(int)].tolist()
-        knots.add(next(k for k in multiples_near((low + high) / 2) if low <= k <= high))
+    ranks = np.add.outer(shares, [-reach, reach]).clip(0, 1) * (len(ordered) - 1)
+    knots = set(itertools.starmap(_roundest, ordered[ranks.astype(int)].tolist()))
     first, last = ordered[[MIN_ROWS - 1, -MIN_ROWS]] if len(ordered) > MIN_ROWS else (0, 0)
     return sorted(knot for knot in knots if first < knot < last)
 

@@ -1,5 +1,7 @@
 """How closely a formula can reproduce a full model on some rows, and with what coefficients."""
 
+import itertools
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -27,32 +29,29 @@ class Columns:
 
     def of_piece(self, piece: Piece) -> Floats:
         """Return columns × rows: one column, or a factor's levels."""
-        if piece not in self._made:
-            self._made[piece] = self._make(piece)
-        return self._made[piece]
+        found = self._made.get(piece)
+        if found is None:
+            found = self._made[piece] = self._make(piece)
+        return found
 
     def _make(self, piece: Piece) -> Floats:
         design = self.vocabulary.design
-        source = self.vocabulary.source(piece)
-        columns = self.vocabulary.levels[source] if piece.column < 0 else [piece.column]
-        values = self._values.T[columns]
-        if piece.column in self.vocabulary.knots:
-            ends = np.array(piece[1:])
-            guard = design.encoding.variables[source].guard
-            if guard and design.encoding.forms[piece.column] == LOG:
-                ends = guard.column(ends, LOG)
-            values = values.clip(*ends)
-        low, mean, high = design.ranges[:, columns, None]
-        return (values - mean) / (high - low)
+        column, *ends = piece
+        if piece == (whole := Piece(column)):
+            columns = self.vocabulary.levels[~column] if column < 0 else [column]
+            low, mean, high = design.ranges[:, columns, None]
+            return (self._values.T[columns] - mean) / (high - low)
+        guard = design.encoding.variables[self.vocabulary.source(piece)].guard
+        if guard and design.encoding.forms[column] == LOG:
+            ends = [math.log(end + (guard.shift or 0)) if end > -math.inf else end for end in ends]
+        low, mean, high = design.ranges[:, column].tolist()
+        return self.of_piece(whole).clip(*((end - mean) / (high - low) for end in ends))
 
     def of_terms(self, terms: Iterable[Term]) -> Floats:
         """Return columns × rows, for each term in turn."""
-        parts = [np.empty((0, len(self._values)))]
-        for left, *right in terms:
-            parts.append(
-                self.of_piece(left) * self.of_piece(*right) if right else self.of_piece(left)
-            )
-        return np.concatenate(parts)
+        of = self.of_piece
+        parts = [of(term[0]) * of(term[1]) if term[1:] else of(term[0]) for term in terms]
+        return np.concatenate(parts) if parts else np.empty((0, len(self._values)))
 
 
 class Projection:
@@ -76,13 +75,13 @@ class Projection:
         weights = weights * family.information(outcome.with_offset(eta)).mean(axis=1)
         self.roots = np.sqrt(weights)
         self._shares = weights / weights.sum()
-        self.target = self.weighted(eta.T).T
+        self.target = self.weighted(eta.T.copy()).T
 
     def weighted(self, columns: Floats) -> Floats:
-        """Centre columns × rows, and multiply each row by the root of its weight."""
-        result = columns - (columns @ self._shares)[:, None]
-        result *= self.roots
-        return result
+        """Centre columns × rows in place, and multiply each row by the root of its weight."""
+        columns -= (columns @ self._shares)[:, None]
+        columns *= self.roots
+        return columns
 
     @cached_property
     def total(self) -> float:
@@ -112,9 +111,10 @@ class Gram:
 
     def loss(self, formula: Formula) -> float:
         """Return what the formula's least-squares fit leaves."""
-        own = sorted(j for term in formula for j in self.positions[term])
-        wanted = self._with_target.take(own, 0)
-        coef = _solve(self._products.take(own, 0).take(own, 1), wanted)
+        own = sorted(itertools.chain.from_iterable(map(self.positions.__getitem__, formula)))
+        index = np.array(own, dtype=np.intp)
+        wanted = self._with_target.take(index, 0)
+        coef = _solve(self._products.take(index, 0).take(index, 1), wanted)
         return self._total - float(np.vdot(coef, wanted))
 
     def solution(self) -> tuple[Floats, Floats]:

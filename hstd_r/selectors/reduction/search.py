@@ -25,7 +25,7 @@ _SHORTLIST = 8
 # A round goes on with the moves that gain at least this share of its first one's gain.
 _SIMILAR_GAIN = 0.2
 _EXCHANGES = (3, 6, 3)
-_FINE_SHARES = np.linspace(0.02, 0.98, 25)
+_FINE_SHARES = np.linspace(0.02, 0.98, 25).tolist()
 _NOTHING: Formula = frozenset()
 
 
