@@ -84,6 +84,8 @@ class Reading:
                 lines.append(Line(label, f"({len(rest):,} more)", share, what))
         of = family.scale or "the prediction"
         notes = [f"Shares are of the variation in the fit. Shapes are on the scale of {of}."]
+        if shares.parts.is_pair.any():
+            notes.append("A variable's shape is its average over those that it is paired with.")
         if any(CURVED in line.shape for line in lines):
             notes.append(f"{CURVED} marks the mean slope of a curved piece.")
         if len(labels) > _MAX_OUTPUTS:

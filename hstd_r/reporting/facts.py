@@ -77,9 +77,9 @@ def description(model: FittedModel) -> list[str]:
         size += f": {counted(mains, 'main effect')}"
         size += f" ({inherited:,} inherited)" if inherited else ""
         size += f", {counted(pairs, 'interaction')}, {counted(squares, 'square')}"
-    size += ". A factor's levels count as one" if merged else ""
     choice = f"{model.search.choice(model.settings, model.provenance['engine'])}."
-    sentences = [f"{size}.", *map(printable, choice.split("\n")), *_fit(model)]
+    sentences = [f"{size}.", *(["A factor's levels count as one term."] if merged else [])]
+    sentences += [*map(printable, choice.split("\n")), *_fit(model)]
     if not basis.hierarchical and not model.search.has_own_heredity:
         sentences.append("Regular standardization: a term may lack its parents.")
     if model.has_offset:

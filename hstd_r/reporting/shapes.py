@@ -38,9 +38,9 @@ def shape(shares: Shares, part: int, output: int, most: int | None = None) -> st
     def curve(positions: np.ndarray) -> Floats:
         return parts.values(part, output, sweep.encoded(positions))
 
-    if sweep.raw_levels is not None:
-        return _of_levels(sweep, curve, most)
     forms = shares.model.encoding.forms[tm.columns_in(terms)]
+    if sweep.raw_levels is not None:
+        return _of_levels(sweep, with_missing(sweep.positions, forms), curve, most)
     said = [_of_number(shares, sweep, curve, forms)] if (forms != MISSING).any() else []
     if MISSING in forms:
         guard = sweep.variable.guard
@@ -48,6 +48,11 @@ def shape(shares: Shares, part: int, output: int, most: int | None = None) -> st
         filled, missing = curve(np.array([guard.fill, np.nan]))
         said.append(f"missing: {signed(missing - filled)} against {guard.fill:.6g}")
     return "; ".join(said)
+
+
+def with_missing(positions: np.ndarray, forms: np.ndarray) -> np.ndarray:
+    """Add NaN to a variable's positions, if its missing numbers have a term."""
+    return np.append(positions, np.nan) if MISSING in forms else positions
 
 
 def signed(value: float) -> str:
@@ -58,10 +63,10 @@ def signed(value: float) -> str:
     return f"{rounded:+,.0f}" if 1e3 <= abs(rounded) < 1e10 else f"{rounded:+.3g}"
 
 
-def _of_levels(sweep: Sweep, curve: _Curve, most: int | None) -> str:
+def _of_levels(sweep: Sweep, positions: np.ndarray, curve: _Curve, most: int | None) -> str:
     """Name each level's difference from the reference, with levels that are alike together."""
     reference = sweep.usual
-    levels = sweep.positions[sweep.positions != reference]
+    levels = positions[positions != reference]
     values = curve(np.append(levels, reference))
     changes = values[:-1] - values[-1]
     changes[np.abs(changes) <= _ROUNDING * np.ptp(values)] = 0.0
@@ -83,8 +88,6 @@ def _of_levels(sweep: Sweep, curve: _Curve, most: int | None) -> str:
 
 
 def _level(sweep: Sweep, position: float) -> str:
-    if np.isnan(position):
-        return "missing"
     return shortened(sweep.written(position), _NAME_CELLS)
 
 
@@ -185,6 +188,7 @@ def _of_pair(shares: Shares, part: int, output: int) -> str:
     parts = shares.parts
     marginals = [shares.marginal(source) for source in parts.sources[part]]
     sweeps = [marginal.sweep for marginal in marginals]
+    # A hinge far out can leave a pair flat over the usual values.
     for reach in (0.1, 0.0):
         points = [usual_positions(shares, part, output, one, reach) for one in marginals]
         encoded = [sweep.encoded(at) for sweep, at in zip(sweeps, points, strict=True)]
@@ -226,17 +230,17 @@ def usual_positions(
     """
     sweep = marginal.sweep
     own = np.isin(sweep.columns, tm.columns_in(shares.active_terms(part, output)))
+    forms = sweep.encoding.forms[own]
     if sweep.raw_levels is None:
-        forms = sweep.encoding.forms[own]
         quantiles = np.quantile(marginal.known, [reach, 0.5, 1 - reach])
         if not reach:
             quantiles[[0, -1]] = training_range(shares.model.polynomial, sweep.source)
         numbers = np.unique([_rounded(sweep, position) for position in quantiles])
         if (forms == MISSING).all():
             numbers = np.array([_rounded(sweep, quantiles[1])])
-        return np.append(numbers, np.nan) if MISSING in forms else numbers.astype(np.float64)
+        return with_missing(numbers.astype(np.float64), forms)
     if len(sweep.positions) == 2:
-        return sweep.positions
+        return with_missing(sweep.positions, forms)
     common = sweep.positions[np.argsort(-marginal.weights[sweep.positions], kind="stable")]
     has_term = marginal.encoded[common][:, own].any(axis=1)
     return np.concatenate([common[~has_term][:1], common[has_term][:_MAX_COMPARED]])
@@ -246,8 +250,10 @@ def empty_cells(shares: Shares, sweeps: list[Sweep], points: list[np.ndarray]) -
     """Mark the combinations of two variables' positions that are known to have had no row."""
     coverage = shares.model.coverage
     left, right = sweeps
-    if coverage is None or left.raw_levels is None or right.raw_levels is None:
+    unknown = coverage is None or np.isnan(np.concatenate(points)).any()
+    if unknown or left.raw_levels is None or right.raw_levels is None:
         return np.zeros((len(points[0]), len(points[1])), bool)
+    assert coverage is not None
     sizes = len(left.raw_levels), len(right.raw_levels)
     empty = coverage.empty_cells((left.source, right.source), sizes)
     return empty[np.ix_(left.codes[points[0]], right.codes[points[1]])]

@@ -19,6 +19,8 @@ _MAX_ROWS = 150
 _LARGEST_SHOWN = 25
 # One long name should not push every other row's numbers off the screen.
 _WIDEST_NAME = 56
+_MAX_REDUCED_ROWS = 40
+_MAX_LEVELS = 6
 _MAX_PARTS = 12
 _LINE = 100
 
@@ -71,7 +73,11 @@ def tabulate(model: FittedModel) -> Table:
 def tabulate_terms(model: FittedModel, whole: bool = False, in_report: bool = False) -> Table:
     """Lay the terms out. Unless ``whole``, a long table keeps the largest and their parents."""
     summary = term_table(model)
-    shown = summary if whole or len(summary) <= _MAX_ROWS else summary[_largest(model, summary)]
+    shown = summary
+    if not whole and isinstance(model.search, Reduction) and len(summary) > _MAX_REDUCED_ROWS:
+        shown = summary[_few_levels(model, summary)]
+    if not whole and len(shown) > _MAX_ROWS:
+        shown = shown[_largest(model, shown)]
     family = model.family
     intercepts = model.original[1]
     if family.outputs is None:
@@ -90,7 +96,12 @@ def tabulate_terms(model: FittedModel, whole: bool = False, in_report: bool = Fa
     notes += alias_notes(model)
     notes += facts.scale_notes(model) if rows else []
     notes += guard_notes(model, in_report)
-    if omitted := len(summary) - len(shown):
+    omitted = len(summary) - len(shown)
+    if omitted and isinstance(model.search, Reduction):
+        notes.append(
+            f"Not shown: {counted(omitted, 'smaller row')}, such as a long factor's levels."
+        )
+    elif omitted:
         notes.append(
             f"Only the largest terms and their parents are shown; {omitted:,} rows are not. Those "
             "can offset what is shown, so read an effect from effects() or a plot."
@@ -101,8 +112,24 @@ def tabulate_terms(model: FittedModel, whole: bool = False, in_report: bool = Fa
     )
 
 
+def _terms(model: FittedModel, summary: pd.DataFrame) -> tm.Terms:
+    return model.basis.terms[pd.Index(model.polynomial.labels).get_indexer(summary.index)]
+
+
+def _few_levels(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
+    """Mark all rows but a factor's smaller levels that are the parent of nothing."""
+    terms = _terms(model, summary)
+    sources = model.encoding.sources[tm.first(terms)]
+    products = terms[tm.kind(terms) != tm.MAIN]
+    is_spare = model.encoding.is_factor[sources] & ~np.isin(terms, tm.with_parents(products))
+    sizes = pd.Series(summary["standardized_coef"].abs().to_numpy()).where(is_spare)
+    outputs = pd.factorize(summary.get(model.family.output, np.zeros(len(terms))))[0]
+    ranks = sizes.groupby([sources, outputs]).rank("first", ascending=False)
+    return ~(ranks > _MAX_LEVELS).to_numpy()
+
+
 def _largest(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
-    terms = model.basis.terms[pd.Index(model.polynomial.labels).get_indexer(summary.index)]
+    terms = _terms(model, summary)
     by = model.family.output
     outputs = pd.factorize(summary[by])[0] if by in summary else np.zeros(len(terms))
     top = np.argsort(-summary["standardized_coef"].abs().to_numpy(), kind="stable")[:_LARGEST_SHOWN]

@@ -1,8 +1,10 @@
 """``hstd-r predict`` reads columns as the fit did, and gives one row for each row."""
 
+import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 
@@ -109,3 +111,35 @@ def test_it_needs_no_r(model):
     done = run_python(code, env={"R_HOME": str(Path("no-r").absolute())})
     assert done.stdout == run(*PREDICT).out, done.stderr
     assert done.returncode == 0
+
+
+def test_explain_adds_columns_that_sum_to_the_linear_predictor():
+    data = X.assign(years=np.resize([1.0, 2.0, 4.0], 60))
+    data.to_csv("new.csv", index=False)
+    X[:20].to_csv("other.csv", index=False)
+    model = hstd_r.HierarchicalLasso("poisson", lambdas=0.05)
+    saved(model.fit(X, response_for("poisson", Y), offset=np.log(data["years"])))
+    flags = ("--exposure", "years", "--explain", "--pairs", "--background", "other.csv")
+    table = run(*PREDICT, *flags).table()
+    expected = model.explain(X, pairs=True, background=X[:20])
+    names = [f"contribution[{name}]" for name in expected.columns[1:]]
+    assert list(table) == ["prediction", "baseline", *names, "offset"]
+    np.testing.assert_allclose(table.iloc[:, 1:-1], expected)
+    np.testing.assert_allclose(np.exp(table.iloc[:, 1:].sum(axis=1)), table["prediction"])
+    assert "Add --explain" in refusal(*PREDICT, "--pairs")
+
+
+def test_explain_has_columns_for_each_class():
+    model = hstd_r.HierarchicalLassoClassifier(lambdas=0.05)
+    saved(model.fit(X, response_for("multinomial", Y)))
+    table = run(*PREDICT, "--explain").table().filter(regex=r"^(baseline|contrib.*)\[mid\]$")
+    np.testing.assert_allclose(table.sum(axis=1), model.decision_function(X)[:, 2])
+
+
+def test_explain_asks_for_a_background_that_an_old_file_lacks():
+    old = Path(__file__).parent.parent / "format_1"
+    rows = json.loads((old / "expected.json").read_text())["X"]
+    pd.DataFrame(rows).to_csv("new.csv", index=False)
+    assert "as --background" in refusal(
+        "predict", old / "gaussian.model.json", "new.csv", "--explain"
+    )

@@ -17,7 +17,7 @@ from hstd_r.reporting.plots.canvas import literal
 from hstd_r.reporting.plots.effect import DASHES
 from hstd_r.reporting.plots.sweeps import Sweep, outputs_for
 from hstd_r.reporting.rows import ShownRows
-from hstd_r.reporting.shapes import empty_cells, knots, usual_positions
+from hstd_r.reporting.shapes import empty_cells, knots, usual_positions, with_missing
 from hstd_r.reporting.shares import Shares
 from hstd_r.reporting.text import shortened, shortened_apart
 
@@ -110,11 +110,11 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     if along.raw_levels is None:
         handles = _curves(ax, along, points[side], curves[:, drawn], rows)
     else:
-        handles = _levels(ax, along, curves[:, drawn])
+        handles = _levels(ax, along, points[side], curves[:, drawn])
         name += f" ({_MAX_LEVELS} of {len(curves):,} levels)" if len(curves) > _MAX_LEVELS else ""
     if parts.is_pair[part]:
         other = sweeps[1 - side]
-        names = ["missing" if np.isnan(at) else other.written(at) for at in points[1 - side][drawn]]
+        names = [other.written(at) for at in points[1 - side][drawn]]
         canvas.legend(ax, handles, shortened_apart(names, 18), shortened(other.name, 18), True)
     ax.axhline(0, color=canvas.FAINT, linewidth=0.8, zorder=1)
     ax.margins(y=0.1)
@@ -127,10 +127,10 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
 def _positions(sweep: Sweep, forms: np.ndarray) -> np.ndarray:
     """Return the levels, or a range with its corners and then NaN if missing has a term."""
     positions = sweep.positions
-    if sweep.raw_levels is not None:
-        return positions
-    corners = np.clip(knots(sweep.variable, forms), positions[0], positions[-1])
-    return np.append(np.union1d(positions, corners), [np.nan] if MISSING in forms else [])
+    if sweep.raw_levels is None:
+        corners = np.clip(knots(sweep.variable, forms), positions[0], positions[-1])
+        positions = np.union1d(positions, corners)
+    return with_missing(positions, forms)
 
 
 def _furthest(rows: Floats, count: int) -> np.ndarray:
@@ -159,7 +159,7 @@ def _curves(ax: Axes, along: Sweep, x: Floats, curves: Floats, rows: ShownRows |
     return handles
 
 
-def _levels(ax: Axes, along: Sweep, curves: Floats) -> list[Any]:
+def _levels(ax: Axes, along: Sweep, levels: np.ndarray, curves: Floats) -> list[Any]:
     shown = _furthest(curves, _MAX_LEVELS)
     if len(curves) > _MAX_LEVELS:
         shown = shown[np.argsort(np.nan_to_num(curves[shown, -1]), kind="stable")]
@@ -169,7 +169,7 @@ def _levels(ax: Axes, along: Sweep, curves: Floats) -> list[Any]:
         x = np.arange(len(shown)) + 0.15 * (j - (count - 1) / 2)
         ax.vlines(x, 0, np.nan_to_num(curve), color=colour, linewidth=1, alpha=0.5)
         handles += ax.plot(x, curve, "os^D"[j], color=colour)
-    names = shortened_apart([along.written(position) for position in along.positions[shown]], 18)
+    names = shortened_apart([along.written(position) for position in levels[shown]], 18)
     canvas.name_ticks(ax.xaxis, names)
     ax.set_xlim(-0.6, len(shown) - 0.4)
     return handles

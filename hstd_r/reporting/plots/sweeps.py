@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import PLAIN, Encoding, Variable
+from hstd_r.design.encoding import MISSING_LEVEL, PLAIN, Encoding, Variable
 from hstd_r.design.frames import Floats, raw_numbers
 from hstd_r.design.terms import column_label
 from hstd_r.messages import listed, suggestion
@@ -21,6 +21,8 @@ _POINTS = 81
 @dataclass(frozen=True, eq=False)
 class Sweep:
     """One predictor of a plot. A *position* is a raw number, or the index of a level.
+
+    For a numeric predictor, also one of two values, NaN stands for a missing one.
 
     Attributes
     ----------
@@ -70,6 +72,8 @@ class Sweep:
 
     def written(self, position: float) -> str:
         """Write the raw value at a position."""
+        if np.isnan(position):
+            return MISSING_LEVEL
         if self.raw_levels is None:
             # Enough digits to tell a year's mean, or a timestamp's, from the ends of its range.
             spare = np.log10(max(abs(position) / (np.ptp(self.positions) or 1), 1))
@@ -79,7 +83,10 @@ class Sweep:
 
     def encoded(self, positions: np.ndarray) -> Floats:
         """Return the encoded columns at some positions."""
-        raw = positions if self.raw_levels is None else self.raw_levels[positions.astype(np.intp)]
+        raw = positions
+        if self.raw_levels is not None:
+            raw = self.raw_levels[np.nan_to_num(positions).astype(np.intp)]
+            raw = raw if self.variable.levels else np.where(np.isnan(positions), np.nan, raw)
         return self.encoding.encode(pd.DataFrame({self.name: raw}))
 
     def locate(self, column: pd.Series) -> Floats:
