@@ -20,6 +20,7 @@ from hstd_r import (
     HierarchicalStepwise,
     Shim,
 )
+from hstd_r.design.terms import column_label
 from tests.support import example, response_for, rscript
 
 ODD_NAME = '=it\'s "a"\n\\ größe%_{$}'
@@ -144,7 +145,7 @@ def _classifier():
 
 
 _CASES = {
-    "guarded": _guarded,
+    "guarded": lambda: _guarded(keep=[column_label("log", level) for level in ODD_LEVELS]),
     "guarded binomial": lambda: _guarded("binomial"),
     "guarded poisson": lambda: _guarded("poisson"),
     "guarded multinomial": lambda: _guarded("multinomial"),

@@ -45,6 +45,8 @@ def test_the_cases_have_every_kind_of_column():
     guarded = " ".join(case("guarded").model.coef_.index)
     for part in ("log(income+", "income[missing]", "max(", "log[missing]", "flag[True]", "sex[m]"):
         assert part in guarded
+    for part in ("log[=1+1]", "log[o'k", "log[`two", "log[<r>", "log[A]", "log[a]"):
+        assert part in guarded
     assert "min(" in " ".join(case("reduced").model.coef_.index)
     assert "select^2" in case("raw").model.coef_
     assert "time^2" in case("timestamps").model.coef_
