@@ -15,6 +15,8 @@ from hstd_r.selectors.reduction.formula import Formula, Piece, Term, Vocabulary
 
 # As a share of each column's own sum of squares. The levels of nested factors are collinear.
 _RIDGE = 1e-10
+# The search downdates an inverse many times, which takes more.
+SEARCH_RIDGE = 1e-7
 _MAX_NEWTON_STEPS = 500
 _LONGEST_STEP = 3.0
 
@@ -100,7 +102,7 @@ class Gram:
         terms = sorted(terms)
         self.matrix = projection.weighted(projection.columns.of_terms(terms))
         self._total = projection.total
-        self._products = _with_ridge(self.matrix @ self.matrix.T)
+        self._products = _with_ridge(self.matrix @ self.matrix.T, SEARCH_RIDGE)
         self._with_target = self.matrix @ projection.target
         self.positions: dict[Term, range] = {}
         start = 0
@@ -123,9 +125,9 @@ class Gram:
         return _solve(self._products, self._with_target), inverse
 
 
-def _with_ridge(products: Floats) -> Floats:
+def _with_ridge(products: Floats, ridge: float = _RIDGE) -> Floats:
     diagonal = np.einsum("ii->i", products)
-    diagonal += _RIDGE * diagonal + _RIDGE**2 * diagonal.max(initial=0.0) + np.finfo(float).tiny
+    diagonal += ridge * diagonal + ridge**2 * diagonal.max(initial=0.0) + np.finfo(float).tiny
     return products
 
 

@@ -18,7 +18,7 @@ from hstd_r.selectors.reduction.formula import (
     round_knots,
     roundness,
 )
-from hstd_r.selectors.reduction.projection import Gram, Projection
+from hstd_r.selectors.reduction.projection import SEARCH_RIDGE, Gram, Projection
 
 # How many moves of each kind are worked out exactly in a round, after a rough score of all.
 _SHORTLIST = 8
@@ -38,7 +38,7 @@ class Search:
     def __init__(self, projection: Projection, negligible: float) -> None:
         self._projection = projection
         self._vocabulary = projection.vocabulary
-        self._negligible = max(negligible, 1e-9 * projection.total)
+        self._negligible = max(negligible, 5 * SEARCH_RIDGE * projection.total)
         self._best: dict[int, tuple[float, Formula]] = {}
 
     def explore(self, start: Formula, longest: int, shortest: int = 0) -> None:
@@ -53,7 +53,10 @@ class Search:
     def polished(self, size: int) -> Formula:
         """Return the best formula of a size, with terms exchanged and knots moved and rounded."""
         for more in _EXCHANGES:
-            self.explore(self._rewritten(self.best(size)), size + more, size - 1)
+            formula = self._rewritten(self.best(size))
+            self.explore(formula, size + more, size)
+            # A rewrite may have left a term with nothing to do.
+            self.explore(self._prune(formula, size - 1), size + 1, size)
         return self._with_knots_moved(self.best(size), self._negligible)
 
     def _note(self, formula: Formula, loss: float) -> None:
@@ -173,13 +176,13 @@ class Search:
 
     # Backward
 
-    def _prune(self, formula: Formula, shortest: int) -> None:
+    def _prune(self, formula: Formula, shortest: int) -> Formula:
         """Drop a term or a knot at a time. Each is a linear constraint on the same coefficients."""
         gram = Gram(self._projection, formula)
         coef, inverse = gram.solution()
         loss = gram.loss(formula)
         positions = {term: list(span) for term, span in gram.positions.items()}
-        floor = 1e-12 * np.diag(inverse)
+        floor = 1e-15 * np.diag(inverse)
         identity = np.eye(len(coef))
         while len(formula) > shortest:
             options = []
@@ -196,7 +199,7 @@ class Search:
                 cost = np.vdot(gaps, np.linalg.solve(spread, gaps))
                 options.append((cost / max(len(others), 1), move, own, others))
             if not options:
-                return
+                break
             cost, move, own, others = min(options, key=lambda option: option[0])
             rows = identity[own] - identity[others] if others else identity[own]
             pull = inverse @ rows.T
@@ -207,6 +210,7 @@ class Search:
             positions |= {term: [j] for term, j in zip(sorted(move.entering), own, strict=False)}
             formula = move.of(formula)
             self._note(formula, loss)
+        return formula
 
     # Polish
 
