@@ -14,7 +14,7 @@ from hstd_r.reporting.shares import Shares
 from hstd_r.reporting.text import folded, padded, printable, shortened, width
 
 _MIN_AN_OUTPUT = 3
-_MAX_OUTPUTS = 12
+_MAX_OUTPUTS = 8
 _WIDEST_NAME = 30
 _WIDEST_LABEL = 14
 _MAX_LEVELS = 10

@@ -46,7 +46,7 @@ def shape(shares: Shares, part: int, output: int, most: int | None = None) -> st
         guard = sweep.variable.guard
         assert guard is not None and isinstance(guard.fill, float)
         filled, missing = curve(np.array([guard.fill, np.nan]))
-        said.append(f"missing: {signed(missing - filled)} against {guard.fill:.6g}")
+        said.append(f"missing: {signed(missing - filled)} against {_cut(guard.fill)}")
     return "; ".join(said)
 
 
@@ -88,6 +88,8 @@ def _of_levels(sweep: Sweep, positions: np.ndarray, curve: _Curve, most: int | N
 
 
 def _level(sweep: Sweep, position: float) -> str:
+    if sweep.raw_levels is None and not np.isnan(position):
+        return _cut(position)
     return shortened(sweep.written(position), _NAME_CELLS)
 
 
@@ -176,11 +178,11 @@ def _exact_slope(
 def _rounded(sweep: Sweep, position: float) -> float:
     is_whole = sweep.quantiles is not None and not (sweep.quantiles % 1).any()
     position = float(sweep.written(position))
-    return round(position) if is_whole else position
+    return float(round(position)) if is_whole else position
 
 
 def _cut(position: float) -> str:
-    return f"{position:.10g}" if abs(position) >= 1e5 else f"{position:.6g}"
+    return f"{position:.10g}" if 1e5 <= abs(position) < 1e10 else f"{position:.6g}"
 
 
 def _of_pair(shares: Shares, part: int, output: int) -> str:
@@ -206,8 +208,8 @@ def _of_pair(shares: Shares, part: int, output: int) -> str:
     columns = np.sort([_first_greatest(step), _first_greatest(-step)])
     change = step[columns[1]] - step[columns[0]]
     ends = [points[0][rows], points[1][columns]]
-    # A step along a number is easier to picture than one between levels.
-    order = sorted((0, 1), key=lambda side: sweeps[side].raw_levels is not None)
+    # A step along a number is easier to picture than one between levels, and few levels than many.
+    order = sorted((0, 1), key=lambda side: len(sweeps[side].levels or ()))
     first, second = (shortened(sweeps[side].name, _NAME_CELLS) for side in order)
     (start, end), (there, here) = ([_level(sweeps[k], at) for at in ends[k]] for k in order)
     size = f"{signed(abs(change)).lstrip('+')} {'more' if change > 0 else 'less'}"

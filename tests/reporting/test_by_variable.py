@@ -90,6 +90,8 @@ def test_shapes_of_a_known_polynomial():
         "f": "against u; v: +5; w: 0",
     }
     assert shapes(exact(GRID[["x"]] * 1000, x.to_numpy() * 2)) == {"x": "+20 per 10,000"}
+    huge = exact(GRID[["x"]] * 1e30, -((x.to_numpy() - 30) ** 2))
+    assert shapes(huge)["x"].startswith("up to 3e+31: ~+300 per 1e+31;")
     assert shapes(exact(GRID[["x"]] % 2 * 3, x.to_numpy() % 2)) == {"x": "against 0; 3: +1"}
     assert shapes(exact(GRID, (GRID["f"] == "w") * (x - 50) - (x - 50) / 3))["x"] == (
         "only through its pairs"

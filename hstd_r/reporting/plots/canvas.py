@@ -97,7 +97,9 @@ def legend(
     ax: Axes, handles: Sequence[Any], names: Sequence[str], title: str = "", inside: bool = False
 ) -> None:
     """Put a legend to the right of the plot, or a smaller one where the plot has room."""
-    place: Any = {"loc": "best"} if inside else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    if inside:
+        place = {"loc": "best", "ncols": 2, "columnspacing": 1, "labelspacing": 0.2}
     size = "x-small" if inside else "small"
     # The names go in afterwards, since matplotlib drops one that starts with an underscore.
     box = ax.legend(

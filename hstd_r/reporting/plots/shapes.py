@@ -115,7 +115,7 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     if parts.is_pair[part]:
         other = sweeps[1 - side]
         names = [other.written(at) for at in points[1 - side][drawn]]
-        canvas.legend(ax, handles, shortened_apart(names, 18), shortened(other.name, 18), True)
+        canvas.legend(ax, handles, shortened_apart(names, 15), shortened(other.name, 18), True)
     ax.axhline(0, color=canvas.FAINT, linewidth=0.8, zorder=1)
     ax.margins(y=0.1)
     ax.set_xlabel(name, fontsize="small", **literal(name))
@@ -153,7 +153,8 @@ def _curves(ax: Axes, along: Sweep, x: Floats, curves: Floats, rows: ShownRows |
         marks.rug(ax, marks.Located.of(rows, [along]), None)
     else:
         marks.quantile_strip(ax, along, "x")
-    ax.locator_params(axis="x", nbins=5)
+    # A timestamp's ticks are long.
+    ax.locator_params(axis="x", nbins=2 if abs(low) > 1000 * (high - low) else 5)
     if along.quantiles is not None and not (along.quantiles % 1).any():
         canvas.whole_numbers(ax.xaxis)
     return handles
