@@ -17,6 +17,7 @@ nav:
   - Use:
       - data.md
       - guard.md
+      - small-models.md
       - results.md
       - inference.md
       - export.md
