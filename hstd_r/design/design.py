@@ -246,7 +246,7 @@ def scaled_design(design: Design, frame: pd.DataFrame) -> Design:
 
 def _two_valued(values: Floats, low: Floats, high: Floats) -> NDArray[np.bool_]:
     rounding = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
-    return ((values <= low + rounding) | (values >= high - rounding)).all(axis=0)
+    return np.asarray(((values <= low + rounding) | (values >= high - rounding)).all(axis=0))
 
 
 def informative(values: Floats, encoding: Encoding) -> NDArray[np.bool_]:

@@ -11,7 +11,7 @@ from hstd_r.bridge.calls import versions
 from hstd_r.design.frames import as_frame
 from hstd_r.estimators.base import fitted_model
 from hstd_r.estimators.docstrings import documented
-from hstd_r.estimators.results import Classifier, HierarchicalModel, Regressor, _unavailable_for
+from hstd_r.estimators.results import Classifier, HierarchicalModel, Regressor, unavailable_for
 from hstd_r.families.base import Family
 from hstd_r.families.classes import Classes
 from hstd_r.families.known import OF_NUMBERS
@@ -140,7 +140,7 @@ class BaseLasso(HierarchicalModel):
         selection = Selection(terms, coef, intercept, found.engine, versions())
         return problem, self._build_model(problem, selection, search)
 
-    @_unavailable_for(lambda model: None if _is_reduced(model) else _NOT_REDUCED)
+    @unavailable_for(lambda model: None if _is_reduced(model) else _NOT_REDUCED)
     def plot_sizes(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out loss against the number of terms, beside the full model's.
 
@@ -152,7 +152,7 @@ class BaseLasso(HierarchicalModel):
 
         return plot_sizes(fitted_model(self), ax)
 
-    @_unavailable_for(lambda model: _NO_PATH if _is_reduced(model) else None)
+    @unavailable_for(lambda model: _NO_PATH if _is_reduced(model) else None)
     def at(self: _Self, s: str | float) -> _Self:
         """Return the model at another lambda of its path, as glmnet's ``s`` does. This needs no R.
 

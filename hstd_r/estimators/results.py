@@ -41,7 +41,7 @@ class UnavailableError(AttributeError, ValueError):
     """A method that cannot work for this model, and that ``hasattr`` therefore does not find."""
 
 
-def _unavailable_for(reason: Callable[[Any], str | None]) -> Callable[[_Method], _Method]:
+def unavailable_for(reason: Callable[[Any], str | None]) -> Callable[[_Method], _Method]:
     """Do as scikit-learn's ``available_if`` does, but with an error that gives the reason."""
 
     class Conditional:
@@ -129,7 +129,7 @@ class HierarchicalModel(BaseHierarchical):
         """
         return explain(fitted_model(self), X, pairs, background)
 
-    @_unavailable_for(lambda model: no_refit_reason(model._known_family()))
+    @unavailable_for(lambda model: no_refit_reason(model._known_family()))
     def refit(
         self,
         X: Table,
@@ -211,7 +211,7 @@ class HierarchicalModel(BaseHierarchical):
         }
         return effects(fitted_model(self), X, y, by, level, errors, data)
 
-    @_unavailable_for(lambda model: no_optimum_reason(model._known_family()))
+    @unavailable_for(lambda model: no_optimum_reason(model._known_family()))
     def optimum(self, goal: str, bounds: Bounds | None = None) -> pd.Series:
         """Find the predictors' values that make the prediction greatest or least.
 
@@ -366,7 +366,7 @@ class HierarchicalModel(BaseHierarchical):
         frames = {"effects": effects, "assessment": assessment, "significance": significance}
         write_report(model, path, rows, **frames)
 
-    @_unavailable_for(lambda model: model._lacks.get("plot_path"))
+    @unavailable_for(lambda model: model._lacks.get("plot_path"))
     def plot_path(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each standardized coefficient against the penalty, and mark the chosen one.
 
@@ -379,7 +379,7 @@ class HierarchicalModel(BaseHierarchical):
         model = fitted_model(self).unreduced
         return plot_path(model, model.search, ax)
 
-    @_unavailable_for(lambda model: model._lacks.get("plot_tuning"))
+    @unavailable_for(lambda model: model._lacks.get("plot_tuning"))
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out loss against the penalty, or for stepwise the criterion by move.
 
@@ -391,7 +391,7 @@ class HierarchicalModel(BaseHierarchical):
 
         return plot_tuning(fitted_model(self), ax)
 
-    @_unavailable_for(lambda model: no_survival_reason(model._known_family()))
+    @unavailable_for(lambda model: no_survival_reason(model._known_family()))
     def plot_survival(
         self,
         X: Table | None = None,
@@ -416,7 +416,7 @@ class HierarchicalModel(BaseHierarchical):
 
         return plot_survival(fitted_model(self), X, ax, offset, strata)
 
-    @_unavailable_for(lambda model: model._lacks.get("export_r"))
+    @unavailable_for(lambda model: model._lacks.get("export_r"))
     def export_r(
         self,
         X: Table,
@@ -460,7 +460,6 @@ class HierarchicalModel(BaseHierarchical):
             lambda: twin._validate(X, y, **given),
             twin._select,
             twin._build_result,
-            twin._reduce,
         )
         return export(model, redo, X, validation, directory)
 
@@ -523,7 +522,7 @@ class Regressor(RegressorMixin, HierarchicalModel):
         """
         return fitted_model(self).score(X, y, sample_weight, offset, strata)
 
-    @_unavailable_for(lambda model: no_survival_reason(model._known_family()))
+    @unavailable_for(lambda model: no_survival_reason(model._known_family()))
     def predict_survival(
         self,
         X: Table,

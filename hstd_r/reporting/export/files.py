@@ -147,7 +147,7 @@ def _guard_cells(variable: Variable, form: int) -> tuple[Any, ...]:
     bounds = guard.bounds
     if form >= HINGE and guard.pieces is not None:
         # A piece is its variable, clipped more narrowly.
-        bounds = tuple(np.clip(guard.piece(form), *bounds).tolist())
+        bounds = tuple(np.clip(guard.piece(form), bounds[0], bounds[1]).tolist())
         form = guard.pieces
     if form < HINGE:
         return ("plain", "missing", "log")[form], guard.fill, *bounds, guard.shift or 0

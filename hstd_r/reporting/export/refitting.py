@@ -27,7 +27,6 @@ class Redo:
     validate: Callable[[], tuple[Problem, Any]]
     select: Callable[[Problem, Any], Any]
     build_result: Callable[[Problem, Any, Any], FittedModel]
-    reduce: Callable[[Any, Problem, Any, FittedModel], tuple[Problem, FittedModel]] | None = None
 
 
 def recover(model: FittedModel, redo: Redo, validated: bool) -> tuple[Problem, Any]:

@@ -77,7 +77,8 @@ def _with_pieces(
     places = list(zip(old.sources.tolist(), old.codes.tolist(), strict=True))
     pieces = {piece: (vocabulary.source(piece), code) for piece, code in codes.items()}
     wanted = sorted({*(places[j] for j in np.flatnonzero(stays)), *pieces.values()})
-    encoding = Encoding(tuple(variables), *np.array(wanted, dtype=np.intp).T, old.named)
+    sources, forms = np.array(wanted, dtype=np.intp).T
+    encoding = Encoding(tuple(variables), sources, forms, old.named)
     position = {place: j for j, place in enumerate(wanted)}
     candidates = replace(design.candidates, groups=encoding.sources, pairs=tm.NONE, squares=tm.NONE)
     new = scaled_design(replace(design, encoding=encoding, candidates=candidates), frame)

@@ -119,7 +119,7 @@ class Vocabulary:
             if encoding.is_factor[source]:
                 self._add_factor(source, own)
             else:
-                self._add_number(source, own, np.isin(own, tm.columns_in(keep)).any())
+                self._add_number(source, own, bool(np.isin(own, tm.columns_in(keep)).any()))
         named = (tuple(map(Piece, columns)) for columns in tm.to_lists(keep))
         self.kept: Formula = frozenset().union(*map(self._with_parents, named))
 

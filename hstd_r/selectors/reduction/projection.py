@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, lstsq
 
 from hstd_r.design.encoding import LOG
 from hstd_r.design.frames import Floats
@@ -135,7 +135,7 @@ def _solve(products: Floats, wanted: Floats) -> Floats:
     if not len(products):
         return np.zeros(wanted.shape)
     _, coef, failed = lapack.dposv(products, wanted)
-    return np.linalg.lstsq(products, wanted, rcond=None)[0] if failed else coef
+    return lstsq(products, wanted)[0] if failed else coef
 
 
 def _least_squares(matrix: Floats, weights: Floats, target: Floats) -> tuple[Floats, Floats]:

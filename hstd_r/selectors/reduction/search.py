@@ -185,7 +185,7 @@ class Search:
         floor = 1e-15 * np.diag(inverse)
         identity = np.eye(len(coef))
         while len(formula) > shortest:
-            options = []
+            options: list[tuple[float, Move, list[int], list[int]]] = []
             alone = (coef**2).sum(axis=1) / np.maximum(np.diag(inverse), floor)
             for move, zeroed, equal in _simplifications(self._vocabulary, formula):
                 own = [j for term in zeroed for j in positions[term]]
@@ -281,7 +281,7 @@ def _knots(pieces: Iterable[Piece]) -> set[float]:
 
 def _partners(formula: Formula) -> dict[Piece, list[Piece]]:
     """Return each piece or level of a formula, in order, with what it is multiplied by."""
-    found = defaultdict(list)
+    found: dict[Piece, list[Piece]] = defaultdict(list)
     for term in sorted(formula):
         found[term[0]] += term[1:]
         if term[-1] != term[0]:
