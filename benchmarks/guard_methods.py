@@ -66,6 +66,18 @@ def boosting(split: Split, classes: bool) -> Fitted:
     return _predictor(model, split.X_test.astype(text), classes), np.nan
 
 
+def ebm(split: Split, classes: bool) -> Fitted:
+    """Fit InterpretML's explainable boosting machine, with one bag."""
+    from interpret import glassbox
+
+    kind = (
+        glassbox.ExplainableBoostingClassifier if classes else glassbox.ExplainableBoostingRegressor
+    )
+    text = dict.fromkeys(split.X.select_dtypes(exclude="number"), object)
+    model = kind(outer_bags=1, n_jobs=1, random_state=0).fit(split.X.astype(text), split.y)
+    return _predictor(model, split.X_test.astype(text), classes), len(model.term_names_)
+
+
 def earth(split: Split, classes: bool, size: int) -> Fitted:
     """Fit R's earth on imputed, one-hot columns. It runs in another process, and is not timed."""
     columns = _one_hot().fit(split.X)

@@ -47,12 +47,14 @@ class Basis:
     term_scale: Floats
     hierarchical: bool
 
-    def matrix(self, values: Floats) -> Floats:
+    def matrix(self, values: Floats, out: Floats | None = None) -> Floats:
         """Return the terms' standardized columns, reading only the columns that they use."""
         used = tm.columns_in(self.terms)
-        z = np.empty(values.shape, order="F")
-        z[:, used] = (values[:, used] - self.centre[used]) / self.scale[used]
-        matrix = term_columns(z, self.terms)
+        z = values[:, used]
+        z -= self.centre[used]
+        z /= self.scale[used]
+        z = np.asfortranarray(z, None if out is None else out.dtype)
+        matrix = term_columns(z, tm.renumbered(self.terms), out)
         if not self.hierarchical:
             matrix -= self.term_centre
             matrix /= self.term_scale
@@ -62,7 +64,7 @@ class Basis:
         """Return rows × ``coef.shape[1:]`` linear predictors, working in blocks of rows."""
         flat = coef.reshape(len(self.terms), int(np.prod(coef.shape[1:])))
         result = np.empty((len(values), flat.shape[1]))
-        for rows in blocks(len(values), len(self.terms) + values.shape[1], _BLOCK_CELLS):
+        for rows in blocks(len(values), len(self.terms), _BLOCK_CELLS):
             result[rows] = self.matrix(values[rows]) @ flat
         return result.reshape(len(values), *coef.shape[1:]) + intercept
 
@@ -148,12 +150,9 @@ class Polynomial:
     @cached_property
     def compact(self) -> "Polynomial":
         """The same polynomial, in only the columns that its terms have."""
-        terms = self.basis.terms
         used = tm.columns_in(self.basis.terms)
-        left, right = (np.searchsorted(used, side(terms)) for side in (tm.first, tm.second))
-        renumbered = np.where(tm.kind(terms) == tm.MAIN, tm.mains(left), tm.products(left, right))
         scaling = {name: getattr(self.basis, name)[used] for name in ("centre", "scale")}
-        basis = replace(self.basis, terms=renumbered, **scaling)
+        basis = replace(self.basis, terms=tm.renumbered(self.basis.terms), **scaling)
         encoding = self.encoding.only(used)
         return Polynomial(encoding, basis, self.coef, self.intercept, self.ranges[:, used])
 

@@ -1,7 +1,7 @@
 """Which terms may enter a model, held as a rule and not as a list."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ _LEFT_OUT = (
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Every main effect, and the pairs and squares that are allowed.
+    """The main effects, and the pairs and squares that are allowed.
 
     Attributes
     ----------
@@ -31,11 +31,14 @@ class Candidates:
         The chosen pairs in design order, or None for every pair of columns in different groups.
     squares
         The squares, in design order.
+    left_out
+        The main effects that the guard's screen did not let through.
     """
 
     groups: NDArray[np.intp]
     pairs: tm.Terms | None
     squares: tm.Terms
+    left_out: tm.Terms = field(default_factory=lambda: tm.NONE)
 
     @classmethod
     def choose(
@@ -63,14 +66,15 @@ class Candidates:
             pairs = (columns**2 - int((np.bincount(self.groups) ** 2).sum())) // 2
         else:
             pairs = len(self.pairs)
-        return columns + pairs + len(self.squares)
+        return columns - len(self.left_out) + pairs + len(self.squares)
 
     def all(self) -> tm.Terms:
         """List every candidate in design order. Only for designs that are built whole."""
         pairs = self.pairs
         if pairs is None:
             pairs = tm.products(*np.nonzero(self.groups[:, None] < self.groups))
-        return np.concatenate([tm.mains(np.arange(len(self.groups))), pairs, self.squares])
+        mains = np.setdiff1d(tm.mains(np.arange(len(self.groups))), self.left_out, True)
+        return np.concatenate([mains, pairs, self.squares])
 
     def with_products(self, terms: tm.Terms) -> "Candidates":
         """Return the candidates that have just the pairs and squares among these terms."""

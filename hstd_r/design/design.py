@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis, Polynomial, term_columns
 from hstd_r.design.candidates import Candidates, OriginalPositions
-from hstd_r.design.encoding import LOG, PLAIN, Encoding, Variable
+from hstd_r.design.encoding import LOG, PLAIN, EncodedRows, Encoding, Variable
 from hstd_r.design.frames import Floats, column_names, is_plain_number
-from hstd_r.design.guard import Support, guarded_variables
+from hstd_r.design.guard import SMALL_ROWS, Support, guarded_variables
 from hstd_r.design.kinds import describe
 from hstd_r.design.memory import blocks, require_memory
 from hstd_r.design.terms import term_labels
@@ -40,7 +40,8 @@ class Design:
     Attributes
     ----------
     values
-        The encoded columns, less the constant and the duplicate ones.
+        The encoded columns, less the constant and the duplicate ones. If `is_large`, they are
+        `EncodedRows`, to be read in blocks.
     centre, scale
         What turns ``values`` into ``z``: 0 and 1 under regular standardization.
     ranges
@@ -70,9 +71,14 @@ class Design:
     @cached_property
     def z(self) -> Floats:
         """The columns whose products are the terms."""
-        z = self.values - self.centre
+        z = np.asarray(self.values) - self.centre
         z /= self.scale
         return z
+
+    @property
+    def is_large(self) -> bool:
+        """Whether this is the guarded lasso's design of a table with many rows."""
+        return isinstance(self.values, EncodedRows)
 
     @property
     def counted_values(self) -> Floats:
@@ -87,14 +93,12 @@ class Design:
     @property
     def unshifted_centre(self) -> Floats:
         """The centres before any was moved away from zero."""
-        return centre_and_scale(self.values[self._scaled_rows], self.scaling)[0]
+        return _scaling(self.values[self._scaled_rows], self.scaling)[0]
 
     def take(self, rows: NDArray[np.intp]) -> "Design":
         """Return the design of some of the rows, with the centres and scales of all."""
         counted = None if self.counted is None else self.counted[rows]
-        return replace(
-            self, values=self.values.T.take(rows, axis=1).T, counted=counted, weights=None
-        )
+        return replace(self, values=take_rows(self.values, rows), counted=counted, weights=None)
 
     def labels(self, terms: tm.Terms) -> list[str]:
         """Name terms."""
@@ -147,6 +151,24 @@ class Design:
         return centre, np.where(scale > 0, scale, 1.0)
 
 
+def take_rows(values: Any, rows: NDArray[np.intp]) -> Any:
+    """Return some encoded rows, with each column in one run of memory."""
+    return values[rows] if isinstance(values, EncodedRows) else values.T.take(rows, axis=1).T
+
+
+def by_column(values: Any, summary: Callable[[Floats], Any]) -> Any:
+    """Return a summary that has the columns last. Of `EncodedRows`, few are built at a time."""
+    if not isinstance(values, EncodedRows):
+        return summary(values)
+    parts = blocks(values.shape[1], len(values), _BLOCK_CELLS)
+    return np.concatenate([summary(values[:, block]) for block in parts], axis=-1)
+
+
+def extent(values: Floats) -> Floats:
+    """Return each column's least, mean and greatest value, as three rows."""
+    return by_column(values, lambda v: np.array([v.min(axis=0), v.mean(axis=0), v.max(axis=0)]))
+
+
 def plain_variables(frame: pd.DataFrame) -> tuple[Variable, ...]:
     """Decide how each column is encoded without the guard."""
     return tuple(
@@ -168,41 +190,45 @@ def build_design(
     guard: bool = False,
     screens_products: bool = False,
     fixed_guards: tuple[Variable, ...] = (),
+    small_rows: float = SMALL_ROWS,
 ) -> Design:
     """Encode and scale a training frame.
 
     Weights only tell which rows count for the ranges, for the guard and in making a column vary.
     A selector that `screens_products` gets the guard's hinges, and has to apply
     `Support` itself, as there may be too many pairs to list. The `fixed_guards` variables keep
-    their guards, whatever these rows hold.
+    their guards, whatever these rows hold. Its design of more than `small_rows` is large.
     """
     if len(frame) < 2:
         raise ValueError("X has 1 sample, which cannot be scaled. Pass more rows.")
     counted = None if weights is None or weights.all() else weights > 0
     rows = slice(None) if counted is None else counted
+    is_large = guard and screens_products and len(frame.index[rows]) > small_rows
     if guard:
-        variables = guarded_variables(frame.iloc[rows], screens_products, fixed_guards)
+        variables = guarded_variables(frame.iloc[rows], screens_products, is_large, fixed_guards)
     else:
         variables = plain_variables(frame)
-    encoding = Encoding.of(variables, named, len(frame))
-    values = encoding.encode(frame)
-    low, high = values.min(axis=0), values.max(axis=0)
-    refuse_extreme(low, high, encoding.labels)
-    two_valued = _two_valued(values, low, high)
+    encoding = Encoding.of(variables, named, 0 if is_large else len(frame))
+    values: Any = EncodedRows.of(encoding, frame) if is_large else encoding.encode(frame)
+    ranges, two_valued = _ranges(values)
+    refuse_extreme(ranges[0], ranges[2], encoding.labels)
     original = OriginalPositions(encoding.sources[~two_valued], interactions, squares)
-    kept = informative(values[rows], encoding)
+    if counted is not None:
+        ranges[::2] = extent(values[counted])[::2]
+    kept = informative(values[rows], encoding, is_constant(ranges[0], ranges[2]))
     if not kept.all():
         encoding = encoding.subset(kept)
-        values = np.asfortranarray(values[:, kept])
-        low = low[kept]
-        high = high[kept]
+        values = (
+            replace(values, encoding=encoding) if is_large else np.asfortranarray(values[:, kept])
+        )
+        ranges = ranges[:, kept]
         two_valued = two_valued[kept]
     candidates = Candidates.choose(encoding, two_valued, interactions, squares)
     if guard and not screens_products:
         candidates = Support.of(values[rows], two_valued).narrowed(candidates)
 
-    centre, scale, no_range = centre_and_scale(values[rows] if guard else values, scaling)
-    no_range &= encoding.forms == PLAIN
+    centre, scale, no_range = _scaling(values[rows] if guard else values, scaling)
+    no_range = (no_range > 0) & (encoding.forms == PLAIN)
     if no_range.any():
         names = listed(encoding.labels[j] for j in np.flatnonzero(no_range))
         warn(f"The IQR of {names} is 0, so the SD is used as the scale instead.")
@@ -210,9 +236,6 @@ def build_design(
         centre = shifted(centre, scale, shift)
     else:
         centre, scale = np.zeros_like(centre), np.ones_like(scale)
-    if counted is not None:
-        low, high = values[counted].min(axis=0), values[counted].max(axis=0)
-    ranges = np.array([low, values.mean(axis=0), high])
     return Design(
         encoding,
         values,
@@ -231,33 +254,44 @@ def build_design(
 
 def scaled_design(design: Design, frame: pd.DataFrame) -> Design:
     """Encode and scale the training frame anew, for a guarded design with another encoding."""
-    design = replace(design, values=design.encoding.encode(frame))
-    values = design.counted_values
-    low, high = values.min(axis=0), values.max(axis=0)
-    centre, scale = np.zeros(len(low)), np.ones(len(low))
+    values: Any = EncodedRows.of(design.encoding, frame)
+    design = replace(design, values=values if design.is_large else np.asarray(values))
+    ranges, two_valued = _ranges(design.counted_values)
+    if design.counted is not None:
+        ranges[1] = extent(design.values)[1]
+    centre, scale = np.zeros(len(two_valued)), np.ones(len(two_valued))
     if design.hierarchical:
-        centre, scale, _ = centre_and_scale(values, design.scaling)
+        centre, scale, _ = _scaling(design.counted_values, design.scaling)
         scale = np.where(scale > 0, scale, 1.0)
         centre = shifted(centre, scale, AUTO_SHIFT)
-    ranges = np.array([low, design.values.mean(axis=0), high])
-    two_valued = _two_valued(values, low, high)
     return replace(design, centre=centre, scale=scale, ranges=ranges, two_valued=two_valued)
 
 
-def _two_valued(values: Floats, low: Floats, high: Floats) -> NDArray[np.bool_]:
-    rounding = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
-    return np.asarray(((values <= low + rounding) | (values >= high - rounding)).all(axis=0))
+def _ranges(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return the `extent` of the columns, and which have only their least and greatest values."""
+
+    def of(columns: Floats) -> Floats:
+        low, _, high = ranges = extent(columns)
+        rounding = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+        at_ends = (columns <= low + rounding) | (columns >= high - rounding)
+        return np.vstack([ranges, at_ends.all(axis=0)])
+
+    found = by_column(values, of)
+    return found[:3], found[3] > 0
 
 
-def informative(values: Floats, encoding: Encoding) -> NDArray[np.bool_]:
+def _scaling(values: Floats, scaling: str) -> Any:
+    return by_column(values, lambda columns: centre_and_scale(columns, scaling))
+
+
+def informative(
+    values: Floats, encoding: Encoding, constant: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
     """Mark the columns to keep, and warn of the others."""
-    constant = is_constant(values.min(axis=0), values.max(axis=0))
     if constant.all():
         raise ValueError("Every column of X is constant. Pass at least one that varies.")
-    varying = np.flatnonzero(~constant)
-    copies = duplicates(values[:, varying] if constant.any() else values)
-    later = varying[list(copies)]
-    earlier = varying[list(copies.values())]
+    copies = duplicates(values, constant)
+    later, earlier = np.array([list(copies), list(copies.values())], dtype=np.intp)
     kept = ~constant
     kept[later] = False
     if encoding.guarded:
@@ -295,14 +329,20 @@ def refuse_extreme(low: Floats, high: Floats, labels: Sequence[str]) -> None:
         )
 
 
-def duplicates(matrix: Floats) -> dict[int, int]:
+def duplicates(matrix: Floats, constant: NDArray[np.bool_] | bool = False) -> dict[int, int]:
     """Map each column that is an earlier one in other units to that earlier one."""
-    centred = matrix - matrix.mean(axis=0)
-    norms = np.sqrt(np.einsum("ij,ij->j", centred, centred))
-    varying = np.flatnonzero(norms > 0)
     # Copies have the same projection on any direction, so sorting by one puts them side by side.
     direction = np.sin(np.arange(1.0, len(matrix) + 1) ** 2)
-    keys = np.abs(direction @ centred)[varying] / norms[varying] / np.linalg.norm(direction)
+
+    def project(columns: Floats) -> Floats:
+        means = columns.mean(axis=0)
+        centred = columns - means
+        norms = np.sqrt(np.einsum("ij,ij->j", centred, centred))
+        return np.array([means, norms, direction @ centred])
+
+    means, norms, projections = by_column(matrix, project)
+    varying = np.flatnonzero((norms > 0) & ~np.asarray(constant))
+    keys = np.abs(projections)[varying] / norms[varying] / np.linalg.norm(direction)
     order = np.argsort(keys)
     close = np.diff(keys[order]) <= _SAME_COLUMN
     found: dict[int, int] = {}
@@ -310,7 +350,7 @@ def duplicates(matrix: Floats) -> dict[int, int]:
     for start, stop in edges.reshape(-1, 2):
         group = np.sort(varying[order[start : stop + 1]])
         while len(group) > 1:
-            units = centred[:, group] / norms[group]
+            units = (matrix[:, group] - means[group]) / norms[group]
             signed = units * np.sign(units[:, 0] @ units)
             same = np.linalg.norm(signed - units[:, :1], axis=0) <= _SAME_COLUMN
             found |= dict.fromkeys(group[same][1:].tolist(), int(group[0]))

@@ -1,8 +1,9 @@
 """From a data frame to a matrix of numbers: each variable, and the columns that it gets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,8 +25,8 @@ from hstd_r.design.terms import TermParser, column_label
 from hstd_r.messages import Message, listed, suggestion, warn
 
 MISSING_LEVEL = "missing"
-# The forms of a numeric predictor. From HINGE on they go in twos, above and below each knot; in a
-# reduced model they are the pieces between the knots instead.
+# The forms of a numeric predictor. From HINGE on they go in twos, above and below each knot; and
+# then come the pieces between the cuts.
 PLAIN, MISSING, LOG, HINGE = range(4)
 
 BOOLEAN_LEVELS = ("False", "True")
@@ -58,8 +59,8 @@ class Guard:
         A factor's levels in their declared order, if that is not the sorted one.
     is_quoted
         Whether the name goes in backticks, as X has a column that is named like one of its forms.
-    pieces
-        In a reduced model: PLAIN or LOG, the scale of the pieces that take the hinges' place.
+    cuts, piece_scale
+        In a reduced model or a large table: where the pieces meet, and PLAIN or LOG.
     reference
         In a reduced model: the level of a factor of three or more that has no column.
     """
@@ -76,7 +77,8 @@ class Guard:
     missing_level: str = field(default=MISSING_LEVEL, compare=False)
     order: tuple[str, ...] = field(default=(), compare=False)
     is_quoted: bool = False
-    pieces: int | None = None
+    cuts: tuple[float, ...] = ()
+    piece_scale: int = PLAIN
     reference: str | None = None
 
     @property
@@ -85,13 +87,26 @@ class Guard:
         optional = ([MISSING] if self.missing > 1 else []) + (
             [LOG] if self.shift is not None else []
         )
-        bends = 2 * len(self.knots) if self.pieces is None else len(self.knots) + 1
-        return [PLAIN, *optional, *range(HINGE, HINGE + bends)]
+        pieces = len(self.cuts) + 1 if self.cuts else 0
+        return [PLAIN, *optional, *range(HINGE, self._first_piece + pieces)]
+
+    @property
+    def bends(self) -> tuple[float, ...]:
+        """The knots and the cuts, in rising order."""
+        return tuple(sorted({*self.knots, *self.cuts}))
+
+    @property
+    def _first_piece(self) -> int:
+        return HINGE + 2 * len(self.knots)
+
+    def is_piece(self, form: int) -> bool:
+        """Tell whether a form is the predictor, held level outside two neighbouring cuts."""
+        return form >= self._first_piece
 
     def piece(self, form: int) -> tuple[float, float]:
-        """Return the ends of a piece, which are infinite beyond the outermost knots."""
-        ends = (-np.inf, *self.knots, np.inf)
-        return ends[form - HINGE], ends[form - HINGE + 1]
+        """Return the ends of a piece, which are infinite beyond the outermost cuts."""
+        ends = (-np.inf, *self.cuts, np.inf)
+        return ends[form - self._first_piece], ends[form - self._first_piece + 1]
 
     def hinge(self, form: int) -> tuple[float, int]:
         """Return a hinge's knot, and 1 if it rises above the knot or -1 if below."""
@@ -100,30 +115,37 @@ class Guard:
 
     def column(self, raw: Floats, form: int) -> Floats:
         """Return one form of raw numbers, which may be missing or infinite."""
+        return next(self.columns(raw, [form]))
+
+    def columns(self, raw: Floats, forms: Iterable[int]) -> Iterator[Floats]:
+        """Yield several forms of the same raw numbers."""
         missing = np.isnan(raw)
-        if form == MISSING:
-            return missing.astype(np.float64)
-        values = np.where(missing, np.float64(self.fill), raw).clip(self.bounds[0], self.bounds[1])
-        if form >= HINGE and self.pieces is not None:
-            values = values.clip(*self.piece(form))
-            form = self.pieces
-        if form == PLAIN:
-            return values
-        if form == LOG:
-            return np.log(values + np.float64(self.shift))
-        knot, side = self.hinge(form)
-        return np.maximum(side * (values - knot), 0.0)
+        clipped = np.where(missing, np.float64(self.fill), raw).clip(self.bounds[0], self.bounds[1])
+        for form in forms:
+            values = clipped
+            if self.is_piece(form):
+                low, high = self.piece(form)
+                values = np.minimum(np.maximum(clipped, low), high)
+                form = self.piece_scale
+            if form == MISSING:
+                values = missing.astype(np.float64)
+            elif form == LOG:
+                values = np.log(values + np.float64(self.shift))
+            elif form >= HINGE:
+                knot, side = self.hinge(form)
+                values = np.maximum(values - knot if side > 0 else knot - values, 0.0)
+            yield values
 
     def label(self, name: str, form: int) -> str:
         """Name a form: ``x``, ``x[missing]``, ``log(x+1)``, ``max(x-3,0)`` or ``min(x,3)``."""
         label = column_label(name, MISSING_LEVEL if form == MISSING else None)
         if self.is_quoted and form >= LOG and label == name:
             label = f"`{name}`"
-        if form >= HINGE and self.pieces is not None:
+        if self.is_piece(form):
             low, high = self.piece(form)
             label = label if low == -np.inf else f"max({label},{exact_text(low)})"
             label = label if high == np.inf else f"min({label},{exact_text(high)})"
-            form = self.pieces
+            form = self.piece_scale
         if form == LOG:
             return f"log({label}{_added(self.shift or 0.0)})"
         if form < HINGE:
@@ -366,7 +388,7 @@ class Encoding:
 
     @property
     def hinges(self) -> NDArray[np.bool_]:
-        """Which encoded columns are hinges, or a reduced model's pieces."""
+        """Which encoded columns are hinges or pieces."""
         return self.forms >= HINGE
 
     @property
@@ -421,7 +443,7 @@ class Encoding:
     def encode(self, frame: pd.DataFrame) -> Floats:
         """Return the encoded columns of an aligned frame, checking every cell."""
         if self.guarded:
-            return self._encode_guarded(frame)
+            return np.asarray(EncodedRows.of(self, frame))
         is_factor = self.is_factor
         plain = np.array([is_plain_number(dtype) for dtype in frame.dtypes], bool) & ~is_factor
         cells = np.empty(frame.shape, order="F")
@@ -443,16 +465,71 @@ class Encoding:
         values[:, indicators] = values[:, indicators] == self.codes[indicators]
         return values
 
-    def _encode_guarded(self, frame: pd.DataFrame) -> Floats:
-        values = np.empty((len(frame), len(self.sources)), order="F")
-        for source in np.unique(self.sources):
-            variable = self.variables[source]
+
+@dataclass(frozen=True, eq=False)
+class EncodedRows:
+    """The guard's encoded columns, made only when they are read. A large table has hundreds.
+
+    It is indexed as a matrix is. Taking rows gives another of these, and taking columns an array.
+
+    Attributes
+    ----------
+    cells
+        Variables × rows: raw numbers, or the positions of levels.
+    """
+
+    # An operator would otherwise build every column.
+    __array_ufunc__ = None
+
+    encoding: Encoding
+    cells: Floats
+
+    @classmethod
+    def of(cls, encoding: Encoding, frame: pd.DataFrame) -> "EncodedRows":
+        """Read an aligned frame, checking every cell."""
+        cells = np.zeros(frame.shape[::-1])
+        for source in np.unique(encoding.sources):
+            variable = encoding.variables[source]
             column = frame.iloc[:, source]
-            own = np.flatnonzero(self.sources == source)
-            if variable.guard and variable.levels is None:
-                raw = raw_numbers(column, f"Column {variable.name!r}")
-                for j in own:
-                    values[:, j] = variable.guard.column(raw, self.codes[j])
+            if variable.levels is None:
+                cells[source] = raw_numbers(column, f"Column {variable.name!r}")
             else:
-                values[:, own] = variable.codes(column)[:, None] == self.codes[own]
-        return values
+                cells[source] = variable.codes(column)
+        return cls(encoding, cells)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of encoded columns."""
+        return len(self), len(self.encoding.sources)
+
+    def __len__(self) -> int:
+        return self.cells.shape[1]
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple):
+            rows, columns = key
+            chosen = np.arange(self.shape[1])[columns]
+            values = self[rows]._columns(chosen.ravel())
+            return values if chosen.ndim else values[:, 0]
+        if isinstance(key, slice):
+            return replace(self, cells=self.cells[:, key])
+        rows = np.flatnonzero(key) if key.dtype == bool else key.ravel()
+        return replace(self, cells=self.cells.take(rows, axis=1))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+        return self[:, :]
+
+    def _columns(self, chosen: NDArray[np.intp]) -> Floats:
+        values = np.empty((len(chosen), len(self)))
+        sources = self.encoding.sources[chosen]
+        for source in np.unique(sources).tolist():
+            variable = self.encoding.variables[source]
+            own = np.flatnonzero(sources == source)
+            codes = self.encoding.codes[chosen[own]]
+            if variable.guard and variable.levels is None:
+                forms = variable.guard.columns(self.cells[source], codes.tolist())
+                for j, column in zip(own.tolist(), forms, strict=True):
+                    values[j] = column
+            else:
+                values[own] = self.cells[source] == codes[:, None]
+        return values.T

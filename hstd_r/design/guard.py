@@ -35,21 +35,27 @@ _DRIFT_SHARE = 0.1
 _DRIFT_ODDS = 3
 _DRIFT_CHANCE = 1e-4
 
+# Beyond so many rows, a table is large: there are enough for finer shapes and a longer search.
+SMALL_ROWS = 2000
+_MAX_PIECES, _PIECES_IN_ALL = 32, 800
+_PIECES_A_ROOT = 0.2
+
 MIN_ROWS = 10
 _BLOCK_CELLS = 2**17
 _MIN_IN_BLOCK = 64
 
 
 def guarded_variables(
-    frame: pd.DataFrame, hinges: bool, fixed_guards: tuple[Variable, ...] = ()
+    frame: pd.DataFrame, hinges: bool, is_large: bool, fixed_guards: tuple[Variable, ...] = ()
 ) -> tuple[Variable, ...]:
     """Decide what is done to each column, and warn of those that are no predictors."""
     names = column_names(frame)
     hinges = hinges and len(names) <= _MAX_COLUMNS_FOR_HINGES
+    pieces = min(_MAX_PIECES, _PIECES_IN_ALL // len(names)) if hinges and is_large else 0
     taken = set(names)
     known = {v.name: v for v in fixed_guards if v.guard}
     variables = tuple(
-        known.get(name) or _variable(column, name, hinges, taken)
+        known.get(name) or _variable(column, name, hinges, pieces, taken)
         for name, (_, column) in zip(names, frame.items(), strict=True)
     )
     fresh = (variable for variable in variables if variable.name not in known)
@@ -78,7 +84,7 @@ def _as_number(column: pd.Series) -> str:
     return f"{cells} = ({since}) / pd.Timedelta(days=1)"
 
 
-def _variable(column: pd.Series, name: str, hinges: bool, taken: set[str]) -> Variable:
+def _variable(column: pd.Series, name: str, hinges: bool, pieces: int, taken: set[str]) -> Variable:
     present = column.dropna() if column.hasnans else column
     missing = len(column) - len(present)
     try:
@@ -86,7 +92,7 @@ def _variable(column: pd.Series, name: str, hinges: bool, taken: set[str]) -> Va
             raise NoPredictorError("", "no values")
         if describe(present, name, lenient=True).levels is not None:
             return _factor(present, name, missing)
-        guard = _number(raw_numbers(present, f"Column {name!r}"), name, hinges)
+        guard = _number(raw_numbers(present, f"Column {name!r}"), name, hinges, pieces)
     except NoPredictorError as error:
         return Variable(name, guard=Guard(missing, left_out=error.reason))
     is_quoted = any(form >= LOG and guard.label(name, form) in taken for form in guard.forms)
@@ -113,7 +119,7 @@ def _factor(present: pd.Series, name: str, missing: int) -> Variable:
     return Variable(name, levels, guard=replace(guard, rare=rare))
 
 
-def _number(raw: Floats, name: str, hinges: bool) -> Guard:
+def _number(raw: Floats, name: str, hinges: bool, pieces: int) -> Guard:
     values = np.sort(raw[np.isfinite(raw)])
     if not values.size:
         raise NoPredictorError("", "no values")
@@ -133,6 +139,7 @@ def _number(raw: Floats, name: str, hinges: bool) -> Guard:
         seen=(float(values[0]), float(values[-1])),
         shift=shift,
         knots=_knots(values) if hinges else (),
+        cuts=_cuts(values, pieces) if pieces and distinct > 2 else (),
     )
 
 
@@ -173,6 +180,23 @@ def _knots(values: Floats) -> tuple[float, ...]:
             reach = min(knot - _quantile(below, 0.5), _quantile(above, 0.5) - knot)
             knots.add(_rounded(knot, reach))
     return tuple(sorted(knots))
+
+
+def _cuts(values: Floats, most: int) -> tuple[float, ...]:
+    """Cut sorted values into more pieces the more there are, each with about as many rows."""
+    pieces = min(round(_PIECES_A_ROOT * math.sqrt(len(values))), most)
+    if pieces < 2 or len(values) < 2 * MIN_ROWS:
+        return ()
+    distinct, counts = np.unique(values, return_counts=True)
+    # A value that many rows share leaves its surplus of cuts to the others.
+    sizes = np.sort(counts)[::-1][:pieces]
+    shares = (len(values) - sizes.cumsum() + sizes) / (pieces - np.arange(len(sizes)))
+    ranks = np.minimum(counts, shares.min()).cumsum()
+    places = distinct[np.searchsorted(ranks, ranks[-1] * np.arange(1, pieces) / pieces)]
+    ends = np.unique([values[0], *places, values[-1]])
+    gaps = np.minimum(np.diff(ends)[:-1], np.diff(ends)[1:])
+    cuts = (_rounded(cut, 10 * gap) for cut, gap in zip(ends[1:-1], gaps, strict=True))
+    return tuple(cut for cut in cuts if values[MIN_ROWS - 1] < cut < values[-MIN_ROWS])
 
 
 def _quantile(ordered: Floats, share: float) -> float:
@@ -249,11 +273,12 @@ class Support:
         return min(MIN_ROWS, max(2, len(self.unusual) // 8))
 
     def allowed(
-        self, candidates: Candidates
+        self, candidates: Candidates, is_tall: bool = False
     ) -> Iterator[tuple[slice, tm.Terms, NDArray[np.bool_]]]:
         """Yield some columns, their products with all from the first on, and which are allowed."""
         columns = np.arange(len(self.counts))
-        cells = max(_BLOCK_CELLS, _MIN_IN_BLOCK * len(columns))
+        # Narrow blocks spare more of the pairs that another block has.
+        cells = max(0 if is_tall else _BLOCK_CELLS, _MIN_IN_BLOCK * len(columns))
         for block in blocks(len(columns), len(columns), cells):
             left, right = columns[block, None], columns[block.start :]
             both = self.unusual[:, block].T @ self.unusual[:, block.start :]
@@ -304,7 +329,7 @@ def _row(variable: Variable, columns: dict[int, str]) -> dict[str, Any]:
         "upper": upper,
         "clipped": guard.clipped,
         "log": columns.get(LOG, "") if is_number else "",
-        "knots": guard.knots,
+        "knots": guard.bends,
         "rare_levels": guard.rare,
         "encoded": tuple(columns.values()),
         "reason": "" if columns else left_out_as(variable),

@@ -72,6 +72,13 @@ def with_parents(terms: Terms) -> Terms:
     return np.unique(np.concatenate([terms, mains(first(terms)), mains(second(terms))]))
 
 
+def renumbered(terms: Terms) -> Terms:
+    """Return the terms, with only the columns that they have counted."""
+    used = columns_in(terms)
+    left, right = (np.searchsorted(used, side(terms)) for side in (first, second))
+    return (kind(terms) << 2 * _BITS) | (left << _BITS) | right
+
+
 def to_lists(terms: Terms) -> list[list[int]]:
     """Write terms by their columns, as files hold them: ``[j]``, ``[j, k]`` and ``[j, j]``."""
     columns = np.column_stack([first(terms), second(terms)]).tolist()

@@ -97,9 +97,9 @@ class Problem:
         samples = [self.outcome, *(self.outcome.take(rows) for rows, _ in self.each_split())]
         return any(self.family.unfit_rows(outcome) is not None for outcome in samples)
 
-    def with_products(self, terms: tm.Terms) -> "Problem":
-        """Return the problem that has just the pairs and squares among these terms."""
-        candidates = self.design.candidates.with_products(terms)
+    def with_products(self, terms: tm.Terms, left_out: tm.Terms = tm.NONE) -> "Problem":
+        """Return the problem of just the pairs and squares among these terms, less some mains."""
+        candidates = replace(self.design.candidates.with_products(terms), left_out=left_out)
         return replace(self, design=replace(self.design, candidates=candidates))
 
     def take(self, rows: NDArray[np.intp]) -> "Problem":

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
-from hstd_r.design.design import Design
+from hstd_r.design.design import Design, by_column
 from hstd_r.design.encoding import PLAIN, Encoding
 from hstd_r.design.frames import Floats, is_plain_number, raw_numbers
 from hstd_r.design.memory import blocks
@@ -100,7 +100,11 @@ class Coverage:
             sizes[j] = len(encoding.variables[j].levels or (0, 1)) + 1
         empty = {(j, k): _empty(codes[j], codes[k], sizes[j], sizes[k]) for j, k in pairs}
         weights = design.weights
-        means = None if weights is None else weights @ design.values / weights.sum()
+        means = (
+            None
+            if weights is None
+            else by_column(design.values, lambda v: weights @ v) / weights.sum()
+        )
         return cls(
             quantiles,
             frozenset(middle),

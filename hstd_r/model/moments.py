@@ -53,14 +53,14 @@ class Moments:
         """Look at the rows, given the mean of each encoded column."""
         terms = tm.with_parents(terms)
         used = tm.columns_in(terms)
-        local = renumbered(terms)
+        local = tm.renumbered(terms)
         centre = centre[used]
         span = spans(design.ranges)[used]
         count = len(design.values)
         weights = np.ones(count) if design.weights is None else design.weights
 
         sums = np.zeros(len(terms))
-        for rows in blocks(count, min(len(used), 64), _BLOCK_CELLS):
+        for rows in blocks(count, min(len(used), 16), _BLOCK_CELLS):
             sums += _product_sums((design.values[rows, used] - centre) / span, local, weights[rows])
 
         largest = _largest_part(design.encoding, terms)
@@ -94,13 +94,6 @@ class Moments:
 def spans(ranges: Floats) -> Floats:
     """Return the length of each column's training range."""
     return np.where(ranges[2] > ranges[0], ranges[2] - ranges[0], 1.0)
-
-
-def renumbered(terms: tm.Terms) -> tm.Terms:
-    """Return the terms, with only the columns that they have counted."""
-    used = tm.columns_in(terms)
-    left, right = (np.searchsorted(used, side(terms)) for side in (tm.first, tm.second))
-    return np.where(tm.kind(terms) == tm.MAIN, tm.mains(left), tm.products(left, right))
 
 
 def parts_of(encoding: Encoding, terms: tm.Terms) -> tuple[Positions, Positions]:

@@ -17,7 +17,6 @@ from hstd_r.design.frames import Floats, row_name
 from hstd_r.design.memory import blocks, require_memory
 from hstd_r.messages import Message, Parameter, once_each
 from hstd_r.model.fitted import FittedModel
-from hstd_r.model.moments import renumbered
 from hstd_r.postfit.parts import BASELINE, Parts
 
 _FRAME_CELLS = 2**22
@@ -95,7 +94,7 @@ def _term_blocks(
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield blocks of rows with their centred terms, for what `FittedModel.read` gave."""
     used = tm.columns_in(parts.terms)
-    terms = renumbered(parts.terms)
+    terms = tm.renumbered(parts.terms)
     for rows in blocks(len(frame), frame.shape[1] + len(polynomial.encoding.sources), _FRAME_CELLS):
         values = polynomial.encoding.encode(frame.iloc[rows])
         polynomial.check_reach(values, frame.index[rows])

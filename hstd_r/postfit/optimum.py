@@ -134,7 +134,7 @@ def axis_of(polynomial: Polynomial, source: int, given: Any) -> Axis:
             raise ValueError(
                 f"bounds[{variable.name!r}] runs from {low:g} down to {high:g}. Give (low, high)."
             )
-        bends = (*variable.guard.knots, *variable.guard.bounds) if variable.guard else ()
+        bends = (*variable.guard.bends, *variable.guard.bounds) if variable.guard else ()
         # A logarithm changes fastest near the lower end.
         near = low + (high - low) * np.geomspace(1e-6, 0.1, 100 * bool(variable.guard))
         choices = np.unique(np.r_[np.linspace(low, high, _GRID), near, bends].clip(low, high))

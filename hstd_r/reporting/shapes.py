@@ -144,7 +144,7 @@ def knots(variable: Variable, forms: np.ndarray) -> list[float]:
     if guard is None:
         return []
     bent = forms[forms >= HINGE].tolist()
-    ends = [guard.hinge(form)[:1] if guard.pieces is None else guard.piece(form) for form in bent]
+    ends = [guard.piece(form) if guard.is_piece(form) else guard.hinge(form)[:1] for form in bent]
     return sorted({knot for knot in itertools.chain(*ends) if np.isfinite(knot)})
 
 

@@ -18,7 +18,7 @@ from hstd_r.model.moments import Moments, covariance_pairs
 from hstd_r.model.searches import Moves, Reduction, Search, ShimGrid
 from hstd_r.storage.json_values import decode, encode, is_storable
 
-_OPTIONAL_KEYS = ("missing_level", "order", "is_quoted", "pieces", "reference")
+_OPTIONAL_KEYS = ("missing_level", "order", "is_quoted", "cuts", "piece_scale", "reference")
 _SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath, Reduction)}
 
 
@@ -189,7 +189,7 @@ def _guard(entry: dict[str, Any], levels: list[str] | None) -> Guard:
     guard = Guard(**fields)
     if levels is None and not guard.left_out:
         low, high, fill = finite_array([*guard.bounds, guard.fill], 3)
-        finite_array([*guard.knots, guard.shift or 0], -1)
+        finite_array([*guard.bends, guard.shift or 0], -1)
         if not low <= fill <= high or (guard.shift is not None and low + guard.shift <= 0):
             raise ValueError("the guard's bounds do not hold its median, or allow no logarithm")
     return guard

@@ -145,10 +145,10 @@ def _guard_cells(variable: Variable, form: int) -> tuple[Any, ...]:
     if guard is None or variable.levels is not None:
         return "level", 0, 0, 0, 0
     bounds = guard.bounds
-    if form >= HINGE and guard.pieces is not None:
+    if guard.is_piece(form):
         # A piece is its variable, clipped more narrowly.
         bounds = tuple(np.clip(guard.piece(form), bounds[0], bounds[1]).tolist())
-        form = guard.pieces
+        form = guard.piece_scale
     if form < HINGE:
         return ("plain", "missing", "log")[form], guard.fill, *bounds, guard.shift or 0
     knot, side = guard.hinge(form)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hstd_r.bridge.calls import versions
+from hstd_r.design.design import extent
 from hstd_r.inputs.problem import Problem
 from hstd_r.messages import collecting
 from hstd_r.model.fitted import FittedModel, fitted_attributes
@@ -57,7 +58,7 @@ def _require_same_columns(model: FittedModel, problem: Problem) -> None:
     if design.encoding.variables != ours.encoding.variables:
         raise _other_data("X has other columns or levels, or has them in another order")
     # The ranges of a model from 0.1 include the rows of weight 0.
-    of_all_rows = np.array([design.values.min(axis=0), design.ranges[1], design.values.max(axis=0)])
+    of_all_rows = extent(design.values)
     if not (ours.was_fitted_on(design.ranges) or ours.was_fitted_on(of_all_rows)):
         raise _other_data("the ranges or means of the columns of X differ")
     if (problem.outcome.offset is not None) != model.has_offset:

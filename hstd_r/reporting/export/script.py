@@ -31,6 +31,7 @@ from hstd_r.reporting.export.files import (
 from hstd_r.reporting.html import render
 from hstd_r.selectors.lasso.options import FOLD_ARGS, LassoOptions, at_penalty
 from hstd_r.selectors.lasso.path import LassoFit
+from hstd_r.selectors.lasso.quadratic import QuadraticEngine, approached
 from hstd_r.selectors.shim import ShimOptions
 from hstd_r.selectors.stepwise import selection
 from hstd_r.selectors.stepwise.search import ALIASED, TIED, Scope, StepwiseOptions, prepare_scope
@@ -41,6 +42,7 @@ _PACKAGE = "hstd_r.reporting.export"
 Settings = tuple[dict[str, Any], dict[str, bytes]]
 
 TOLERANCE = 1e-6
+_REWEIGHTED_TOLERANCE = 0.02
 
 # The script's peak, in copies of the design, and the most that we ask of a reviewer's machine.
 _COPIES = 6
@@ -68,6 +70,8 @@ def export(
     if isinstance(search, LassoPath) and (is_pinned or problem.for_glmnet().has_unfit_rows):
         problem, options = _final_fit(problem, found, search.lambda_)
         is_pinned = True
+        if problem.design.is_large:
+            refuse_too_large(model, problem)
 
     family = model.family
     # A family's argument that the fit estimated goes into the script as a number.
@@ -101,7 +105,11 @@ def _final_fit(problem: Problem, fit: LassoFit, chosen: float) -> tuple[Problem,
     """Return the path of all rows down to the model's lambda, where R cannot redo the tuning."""
     lambdas = np.append(fit.path.lambdas[fit.path.lambdas > chosen], chosen)
     problem = problem.untuned.with_products(fit.problem.design.candidates.all())
-    return problem, replace(fit.options, lambdas=lambdas)
+    extra = fit.options.extra
+    if fit.engine == QuadraticEngine.name:
+        lambdas = approached(lambdas)
+        extra = {"type.gaussian": "covariance", **extra} if problem.family.least_squares else extra
+    return problem, replace(fit.options, lambdas=lambdas, extra=extra)
 
 
 def _frame(model: FittedModel, X: Any) -> Any:
@@ -218,14 +226,16 @@ def _far_from_aliased(scope: Scope) -> bool:
 
 
 def refuse_too_large(model: FittedModel, problem: Problem) -> None:
-    """Refuse a design that only the screened or the fast engine can reach."""
+    """Refuse a design that only our own engines can reach."""
     rows = len(problem.design.values)
     count = problem.design.candidates.count
     engine = model.provenance["engine"]
     needed = 8 * _COPIES * rows * count
     if engine == "fast" and count > selection.MAX_TERMS_FOR_STEP:
         reason = f"stats::step cannot search more than {selection.MAX_TERMS_FOR_STEP:,} terms"
-    elif engine == "screened" and (needed > _MAX_BYTES or not fits_in_memory(needed)):
+    elif (engine == "screened" or problem.design.is_large) and (
+        needed > _MAX_BYTES or not fits_in_memory(needed)
+    ):
         reason = f"glmnet would need about {needed / 1e9:,.0f} GB for it"
     else:
         return
@@ -246,12 +256,18 @@ def _lasso(
     )
     narrowed, options = at_penalty(problem, options, chosen)
     used = narrowed.design.candidates.all()
+    if problem.design.is_large:
+        used = options.penalty_factors.terms
     extra = {name: literals(value) for name, value in options.arguments(used).items()}
     # glmnet's threshold bounds a squared change, so coefficients are good to about its root.
     precision = np.sqrt(float(options.extra.get("thresh", _GLMNET_THRESH)))
     tolerance = TOLERANCE
     if model.provenance["engine"] == "screened":
         tolerance = max(tolerance, float(f"{100 * precision:.1g}"))
+    is_reweighted = model.provenance["engine"] == QuadraticEngine.name
+    is_reweighted &= not problem.family.least_squares
+    if is_reweighted:
+        tolerance = max(_REWEIGHTED_TOLERANCE, float(f"{30 * precision:.1g}"))
     movable = ("thresh", "maxit", "dfmax", "pmax")
     return {
         "alpha": literals(options.l1_ratio),
@@ -273,6 +289,7 @@ def _lasso(
         "extra": {name: value for name, value in extra.items() if name not in movable},
         "offset_shift": None if (shift := problem.offset_shift()) is None else literals(shift),
         "rule": options.rule,
+        "reweighted": is_reweighted,
         "lone_term": len(used) == 1,
         "tolerance": tolerance,
         "version_tolerance": float(f"{30 * max(precision, _GLMNET_THRESH**0.5):.1g}"),

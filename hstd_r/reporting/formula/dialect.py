@@ -81,10 +81,10 @@ class Dialect:
             return self.is_missing(variable)
         text = self.value(variable)
         if code >= HINGE:
-            if guard.pieces is None:
+            if not guard.is_piece(code):
                 return self.hinge(variable, *guard.hinge(code))
             text = self.bounded(variable, *guard.piece(code))
-            code = guard.pieces
+            code = guard.piece_scale
         return self.LOG.format(self.plus(text, guard.shift or 0.0)) if code == LOG else text
 
     def factors(self, term: tuple[Column, ...]) -> list[str]:

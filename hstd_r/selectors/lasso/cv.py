@@ -12,11 +12,13 @@ from typing import ClassVar
 import numpy as np
 
 from hstd_r.design.memory import fits_in_memory
+from hstd_r.families.base import Family
 from hstd_r.inputs.problem import Problem
 from hstd_r.messages import Message, collecting
+from hstd_r.selectors.lasso import quadratic
 from hstd_r.selectors.lasso.glmnet import GLMNET_COPIES, DenseEngine, Engine, fit_path, valid_part
 from hstd_r.selectors.lasso.gram import GramEngine
-from hstd_r.selectors.lasso.guarded import GuardedPlan
+from hstd_r.selectors.lasso.guarded import GuardedPlan, with_fewer_folds
 from hstd_r.selectors.lasso.options import LassoOptions, at_penalty
 from hstd_r.selectors.lasso.path import LassoFit, Path, Tuning
 from hstd_r.selectors.lasso.scoring import Scoring, can_tune, checked_scoring, fit_cv_glmnet, score
@@ -46,6 +48,12 @@ def fit_lasso(problem: Problem, options: LassoOptions) -> LassoFit:
     scoring = None
     if problem.n_splits:
         scoring = checked_scoring(problem, options, _can_defer(problem, options))
+        # One split's standard errors have to come from the spread between its rows.
+        by_row = problem.family.has_row_losses and scoring.measure != "auc"
+        fewer = with_fewer_folds(problem, 1 if by_row else 2)
+        if by_row and fewer.n_splits < min(3, problem.n_splits):
+            scoring = replace(scoring, grouped=False)
+        problem = fewer
 
     plan = GuardedPlan.of(problem, options) if options.guard else _Plan.of(problem, options)
     fits: list[LassoFit] = []
@@ -55,12 +63,27 @@ def fit_lasso(problem: Problem, options: LassoOptions) -> LassoFit:
         fits += finished
     best = _simplest(fits, plan.tie_margin)
 
-    if isinstance(plan, GuardedPlan):
-        # The guard's trials are rough, and only lend their losses to the path that is kept.
-        final = _fit_and_score(*plan.final(best))
-        tuning = best.first(len(final.path.lambdas)).tuning
-        return replace(final, tuning=tuning, fold_paths=best.fold_paths)
-    return best
+    return _final_fit(plan, best) if isinstance(plan, GuardedPlan) else best
+
+
+def _final_fit(plan: GuardedPlan, best: LassoFit) -> LassoFit:
+    """Fit the path that is kept. The guard's trials are rough, and only lend it their losses."""
+    plan, best = plan.narrowed(best)
+    problem, options = plan.final(best)
+    if plan.is_quadratic:
+        start = plan.start(plan.samples[0], problem.design.values)
+        engine = quadratic.QuadraticEngine(problem, start, is_rough=False)
+        with collecting(quiet=True) as cautions:
+            path = fit_path(engine, options, 0)
+        final = LassoFit(problem, options, engine.name, path, None, (), cautions)
+    else:
+        final = _fit_and_score(problem, options)
+    return replace(
+        final,
+        problem=replace(final.problem, folds=plan.problem.folds, splits=plan.problem.splits),
+        tuning=best.first(len(final.path.lambdas)).tuning,
+        fold_paths=best.fold_paths,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +120,10 @@ def _fit_and_score(
         engine: Engine
         if isinstance(plan, GuardedPlan):
             engine = _GuardedEngine(plan)
-            path = fit_path(engine, options, 0)
+            first, *others = plan.samples
+            path = fit_path(engine, options, first)
             fit_fold = partial(fit_path, engine, replace(options, lambdas=path.lambdas))
-            samples = range(1, 1 + problem.n_splits)
-            fold_paths = run_parts(engine.title, fit_fold, samples, options.n_jobs)
+            fold_paths = [path] * first + run_parts(engine.title, fit_fold, others, options.n_jobs)
         elif scoring and scoring.defers and can_tune(problem, options):
             engine = dense = DenseEngine(problem, problem.design.candidates.all())
             path, tuning = fit_cv_glmnet(problem, dense.terms, options.for_glmnet(problem), scoring)
@@ -158,25 +181,32 @@ def _fit_with_theta(problem: Problem, options: LassoOptions) -> LassoFit:
     """Fit a provisional family, and then estimate theta and fit again until it settles."""
     family = problem.family
     fit = fit_lasso(replace(problem, family=family.provisional() or family), options)
+    if problem.design.is_large:
+        # With so many rows, Poisson's means are all but the negative binomial's.
+        return fit_lasso(replace(problem, family=_estimated(family, problem, fit)), options)
     if options.guard:
         # The guard's search is too costly to repeat, so theta settles at its first choice.
         lambdas = fit.model().lambdas
         fixed = replace(fit.options, lambdas=lambdas, relax=False, gammas=(1.0,), guard=False)
         with collecting(quiet=True):
-            family = _fit_with_theta(replace(fit.problem, family=family), fixed).problem.family
+            family = _fit_with_theta(
+                replace(fit.problem.untuned, family=family), fixed
+            ).problem.family
         return fit_lasso(replace(problem, family=family), options)
 
     tolerance = _SETTLED_IF_TUNED if fit.tuning else _SETTLED
     for number in range(_MAX_THETA_ROUNDS):
-        model = fit.model()
-        basis = problem.design.basis(model.terms)
-        eta = basis.predict(problem.design.values, model.coef[:, 0, 0], model.intercept[0, 0])
-        estimated = family.estimated(problem.outcome, problem.outcome.with_offset(eta))
+        estimated = _estimated(family, problem, fit)
         new, old = (list(one.args.values()) for one in (estimated, fit.problem.family))
         if number and np.allclose(new, old, tolerance, 0):
             break
         fit = fit_lasso(replace(problem, family=estimated), options)
     return fit
+
+
+def _estimated(family: Family, problem: Problem, fit: LassoFit) -> Family:
+    eta = fit.model().eta(problem.design, problem.design.values)[:, 0]
+    return family.estimated(problem.outcome, problem.outcome.with_offset(eta))
 
 
 # Choosing an engine
@@ -192,8 +222,12 @@ class _GuardedEngine(Engine):
 
     def fit(self, options: LassoOptions, sample: int) -> Path:
         problem, own = self.plan.sample(sample, options)
-        path = _choose_engine(problem, own).fit(own.for_glmnet(problem), 0)
-        if not sample:
+        if self.plan.is_quadratic:
+            start = self.plan.start(sample, problem.design.values)
+            path = quadratic.QuadraticEngine(problem, start, is_rough=True).fit(own, 0)
+        else:
+            path = _choose_engine(problem, own).fit(own.for_glmnet(problem), 0)
+        if problem.design.values is self.plan.problem.design.values:
             return path
         return path.rescaled(
             *(one.design.basis(path.terms) for one in (problem, self.plan.problem))

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis
+from hstd_r.design.design import Design
 from hstd_r.design.frames import Floats
 from hstd_r.inputs.problem import Problem
 from hstd_r.messages import Cautions
@@ -62,6 +64,21 @@ class Path:
         parts = between(self.coef, 1), between(self.intercept, 0), between(self.deviance_ratio, 0)
         return Path(lambdas, self.terms, *parts, self.relaxed and self.relaxed.at(lambdas))
 
+    def eta(self, design: Design, values: Floats) -> Floats:
+        """Return the first fit's rows × outputs linear predictor, less any offset."""
+        return design.basis(self.terms).predict(values, self.coef[:, 0], self.intercept[0])
+
+    def with_lambdas_times(self, ratio: float) -> "Path":
+        """Return the same fits, for penalty factors on another scale."""
+        relaxed = self.relaxed and self.relaxed.with_lambdas_times(ratio)
+        return replace(self, lambdas=self.lambdas * ratio, relaxed=relaxed)
+
+    def gcv_step(self, rows: float) -> int:
+        """Return the position of the lambda with the least generalized cross-validation error."""
+        used = (self.coef != 0).any(axis=2).sum(axis=0) / rows
+        errors = (1 - self.deviance_ratio) / (1 - used.clip(max=0.5)) ** 2 + (used > 0.5)
+        return int(np.argmin(errors))
+
     def rescaled(self, own: Basis, other: Basis) -> "Path":
         """Return the same fits in another basis, whose terms have other centres and scales."""
         coef = self.coef / own.term_scale[:, None, None]
@@ -86,7 +103,7 @@ class Tuning:
         """The losses, turned so that less is better."""
         return -self.loss if self.measure in _GREATER_IS_BETTER else self.loss
 
-    def part(self, steps: slice) -> "Tuning":
+    def part(self, steps: slice | NDArray[np.intp]) -> "Tuning":
         """Return the losses at some of the lambdas."""
         errors = None if self.loss_se is None else self.loss_se[:, steps]
         return Tuning(self.measure, self.loss[:, steps], errors)

@@ -122,7 +122,7 @@ def score(problem: Problem, scoring: Scoring, paths: Sequence[Sequence[Path]]) -
             pooled.append(pool(*map(np.concatenate, zip(*parts, strict=True))))
     loss, loss_se = np.array(pooled).swapaxes(0, 1)
     name = problem.family.measures[scoring.measure]
-    if problem.n_splits == 1:
+    if problem.n_splits == 1 and (scoring.grouped or not problem.family.has_row_losses):
         return Tuning(name, loss, None)
     # cv.glmnet drops the lambdas whose standard error is not known.
     return Tuning(name, np.where(np.isnan(loss_se), np.nan, loss), loss_se)
@@ -201,6 +201,8 @@ def _linear_predictors(problem: Problem, path: Path, rows: NDArray[np.intp]) -> 
     """Return rows × lambdas × outputs, without the offset."""
     design = problem.design
     basis = design.basis(path.terms)
+    if design.is_large:
+        return basis.predict(design.values[rows], path.coef, path.intercept)
     (count, outputs) = path.intercept.shape
     # Unlike BLAS, a sparse product rounds equal rows and equal fits alike, so ties stay ties.
     flat = path.coef.reshape(len(path.terms), count * outputs).T

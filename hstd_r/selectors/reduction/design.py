@@ -60,7 +60,9 @@ def _with_pieces(
         assert guard is not None
         cut = [piece for piece in by_source[source] if piece != Piece(piece.column)]
         knots = sorted({end for piece in cut for end in piece[1:] if math.isfinite(end)})
-        guard = replace(guard, knots=tuple(knots), pieces=codes[cut[0]] if cut else None)
+        guard = replace(
+            guard, knots=(), cuts=tuple(knots), piece_scale=codes[cut[0]] if cut else PLAIN
+        )
         codes |= {piece: HINGE + [-math.inf, *knots].index(piece.low) for piece in cut}
         if source in vocabulary.references:
             guard = replace(
@@ -96,12 +98,12 @@ def _with_round_bounds(guard: Guard, raw: Floats, scale: int) -> Guard:
     before = guard.column(raw, scale)
     low, high = guard.bounds
     first, last = high, low
-    if guard.knots:
+    if guard.cuts:
         # A short outer piece can be steep, and goes on only a little beyond its rows.
-        first, last = guard.knots[0], guard.knots[-1]
+        first, last = guard.cuts[0], guard.cuts[-1]
         low = max(low, guard.seen[0] - _MARGIN * (first - guard.seen[0]))
         high = min(high, guard.seen[1] + _MARGIN * (guard.seen[1] - last))
-    inside = (float(guard.fill or 0.0), *guard.knots)
+    inside = (float(guard.fill or 0.0), *guard.cuts)
 
     def is_harmless(bounds: tuple[float, float]) -> bool:
         new_low, new_high = bounds
@@ -135,7 +137,7 @@ def fit_terms(
     design = problem.design
     family = problem.family
     outcome = problem.outcome
-    matrix = design.matrix(terms).T
+    matrix = design.basis(terms).matrix(design.values).T
     coef, intercept = fit_to_means(matrix, family, outcome, eta, _PRECISION)
 
     weights = outcome.weights_or_ones * family.information(outcome.with_offset(eta)).mean(axis=1)

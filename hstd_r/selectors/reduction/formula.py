@@ -16,6 +16,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.guard import MIN_ROWS
 
 _KNOT_SHARES = (0.06, 0.2, 0.35, 0.5, 0.65, 0.8, 0.94)
+_KNOT_ROWS = 20_000
 
 
 class Piece(NamedTuple):
@@ -181,9 +182,9 @@ class Vocabulary:
 
     def ordered(self, column: int) -> Floats:
         """Return the sorted training values of a column's variable; of many, a sample."""
-        values = self.design.values[:, self._stems[column]]
-        values = values if self.design.counted is None else values[self.design.counted]
-        return np.sort(values[:: 1 + len(values) // 20_000])
+        rows = slice(None, None, 1 + len(self.design.values) // _KNOT_ROWS)
+        values = self.design.values[rows, self._stems[column]]
+        return np.sort(values if self.design.counted is None else values[self.design.counted[rows]])
 
     def source(self, piece: Piece) -> int:
         """Return the position in X of a piece's variable."""

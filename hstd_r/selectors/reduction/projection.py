@@ -10,6 +10,7 @@ from scipy.linalg import lapack, lstsq
 
 from hstd_r.design.encoding import LOG
 from hstd_r.design.frames import Floats
+from hstd_r.design.guard import MIN_ROWS
 from hstd_r.families.base import Family, Outcome
 from hstd_r.selectors.reduction.formula import Formula, Piece, Term, Vocabulary
 
@@ -28,6 +29,7 @@ class Columns:
         self.vocabulary = vocabulary
         self._values = values
         self._made: dict[Piece, Floats] = {}
+        self._unusual: dict[Piece, np.ndarray] = {}
 
     def of_piece(self, piece: Piece) -> Floats:
         """Return columns × rows: one column, or a factor's levels."""
@@ -42,12 +44,23 @@ class Columns:
         if piece == (whole := Piece(column)):
             columns = self.vocabulary.levels[~column] if column < 0 else [column]
             low, mean, high = design.ranges[:, columns, None]
-            return (self._values.T[columns] - mean) / (high - low)
+            return (self._values[:, columns].T - mean) / (high - low)
         guard = design.encoding.variables[self.vocabulary.source(piece)].guard
         if guard and design.encoding.forms[column] == LOG:
             ends = [math.log(end + (guard.shift or 0)) if end > -math.inf else end for end in ends]
         low, mean, high = design.ranges[:, column].tolist()
         return self.of_piece(whole).clip(*((end - mean) / (high - low) for end in ends))
+
+    def is_thin(self, term: Term) -> bool:
+        """Tell whether a product of a cut piece rests on too few rows, by the guard's rule."""
+        if len(term) == 1 or all(piece == Piece(piece.column) for piece in term):
+            return False
+        for piece in set(term) - self._unusual.keys():
+            (column,) = self.of_piece(piece)
+            self._unusual[piece] = (
+                column != np.partition(column, len(column) // 2)[len(column) // 2]
+            )
+        return bool(np.count_nonzero(self._unusual[term[0]] & self._unusual[term[1]]) < MIN_ROWS)
 
     def of_terms(self, terms: Iterable[Term]) -> Floats:
         """Return columns × rows, for each term in turn."""

@@ -63,6 +63,9 @@ class Search:
         if loss < self._best.get(len(formula), (math.inf,))[0]:
             self._best[len(formula)] = loss, formula
 
+    def _supported(self, terms: Formula) -> Formula:
+        return frozenset(itertools.filterfalse(self._projection.columns.is_thin, terms))
+
     # Forward
 
     def _grow(self, formula: Formula, longest: int) -> Formula:
@@ -78,6 +81,7 @@ class Search:
 
     def _take_best(self, formula: Formula, loss: float, moves: list[Move]) -> Formula:
         """Make the best move, and those nearly as good that leave its variables' pieces alone."""
+        moves = [move._replace(entering=self._supported(move.entering)) for move in moves]
         gram = Gram(self._projection, formula.union(*(move.entering for move in moves)))
 
         def gain(move: Move) -> float:
@@ -172,7 +176,10 @@ class Search:
         is_new = np.array([vocabulary.parent(piece) not in formula for piece in pieces], dtype=int)
         ranks = (scores / norms)[left, right] / (1 + is_new[left] + is_new[right])
         moves = (vocabulary.product(pieces[left[j]], pieces[right[j]]) for j in np.argsort(-ranks))
-        return list(itertools.islice((m for m in moves if m.entering - formula), _SHORTLIST))
+        new = (
+            m for m in moves if m.entering - formula and self._supported(m.entering) == m.entering
+        )
+        return list(itertools.islice(new, _SHORTLIST))
 
     # Backward
 
@@ -216,7 +223,10 @@ class Search:
 
     def _best_of(self, formulas: list[Formula], tie: float) -> Formula:
         """Return the first formula whose loss ties with the least."""
-        gram = Gram(self._projection, _NOTHING.union(*formulas))
+        terms = _NOTHING.union(*formulas)
+        thin = terms - self._supported(terms)
+        formulas = [one for one in formulas if one.isdisjoint(thin)] or formulas
+        gram = Gram(self._projection, terms)
         losses = np.array([gram.loss(one) + len(one) * self._negligible for one in formulas])
         return formulas[np.argmax(losses <= losses.min() + tie)]
 

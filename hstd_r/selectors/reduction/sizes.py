@@ -1,7 +1,7 @@
 """The held-out loss at each size, the choice of a size, and the formula of all rows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
-from hstd_r.design.design import Design
+from hstd_r.design.design import Design, take_rows
 from hstd_r.design.frames import Floats
 from hstd_r.inputs.problem import Problem
 from hstd_r.messages import Message, listed
@@ -68,7 +68,7 @@ def check_budget(design: Design, keep: tm.Terms, max_terms: int | str) -> None:
 
 def reduce_lasso(problem: Problem, fit: LassoFit) -> Reduced:
     """Project each sample's own fit on fewer terms, and choose the formula of all rows."""
-    problem = problem.for_glmnet()
+    problem = replace(problem.for_glmnet(), folds=fit.problem.folds, splits=fit.problem.splits)
     wanted = fit.options.max_terms
     gamma, step = fit.chosen()
     lambda_ = fit.path.lambdas[step : step + 1]
@@ -96,10 +96,6 @@ def _is_as_good(sizes: pd.DataFrame) -> pd.Series:
     return sizes["difference"] <= sizes["difference_se"] + 1e-9 * sizes["loss"].abs()
 
 
-def _eta(design: Design, full: Path, values: Floats) -> Floats:
-    return design.basis(full.terms).predict(values, full.coef[:, 0], full.intercept[0])
-
-
 def _project(
     problem: Problem, full: Path, keep: tm.Terms, rows: NDArray[np.intp]
 ) -> tuple[Projection, float]:
@@ -108,9 +104,9 @@ def _project(
     rows = rows[problem.outcome.weights_or_ones[rows] > 0]
     if len(rows) > _SEARCH_ROWS:
         rows = np.random.default_rng(0).choice(rows, _SEARCH_ROWS, replace=False)
-    values = design.values.T.take(rows, axis=1).T
+    values = take_rows(design.values, rows)
     outcome = problem.outcome.take(rows)
-    eta = _eta(design, full, values)
+    eta = full.eta(design, values)
     vocabulary = Vocabulary(design, full.terms[full.coef.any(axis=(1, 2))], keep)
     projection = Projection(Columns(vocabulary, values), problem.family, outcome, eta)
     if not design.encoding.guarded:
@@ -150,7 +146,7 @@ def _split_losses(
     if problem.validation is None:
         training, test = list(problem.each_split())[split]
         rows = test if family.has_row_losses else np.concatenate([test, training])
-        values = problem.design.values.T.take(rows, axis=1).T
+        values = take_rows(problem.design.values, rows)
         outcome = problem.outcome.take(rows)
     else:
         training = np.arange(len(problem.outcome.y))
@@ -167,10 +163,10 @@ def _split_losses(
         terms = sorted(formula)
         coef, intercept = projection.fit(projection.columns.of_terms(terms), _FOLD_PRECISION)
         etas[formula] = columns.of_terms(terms).T @ coef + intercept
-    full = _eta(problem.design, fits[split], values)
+    full = fits[split].eta(problem.design, values)
     stacked = np.stack([*(etas[formula] for formula in formulas), full], axis=1)
-    # One split has no spread between folds, so its rows are dealt into parts.
-    count = _PARTS_OF_ONE_SPLIT if len(fits) == 1 else 1
+    # One or two splits have too little spread between them, so their rows are dealt into parts.
+    count = _PARTS_OF_ONE_SPLIT if len(fits) < 3 else 1
     parts = [np.arange(start, len(test), count) for start in range(min(count, len(test)))]
     weights = np.array([family.loss_weight(outcome.take(part)) for part in parts])
     losses = np.zeros((len(parts), stacked.shape[1]))
