@@ -213,7 +213,7 @@ class GuardedPlan:
         if self.is_quadratic and not self.problem.family.least_squares:
             # Each lambda takes passes over the rows, so only those that a rule can choose stay.
             other = tuning.chosen("min" if tuning.loss_se is None else "1se")[1]
-            steps = np.union1d(other, steps[least:])
+            steps = np.union1d(other, steps[-2:])
         active = best.path.terms[best.path.coef[:, steps].any(axis=(1, 2))]
         plan = replace(self, screened={self.samples[0]: active})
         # glmnet divides the penalty factors by their mean.

@@ -32,6 +32,9 @@ _SECONDS_A_PRODUCT = 2e-11
 _MAX_REWEIGHTINGS = 100
 # In the linear predictor: the error that is left, and the most that a row moves at once.
 _PRECISE, _LONGEST_STEP = 3e-3, 2.0
+# A rough fit of a rare class overshoots to where the likelihood is flat, so a start stays nearer.
+_FARTHEST = 12.0
+_NUDGE = 1e-4
 _APPROACH = np.geomspace(100, 1, 6)[:-1]
 
 
@@ -69,7 +72,7 @@ class QuadraticEngine(Engine):
         outcome = self.problem.outcome
         null = np.full(len(outcome.y), family.null_intercept(outcome)[0])
         null_loss = family.mean_loss(outcome, null[:, None, None])[0]
-        eta = null if self.start is None else self.start
+        eta = null if self.start is None else self.start.clip(null - _FARTHEST, null + _FARTHEST)
         settled: dict[int, Path] = {}
         for _ in range(_MAX_REWEIGHTINGS):
             path = self._solve(eta, null_loss, options)
@@ -107,11 +110,16 @@ class QuadraticEngine(Engine):
         outcome = self.problem.outcome
         terms = design.candidates.all()
         weights = outcome.weights_or_ones / outcome.weights_or_ones.sum()
+        # Newton's weights, as Fisher's make the steps of a Gamma model with long tails swing.
         whole = outcome.with_offset(eta)
+        nearby = whole[:, None, None] + np.array([-_NUDGE, 0.0, _NUDGE])[:, None]
+        below, scores, above = family.scores(outcome, nearby)[:, :, 0].T
+        expected = family.information(whole)
         information = np.maximum(
-            family.information(whole), 1e-10 * family.information(whole).mean()
+            (below - above) / (2 * _NUDGE), expected / 10 + 1e-10 * expected.mean()
         )
-        residuals = family.scores(outcome, whole[:, None, None]).ravel() / information
+        information = expected if family.least_squares else information
+        residuals = scores / information
         middle = np.average(eta + residuals, weights=weights * information)
         table = np.column_stack([weights, information, eta + residuals - middle])
         parts = [(design.values[rows], table[rows]) for rows in blocks(len(eta), 1, _PART_ROWS)]
@@ -154,7 +162,7 @@ class QuadraticEngine(Engine):
 def _sums(basis: Basis, dtype: Any, part: tuple[Floats, Floats]) -> Floats:
     """Return the reweighted cross-products of 1, the terms and the working response.
 
-    Below them are two rows: each one's mean and mean square by the rows' own weights.
+    Below them are two rows: each term's mean and mean square by the rows' own weights.
     """
     values, table = part
     width = len(basis.terms) + 2
@@ -165,8 +173,8 @@ def _sums(basis: Basis, dtype: Any, part: tuple[Floats, Floats]) -> Floats:
         columns[0] = 1.0
         basis.matrix(values[rows], columns[1:-1].T)
         columns[-1] = response
-        sums[-2] += columns @ weights.astype(dtype)
-        sums[-1] += np.square(columns) @ weights.astype(dtype)
+        sums[-2, :-1] += columns[:-1] @ weights.astype(dtype)
+        sums[-1, :-1] += np.square(columns[:-1]) @ weights.astype(dtype)
         columns *= np.sqrt(weights * information).astype(dtype)
         sums[:-2] += columns @ columns.T
     return sums
