@@ -18,7 +18,11 @@ CASES = (
     ("flights", 300_000, "number"),
     ("flights", 30_000, "class"),
     ("flights", 300_000, "class"),
-    *(("mixed", rows, kind) for kind in ("number", "class") for rows in (100_000, 1_000_000)),
+    *(
+        ("mixed", rows, kind)
+        for kind in ("number", "class", "three")
+        for rows in (100_000, 1_000_000)
+    ),
 )
 _ADDRESS_SPACE = 8 * 2**30
 
@@ -50,11 +54,13 @@ def fit_one(table: str, rows: int, kind: str) -> None:
     """Print a row of the table."""
     resource.setrlimit(resource.RLIMIT_AS, (_ADDRESS_SPACE, _ADDRESS_SPACE))
     X, y = {"flights": flights, "mixed": mixed}[table](rows)
-    model = (HierarchicalLassoClassifier if kind == "class" else HierarchicalLasso)(guard=True)
+    model = (HierarchicalLassoClassifier if kind != "number" else HierarchicalLasso)(guard=True)
     HierarchicalLasso(lambdas=0.1, interactions=False).fit(np.eye(3), np.arange(3))
     warnings.simplefilter("ignore")
+    if kind != "number":
+        y = np.searchsorted(np.quantile(y, [0.75] if kind == "class" else [0.4, 0.75]), y)
     start = time.process_time()
-    model.fit(X, y > np.quantile(y, 0.75) if kind == "class" else y)
+    model.fit(X, y)
     seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     print(f"| {table} | {rows:,} | {kind} | {seconds:.1f} | {peak:.2f} | {len(model.coef_)} |")

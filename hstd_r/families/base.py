@@ -3,7 +3,7 @@
 The defaults are those of a generalized linear model of one response.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar
 
@@ -18,6 +18,7 @@ from hstd_r.messages import Message
 
 # glmnet takes 9.9e35 for infinity, and squares y.
 LARGEST_Y = 1e30
+_NUDGE = 1e-4
 
 ERRORS = {"mse": "Mean-Squared Error", "mae": "Mean Absolute Error"}
 SURVIVAL_HINT = Message(
@@ -316,6 +317,20 @@ class Family:
     def scores(self, outcome: Outcome, etas: Floats) -> Floats:
         """Return the log-likelihood's slope for each weight, in predictors that have the offset."""
         return self.indicators(outcome.y).reshape(len(etas), 1, -1) - self.mean(etas)
+
+    def curvatures(self, outcome: Outcome, eta: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield the log-likelihood about rows × outputs predictors, as a sum of parabolas.
+
+        Each is in one contrast of the outputs, and has a curvature and a score for each row.
+        """
+        expected = self.information(eta)[:, 0]
+        nearby = eta[:, None] + np.array([-_NUDGE, 0.0, _NUDGE])[:, None]
+        below, scores, above = self.scores(outcome, nearby)[:, :, 0].T
+        # Newton's and not Fisher's, with which the steps of a Gamma model with long tails swing.
+        curvature = np.maximum(
+            (below - above) / (2 * _NUDGE), (expected + 1e-9 * expected.mean()) / 10
+        )
+        yield np.ones(1), expected if self.least_squares else curvature, scores
 
     def row_losses(self, y: Floats, etas: Floats, measure: str) -> Floats:
         """Return rows × models losses by one of `measures`, as cv.glmnet has them."""

@@ -41,7 +41,7 @@ _ROUNDS = (2.0, 2.0, 2.0)
 _MAX_FOLDS, _HELD_OUT_ROWS, _HELD_OUT_EVENTS = 5, 2500, 150
 _MAX_TEST_ROWS = 25_000
 # Its trial of a GLM is one reweighting, and is repeated while the predictor moves by this much.
-_SETTLED, _MAX_REPEATS = 0.25, 12
+_SETTLED, _MAX_REPEATS = 0.25, 4
 
 
 def with_fewer_folds(problem: Problem, min_splits: int) -> Problem:
@@ -80,7 +80,7 @@ class GuardedPlan:
     screened, fits
         By sample: the terms that its screen let through, and its last trial's best fit.
     repeats
-        How often a trial was made again because its reweighting had not settled.
+        How often this trial was made again because its reweighting had not settled.
     """
 
     tie_margin: ClassVar[float] = 0.1
@@ -149,10 +149,10 @@ class GuardedPlan:
         return problem.untuned, replace(options, extra=extra)
 
     def start(self, sample: int, values: Floats) -> Floats | None:
-        """Return a sample's last linear predictor for some rows, where a reweighting needs one."""
+        """Return a sample's last linear predictors for some rows, if a reweighting needs them."""
         if not self.fits or self.problem.family.least_squares:
             return None
-        return self.fits[sample].eta(self.problem.design, values)[:, 0]
+        return self.fits[sample].eta(self.problem.design, values)
 
     def after(self, fit: LassoFit) -> tuple["GuardedPlan", list[LassoFit]]:
         """Return the plan that follows a trial, and its fit if that is one to choose from."""
@@ -172,7 +172,7 @@ class GuardedPlan:
                 steps = min(steps, max(fit.tuning.chosen("min")[1] + 1 + _MORE_STEPS, _MIN_STEPS))
                 fit = fit.first(steps)
                 plan = replace(plan, fits=self._best_fits(fit))
-        plan = replace(plan, penalties=tuple(left), steps=steps)
+        plan = replace(plan, penalties=tuple(left), steps=steps, repeats=0)
         if self.screens:
             plan = replace(plan, screened=self.screen.terms(plan.fits), screens=self.screens - 1)
             if not plan.screened[self.samples[0]].size:

@@ -38,6 +38,7 @@ ROW = np.arange(len(X))
 RESPONSES = {
     "gaussian": Y,
     "classes": RNG.random(len(X)) < 1 / (1 + np.exp(-3 * SIGNAL)),
+    "multiclass": pd.qcut(Y + np.sin(ROW**2), 3, labels=False),
     "poisson": RNG.poisson(np.exp(SIGNAL)),
     "gamma": RNG.gamma(4, np.exp(SIGNAL) / 4),
     "negative_binomial": RNG.negative_binomial(3, 3 / (3 + np.exp(SIGNAL))),
@@ -46,7 +47,7 @@ RESPONSES = {
 
 def estimator(family, **arguments):
     arguments = {"guard": True, "cv": 3, **arguments}
-    if family == "classes":
+    if family in ("classes", "multiclass"):
         return HierarchicalLassoClassifier(**arguments)
     return HierarchicalLasso(family, **arguments)
 
@@ -73,6 +74,8 @@ def test_more_rows_give_finer_shapes(large):
 def test_plain_glmnet_on_all_rows_gives_the_same_model(family, tmp_path):
     y = RESPONSES[family]
     extras = {"sample_weight": (1 + ROW % 3) * (ROW % 40 > 0), "offset": np.sin(ROW) / 4}
+    if family == "multiclass":
+        extras["offset"] = np.sin(np.outer(ROW, [1, 2, 3])) / 4
     model = estimator(family).fit(X, y, **extras)
     assert model.provenance_["engine"] == "quadratic" and len(model.coef_) > 10
     printed = rscript(model.export_r(X, y, tmp_path, **extras))
@@ -129,10 +132,10 @@ def test_noise_gives_next_to_no_model():
         ("gaussian", Y, {"l1_ratio": 0.5}),
         ("gaussian", Y, {"lambdas": 0.01, "keep": ["b"], "standardization": "regular"}),
         ("gaussian", Y, {"second_order_penalty": np.inf, "penalty_factor": {"b": np.inf}}),
-        ("classes", pd.qcut(Y, 3, labels=False), {"lambdas": [0.05, 0.02]}),
+        ("mgaussian", np.column_stack([Y, SIGNAL]), {"lambdas": [0.05, 0.02]}),
         ("cox", np.column_stack([np.exp(-Y), ROW % 4 > 0]), {"lambdas": [0.1, 0.05]}),
     ],
-    ids=["elastic net", "one lambda", "main effects", "multiclass", "cox"],
+    ids=["elastic net", "one lambda", "main effects", "two responses", "cox"],
 )
 def test_other_options_and_families_take_the_same_rules(family, y, arguments, tmp_path):
     model = estimator(family, **arguments).fit(X, y)
