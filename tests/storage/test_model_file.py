@@ -20,6 +20,7 @@ from tests.support_estimators import every_estimator, fit, linear_predictor
 
 STORED = ROOT / "tests" / "format_1"
 STORED_MODELS = sorted(path.name for path in STORED.glob("*.model.json"))
+THIRD = ROOT / "tests" / "format_3"
 NEWER = ROOT / "tests" / "format_2"
 NEWER_MODELS = sorted(path.name for path in NEWER.glob("*.model.json"))
 
@@ -159,6 +160,18 @@ def test_a_format_2_file_still_opens(name, tmp_path):
         np.testing.assert_allclose(model.at("1se").predict(X), expected[f"{name} 1se"], rtol=1e-12)
     model.save(tmp_path / name)
     assert_holds_all_of(tmp_path / name, json.loads((NEWER / name).read_text()))
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in THIRD.glob("*.model.json")))
+def test_a_format_3_file_still_opens(name, tmp_path):
+    expected = json.loads((THIRD / "expected.json").read_text())
+    model = hstd_r.load(THIRD / name)
+    X = pd.DataFrame(expected["X"])
+    np.testing.assert_allclose(linear_predictor(model, X), expected[name], rtol=1e-12, atol=1e-14)
+    np.testing.assert_allclose(model.explain(X), expected[f"{name} parts"], atol=1e-12)
+    assert model.summary(by="variable")["share"].notna().all() and str(model)
+    model.save(tmp_path / name)
+    assert_holds_all_of(tmp_path / name, json.loads((THIRD / name).read_text()))
 
 
 def test_loading_predicting_and_printing_need_no_r():
