@@ -252,19 +252,17 @@ def build_design(
     )
 
 
-def scaled_design(design: Design, frame: pd.DataFrame) -> Design:
-    """Encode and scale the training frame anew, for a guarded design with another encoding."""
-    values: Any = EncodedRows.of(design.encoding, frame)
-    design = replace(design, values=values if design.is_large else np.asarray(values))
+def hierarchically_scaled(design: Design) -> Design:
+    """Return the design under hierarchical standardization, measured anew from its values."""
     ranges, two_valued = _ranges(design.counted_values)
     if design.counted is not None:
         ranges[1] = extent(design.values)[1]
-    centre, scale = np.zeros(len(two_valued)), np.ones(len(two_valued))
-    if design.hierarchical:
-        centre, scale, _ = _scaling(design.counted_values, design.scaling)
-        scale = np.where(scale > 0, scale, 1.0)
-        centre = shifted(centre, scale, AUTO_SHIFT)
-    return replace(design, centre=centre, scale=scale, ranges=ranges, two_valued=two_valued)
+    centre, scale, _ = _scaling(design.counted_values, design.scaling)
+    scale = np.where(scale > 0, scale, 1.0)
+    centre = shifted(centre, scale, AUTO_SHIFT)
+    return replace(
+        design, centre=centre, scale=scale, hierarchical=True, ranges=ranges, two_valued=two_valued
+    )
 
 
 def _ranges(values: Floats) -> tuple[Floats, NDArray[np.bool_]]:

@@ -75,7 +75,7 @@ class BaseHierarchical(BaseEstimator):
         raise NotImplementedError
 
     def _reduce(
-        self, X: Any, problem: Problem, found: Any, model: FittedModel
+        self, X: Any, problem: Problem, options: Any, found: Any, model: FittedModel
     ) -> tuple[Problem, FittedModel]:
         """Return the model with no more terms than were asked for, and its own problem."""
         return problem, model
@@ -91,7 +91,7 @@ class BaseHierarchical(BaseEstimator):
             problem, options = self._validate(X, y, **data)
             found = self._select(problem, options)
             model = self._build_result(problem, options, found)
-            problem, model = self._reduce(X, problem, found, model)
+            problem, model = self._reduce(X, problem, options, found, model)
             terms = np.union1d(model.basis.terms, model.search.other_terms)
             coverage = Coverage.of(as_frame(X), problem.design, terms)
             if not self.guard:

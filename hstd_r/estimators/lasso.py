@@ -104,7 +104,7 @@ class BaseLasso(HierarchicalModel):
             )
         only = options.penalties_to_try or (1.0,)
         if options.max_terms:
-            check_budget(problem.design, options.keep, options.max_terms)
+            check_budget(problem.design, options)
         if options.max_terms or at_penalty(problem, options, only[0])[1].has_choice:
             problem = with_folds(problem, X, self.cv, groups)
         return problem, options
@@ -122,18 +122,18 @@ class BaseLasso(HierarchicalModel):
         return self._build_model(problem, selection, LassoPath.of(problem, found))
 
     def _reduce(
-        self, X: Any, problem: Problem, found: LassoFit, model: FittedModel
+        self, X: Any, problem: Problem, options: LassoOptions, found: LassoFit, model: FittedModel
     ) -> tuple[Problem, FittedModel]:
-        if found.options.max_terms is None:
+        if options.max_terms is None:
             return problem, model
         problem = replace(problem, family=model.family)
         full = model.polynomial
         eta = full.basis.predict(problem.design.values, full.coef, full.intercept)
         full_size = count_terms(problem.design, full.basis.terms)
-        reduced = reduce_lasso(problem, found)
+        reduced = reduce_lasso(problem, options, found)
         design, terms = reduced_design(problem.design, as_frame(X), reduced)
         problem = replace(problem, design=design)
-        coef, intercept = fit_terms(problem, terms, eta, reduced.negligible)
+        coef, intercept = fit_terms(problem, terms, eta, reduced)
         size = count_terms(design, terms[coef.any(axis=1)])
         measure = model.family.loss_name
         search = Reduction(model, full_size, reduced.full_loss, measure, size, reduced.sizes)

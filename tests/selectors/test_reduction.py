@@ -214,6 +214,28 @@ def test_what_cannot_be_reduced_is_refused(arguments, message):
         HierarchicalLasso(guard=True, **arguments).fit(X, Y)
 
 
+def test_a_kept_factor_with_no_effect_stays():
+    twice = pd.concat([CLEAN.assign(arm="control"), CLEAN.assign(arm="drug")], ignore_index=True)
+    y = np.tile(CLEAN_Y, 2) + 1e-3 * (twice["arm"] == "drug")
+    model = HierarchicalLasso(guard=True, cv=3, keep=["arm"], max_terms=5).fit(twice, y)
+    assert model.summary().loc["arm[drug]", "entered"] == "kept"
+
+
+@pytest.mark.parametrize("term", ["a^2", "a:b"])
+def test_an_excluded_term_does_not_come_back(term):
+    y = (CLEAN["a"] ** 2 if term == "a^2" else CLEAN["a"] * CLEAN["b"]) + np.sin(CLEAN_Y * 99) / 5
+    model = HierarchicalLasso(guard=True, cv=3, max_terms=3)
+    assert term in model.fit(CLEAN, y).coef_
+    assert term not in model.set_params(penalty_factor={term: np.inf}).fit(CLEAN, y).coef_
+
+
+def test_a_reduction_of_the_regular_lasso_has_heredity(tmp_path):
+    y = CLEAN["a"] * CLEAN["b"] + np.sin(CLEAN_Y * 99) / 5
+    model = HierarchicalLasso(standardization="regular", lambdas=0.2, cv=3, max_terms=5)
+    assert list(model.fit(CLEAN, y).coef_.index) == ["a", "b", "a:b"]
+    assert rscript(model.export_r(CLEAN, y, tmp_path)).count("hstd_r agree") == 2
+
+
 def test_a_kept_hinge_is_refused(reduced):
     hinge = fitted_model(reduced).unreduced.encoding.labels[1]
     with pytest.raises(ValueError, match="pieces in the place of hinges"):

@@ -176,13 +176,16 @@ class QuadraticEngine(Engine):
         seconds = _SECONDS_A_PRODUCT * _PART_ROWS * len(terms) ** 2
         joint = np.zeros((family.width * (1 + len(terms)) + 1,) * 2)
         at_eta = 0.0
+        # Single precision could not square a y in just any unit.
+        size = eta.std() if family.least_squares else 1.0
         for contrast, curvature, scores in family.curvatures(outcome, outcome.with_offset(eta)):
             if self.is_rough and not family.least_squares:
                 # With no second step to mend an overshoot, no row may pull far more than at first.
                 curvature = np.maximum(curvature, np.abs(scores) / (_PULL * self._first_pull))
             residuals = scores / curvature
             at_eta += weights @ (scores * residuals)
-            table = np.column_stack([weights, curvature, (eta - centre) @ contrast + residuals])
+            response = ((eta - centre) @ contrast + residuals) / size
+            table = np.column_stack([weights, curvature, response])
             parts = [(design.values[rows], table[rows]) for rows in blocks(len(eta), 1, _PART_ROWS)]
             sums = np.sum(run_parts("Summing cross-products", work, parts, n_jobs, seconds), axis=0)
             products, (means, squares) = sums[:-2], sums[-2:, 1:-1]
@@ -192,7 +195,7 @@ class QuadraticEngine(Engine):
         # glmnet standardizes by the rows' own weights, and not by those of a reweighting.
         variances = squares - means**2
         units = np.where(variances > rounding * squares, np.sqrt(np.abs(variances)), np.inf)
-        all_units = np.append(np.append(1.0, units).repeat(family.width), 1.0)
+        all_units = np.append(np.append(1.0, units).repeat(family.width), 1 / size)
         joint /= all_units * all_units[:, None]
         diagonal = np.einsum("ii->i", joint)
         diagonal += rounding * np.where(diagonal > 0, diagonal, diagonal[0])

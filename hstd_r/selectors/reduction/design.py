@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
-from hstd_r.design.design import Design, scaled_design
-from hstd_r.design.encoding import HINGE, LOG, PLAIN, Encoding, Guard, Variable
+from hstd_r.design.design import Design, hierarchically_scaled
+from hstd_r.design.encoding import HINGE, LOG, PLAIN, EncodedRows, Encoding, Guard, Variable
 from hstd_r.design.frames import Floats, raw_numbers
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.reduction.formula import Piece, multiples_near
@@ -33,6 +34,8 @@ def reduced_design(
     moved = np.arange(len(design.encoding.sources))
     if design.encoding.guarded:
         design, moved, columns = _with_pieces(design, frame, reduced)
+    elif not design.hierarchical:
+        design = hierarchically_scaled(design)
     terms: list[list[int]] = []
     for term in reduced.formula:
         if term[0].column < 0:
@@ -83,7 +86,11 @@ def _with_pieces(
     encoding = Encoding(tuple(variables), sources, forms, old.named)
     position = {place: j for j, place in enumerate(wanted)}
     candidates = replace(design.candidates, groups=encoding.sources, pairs=tm.NONE, squares=tm.NONE)
-    new = scaled_design(replace(design, encoding=encoding, candidates=candidates), frame)
+    values: Any = EncodedRows.of(encoding, frame)
+    values = values if design.is_large else np.asarray(values)
+    new = hierarchically_scaled(
+        replace(design, encoding=encoding, values=values, candidates=candidates)
+    )
     moved = np.array([position.get(place, -1) for place in places])
     return new, moved, {piece: position[place] for piece, place in pieces.items()}
 
@@ -128,11 +135,11 @@ def _with_round_bounds(guard: Guard, raw: Floats, scale: int) -> Guard:
 
 
 def fit_terms(
-    problem: Problem, terms: tm.Terms, eta: Floats, negligible: float
+    problem: Problem, terms: tm.Terms, eta: Floats, reduced: Reduced
 ) -> tuple[Floats, Floats]:
     """Return the standardized coefficients that best give a full model's rows × outputs.
 
-    A level that differs from the reference by a negligible loss gets no term.
+    A level that differs from the reference by a negligible loss gets no term, unless it is kept.
     """
     design = problem.design
     family = problem.family
@@ -146,9 +153,11 @@ def fit_terms(
     losses = (np.einsum("ij,ij,j->i", matrix, matrix, weights) - centres**2 * weights.sum()) * (
         coef**2
     ).sum(axis=1)
-    is_level = design.encoding.is_factor[design.encoding.sources[tm.first(terms)]]
+    sources = design.encoding.sources[tm.first(terms)]
+    kept = [reduced.vocabulary.source(term[0]) for term in reduced.vocabulary.kept]
+    is_level = design.encoding.is_factor[sources] & ~np.isin(sources, kept)
     is_parent = np.isin(terms, tm.with_parents(terms[tm.kind(terms) != tm.MAIN]))
-    is_idle = is_level & ~is_parent & (losses < negligible / 10)
+    is_idle = is_level & ~is_parent & (losses < reduced.negligible / 10)
     if is_idle.any():
         coef[is_idle] = 0.0
         coef[~is_idle], intercept = fit_to_means(matrix[~is_idle], family, outcome, eta, _PRECISION)

@@ -14,6 +14,7 @@ from hstd_r.design.design import Design
 from hstd_r.design.encoding import LOG, MISSING, PLAIN
 from hstd_r.design.frames import Floats
 from hstd_r.design.guard import MIN_ROWS
+from hstd_r.selectors.lasso.options import LassoOptions
 
 _KNOT_SHARES = (0.06, 0.2, 0.35, 0.5, 0.65, 0.8, 0.94)
 _KNOT_ROWS = 20_000
@@ -101,8 +102,12 @@ class Vocabulary:
         By column that may be cut into pieces: where that is tried first.
     """
 
-    def __init__(self, design: Design, terms: tm.Terms, keep: tm.Terms) -> None:
+    def __init__(self, design: Design, terms: tm.Terms, options: LassoOptions) -> None:
         self.design = design
+        factors = options.penalty_factors
+        self._excluded = factors.terms[np.isinf(factors.values)]
+        self._is_first_order = options.second_order_penalty == np.inf
+        keep = options.keep
         encoding = design.encoding
         self.sources: list[int] = encoding.sources.tolist()
         self.levels: dict[int, list[int]] = {}
@@ -111,10 +116,8 @@ class Vocabulary:
         self.knots: dict[int, list[float]] = {}
         terms = np.union1d(terms, keep)
         used = tm.columns_in(terms)
-        children = terms[tm.kind(terms) != tm.MAIN]
-        # In a product, any form of a numeric predictor stands for all of them.
         self._stems = encoding.stems
-        self._products = tm.products(*(self._stems[j(children)] for j in (tm.first, tm.second)))
+        self._products = self._of_stems(terms)
         for source in np.unique(encoding.sources[used]).tolist():
             own = used[encoding.sources[used] == source]
             if encoding.is_factor[source]:
@@ -123,6 +126,12 @@ class Vocabulary:
                 self._add_number(source, own, bool(np.isin(own, tm.columns_in(keep)).any()))
         named = (tuple(map(Piece, columns)) for columns in tm.to_lists(keep))
         self.kept: Formula = frozenset().union(*map(self._with_parents, named))
+        self._products = np.setdiff1d(self._products, self._of_stems(self._excluded))
+
+    def _of_stems(self, terms: tm.Terms) -> tm.Terms:
+        """Return the products, in which any form of a numeric predictor stands for all of them."""
+        products = terms[tm.kind(terms) != tm.MAIN]
+        return tm.products(self._stems[tm.first(products)], self._stems[tm.second(products)])
 
     def _add_factor(self, source: int, own: np.ndarray) -> None:
         encoding = self.design.encoding
@@ -166,11 +175,12 @@ class Vocabulary:
         is_squared = tm.products(columns[0], columns[0]) in self._products
         is_curved = len(own) > 1 or encoding.hinges[own[0]] or is_squared
         scales = columns[np.isin(forms[columns], (PLAIN, LOG))] if is_curved else own
+        scales = scales[np.isin(scales, own) | ~np.isin(tm.mains(scales), self._excluded)]
         if is_kept:
             self.scales += [(j,) for j in scales.tolist()]
             return
         self.scales.append(tuple(scales.tolist()))
-        if is_curved and encoding.guarded:
+        if is_curved and encoding.guarded and scales.size:
             knots = round_knots(self.ordered(int(columns[0])), _KNOT_SHARES, 0.04)
             self.knots |= dict.fromkeys(scales.tolist() if knots else (), knots)
 
@@ -218,4 +228,5 @@ class Vocabulary:
 
     def may_square(self, column: int) -> bool:
         """Tell whether the user allows a column's square."""
-        return bool(tm.products(column, column) in self.design.candidates.squares)
+        squares = np.setdiff1d(self.design.candidates.squares, self._excluded)
+        return not self._is_first_order and bool(tm.products(column, column) in squares)

@@ -13,6 +13,7 @@ from hstd_r.design.design import Design, take_rows
 from hstd_r.design.frames import Floats
 from hstd_r.inputs.problem import Problem
 from hstd_r.messages import Message, listed
+from hstd_r.selectors.lasso.options import LassoOptions
 from hstd_r.selectors.lasso.path import LassoFit, Path
 from hstd_r.selectors.lasso.scoring import pool
 from hstd_r.selectors.parallel import run_parts
@@ -49,8 +50,9 @@ def count_terms(design: Design, terms: tm.Terms) -> int:
     return len(terms) - len(levels) + len(np.unique(levels))
 
 
-def check_budget(design: Design, keep: tm.Terms, max_terms: int | str) -> None:
+def check_budget(design: Design, options: LassoOptions) -> None:
     """Refuse, before the fit, terms to keep that no reduced model can have."""
+    keep = options.keep
     if (hinges := keep[design.encoding.hinges[[tm.first(keep), tm.second(keep)]].any(axis=0)]).size:
         raise ValueError(
             Message(
@@ -59,34 +61,34 @@ def check_budget(design: Design, keep: tm.Terms, max_terms: int | str) -> None:
                 listed(design.labels(hinges)),
             )
         )
-    needed = len(Vocabulary(design, keep, keep).kept)
-    if isinstance(max_terms, int) and needed > max_terms:
+    needed = len(Vocabulary(design, keep, options).kept)
+    if isinstance(options.max_terms, int) and needed > options.max_terms:
         raise ValueError(
             Message("{keep} alone makes {} terms, with their parents. Raise {max_terms}.", needed)
         )
 
 
-def reduce_lasso(problem: Problem, fit: LassoFit) -> Reduced:
+def reduce_lasso(problem: Problem, options: LassoOptions, fit: LassoFit) -> Reduced:
     """Project each sample's own fit on fewer terms, and choose the formula of all rows."""
     problem = replace(problem.for_glmnet(), folds=fit.problem.folds, splits=fit.problem.splits)
-    wanted = fit.options.max_terms
+    wanted = options.max_terms
     gamma, step = fit.chosen()
     lambda_ = fit.path.lambdas[step : step + 1]
     whole, *folds = (path.blended(gamma).at(lambda_) for path in (fit.path, *fit.fold_paths))
-    keep = np.intersect1d(fit.options.keep, whole.terms[whole.coef.any(axis=(1, 2))])
+    options = replace(options, second_order_penalty=fit.options.second_order_penalty)
     longest = _SHOWN_SIZES
     if isinstance(wanted, int):
         longest = max(longest, math.ceil(_OVERSHOOT * wanted))
-    sizes, full_loss = _held_out(problem, folds or [whole], keep, longest, fit.options.n_jobs)
+    sizes, full_loss = _held_out(problem, folds or [whole], options, longest)
     if not isinstance(wanted, int):
         if not _is_as_good(sizes).any():
             longest = _LONGEST_AUTO
-            sizes, _ = _held_out(problem, folds or [whole], keep, longest, fit.options.n_jobs)
+            sizes, _ = _held_out(problem, folds or [whole], options, longest)
         as_good = _is_as_good(sizes)
         wanted = int(
             sizes["n_terms"][as_good.idxmax() if as_good.any() else sizes["loss"].idxmin()]
         )
-    projection, negligible = _project(problem, whole, keep, np.arange(len(problem.outcome.y)))
+    projection, negligible = _project(problem, whole, options, np.arange(len(problem.outcome.y)))
     search = Search(projection, negligible)
     search.explore(projection.vocabulary.kept, longest)
     return Reduced(projection.vocabulary, search.polished(wanted), negligible, sizes, full_loss)
@@ -97,7 +99,7 @@ def _is_as_good(sizes: pd.DataFrame) -> pd.Series:
 
 
 def _project(
-    problem: Problem, full: Path, keep: tm.Terms, rows: NDArray[np.intp]
+    problem: Problem, full: Path, options: LassoOptions, rows: NDArray[np.intp]
 ) -> tuple[Projection, float]:
     """Return the projection of a fit on its training rows, and the loss that is negligible."""
     design = problem.design
@@ -107,7 +109,7 @@ def _project(
     values = take_rows(design.values, rows)
     outcome = problem.outcome.take(rows)
     eta = full.eta(design, values)
-    vocabulary = Vocabulary(design, full.terms[full.coef.any(axis=(1, 2))], keep)
+    vocabulary = Vocabulary(design, full.terms[full.coef.any(axis=(1, 2))], options)
     projection = Projection(Columns(vocabulary, values), problem.family, outcome, eta)
     if not design.encoding.guarded:
         return projection, 0.0
@@ -118,11 +120,11 @@ def _project(
 
 
 def _held_out(
-    problem: Problem, fits: list[Path], keep: tm.Terms, longest: int, n_jobs: int | None
+    problem: Problem, fits: list[Path], options: LassoOptions, longest: int
 ) -> tuple[pd.DataFrame, float]:
     """Return the table of sizes, and the full model's loss."""
-    work = partial(_split_losses, problem, fits, keep, longest)
-    results = run_parts("Reducing", work, range(len(fits)), n_jobs)
+    work = partial(_split_losses, problem, fits, options, longest)
+    results = run_parts("Reducing", work, range(len(fits)), options.n_jobs)
     losses, weights = (np.concatenate([found[k] for found in results]) for k in (0, 1))
     losses = losses[weights > 0]
     weights = weights[weights > 0]
@@ -136,7 +138,7 @@ def _held_out(
 
 
 def _split_losses(
-    problem: Problem, fits: list[Path], keep: tm.Terms, longest: int, split: int
+    problem: Problem, fits: list[Path], options: LassoOptions, longest: int, split: int
 ) -> tuple[Floats, Floats, tuple[int, int]]:
     """Return parts × models losses, their weights, and the least and the most terms in use.
 
@@ -152,7 +154,7 @@ def _split_losses(
         training = np.arange(len(problem.outcome.y))
         values, outcome = problem.validation.values, problem.validation.outcome
         test = np.arange(len(values))
-    projection, negligible = _project(problem, fits[split], keep, training)
+    projection, negligible = _project(problem, fits[split], options, training)
     kept = projection.vocabulary.kept
     search = Search(projection, negligible)
     search.explore(kept, longest)

@@ -119,6 +119,12 @@ def test_a_rare_class_that_one_level_gives_away_is_found():
     assert np.array_equal(estimator("classes").fit(frame, y).predict(frame), y)
 
 
+@pytest.mark.parametrize("unit", [1e20, 1e-25])
+def test_the_unit_of_y_makes_no_difference(unit):
+    model = estimator("gaussian", second_order_penalty=np.inf)
+    assert_allclose(model.fit(X, Y * unit).predict(X) / unit, model.fit(X, Y).predict(X), atol=1e-4)
+
+
 def test_noise_gives_next_to_no_model():
     X, _, rng = table(15_000)
     model = HierarchicalLasso(guard=True).fit(X, rng.normal(size=len(X)))
