@@ -101,29 +101,26 @@ def summarize(results: pd.DataFrame, baseline: str, targets: Iterable[tuple]) ->
     return all(met)
 
 
-def chosen_lists(program: str, description: str | None, lists: dict) -> dict:
-    """Read the names of some lists from the command line, and start R outside the timings."""
-    parser = argparse.ArgumentParser(
-        prog=f"python -m benchmarks.{program}", description=description
-    )
+def compare(
+    lists: dict, methods: dict[str, Method], targets: tuple, description: str | None
+) -> int:
+    """Run the lists that the command line names. Return 1 if a target is missed over them all."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("lists", nargs="*", help=f"any of {', '.join(lists)}; by default all")
     names = parser.parse_args().lists or list(lists)
     if unknown := [name for name in names if name not in lists]:
         parser.error(f"no list {', '.join(unknown)}; choose from {', '.join(lists)}")
+    # R starts outside the timings.
     HierarchicalLasso(lambdas=0.1, interactions=False).fit(np.eye(3), np.arange(3))
-    return {name: lists[name] for name in names}
-
-
-def main() -> int:
-    """Return 1 if a target was missed over all the tables."""
+    baseline = next(iter(methods))
     results = []
-    for name, tables in chosen_lists("guard", __doc__, LISTS).items():
+    for name in names:
         print(f"\n## The {name} list")
-        results.append(run(tables, METHODS))
-        summarize(results[-1], "main effects", TARGETS)
+        results.append(run(lists[name], methods))
+        summarize(results[-1], baseline, targets)
     print("\n## All of them")
-    return int(not summarize(pd.concat(results, ignore_index=True), "main effects", TARGETS))
+    return int(not summarize(pd.concat(results, ignore_index=True), baseline, targets))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(compare(LISTS, METHODS, TARGETS, __doc__))
