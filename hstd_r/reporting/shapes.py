@@ -17,6 +17,7 @@ CURVED = "~"
 
 _POINTS = 201
 _ROUNDING = 1e-7
+_MAX_PIECES = 6
 _MAX_IN_ORDER = 6
 _MAX_COMPARED = 60
 _NAME_CELLS = 24
@@ -105,6 +106,7 @@ def _of_number(shares: Shares, sweep: Sweep, curve: _Curve, forms: np.ndarray) -
         turns = (quartiles if sweep.quantiles is None else sweep.quantiles[[2, 4]]).tolist()
     rounded = [_rounded(sweep, turn) for turn in turns]
     cuts = sorted({*cuts, *(turn for turn in rounded if low < turn < high)})
+    cuts = _main_cuts(cuts, curve, shares.marginal(sweep.source).known)
 
     slopes = np.diff(curve(np.array(cuts))) / np.diff(cuts)
     step = 1.0
@@ -118,6 +120,19 @@ def _of_number(shares: Shares, sweep: Sweep, curve: _Curve, forms: np.ndarray) -
         size = f"{'' if exact else CURVED}{signed(change if own_unit else change * step)}"
         pieces.append((size, own_unit or unit) if change else ("flat", ""))
     return _joined(cuts, pieces)
+
+
+def _main_cuts(cuts: list[float], curve: _Curve, usual: Floats) -> list[float]:
+    """Drop the slightest bends, judged at the usual values, until a line can hold the pieces."""
+    x = np.union1d(cuts, usual)
+    y = curve(x)
+
+    def error(kept: list[float]) -> float:
+        return float(np.sum((np.interp(x, kept, y[np.searchsorted(x, kept)]) - y) ** 2))
+
+    while len(cuts) > _MAX_PIECES + 1:
+        cuts = min((cuts[:k] + cuts[k + 1 :] for k in range(1, len(cuts) - 1)), key=error)
+    return cuts
 
 
 def _joined(cuts: list[float], pieces: list[tuple[str, str]]) -> str:
@@ -162,7 +177,7 @@ def _exact_slope(
     variable: Variable, curve: _Curve, start: float, end: float, noise: float
 ) -> tuple[float, str | None] | None:
     """Return the slope of a straight piece, or that of a logarithm with its unit; else None."""
-    x = np.linspace(start, end, 5)
+    x = np.linspace(start, end, _POINTS)
     y = curve(x)
     scales: list[tuple[Floats, str | None]] = [(x, None)]
     if variable.guard and (shift := variable.guard.shift) is not None:

@@ -98,10 +98,13 @@ _CELLS = _SIZES | _SIZES.map(lambda v: -v) | st.sampled_from([0.0, 1.0, np.nan, 
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
-@given(st.lists(_CELLS, max_size=60), st.booleans(), st.lists(st.floats(), min_size=1))
-def test_every_form_of_any_number_is_finite_and_named_apart(training, positive, later):
-    values = np.array([1.0, *training])
-    (variable,) = guarded_variables(pd.DataFrame({"x": abs(values) if positive else values}), True)
+@given(
+    st.lists(_CELLS, max_size=60), st.booleans(), st.booleans(), st.lists(st.floats(), min_size=1)
+)
+def test_every_form_of_any_number_is_finite_and_named_apart(training, positive, is_large, later):
+    values = np.tile([1.0, *training], 50 if is_large else 1)
+    frame = pd.DataFrame({"x": abs(values) if positive else values})
+    (variable,) = guarded_variables(frame, hinges=True, is_large=is_large)
     assert len({variable.label(form) for form in variable.encoded}) == len(variable.encoded)
     for form in variable.encoded:
         assert np.isfinite(variable.guard.column(np.array(later), form)).all()

@@ -48,7 +48,7 @@ def test_a_folds_screen_never_sees_its_held_out_responses():
     def screened(y):
         plan = GuardedPlan.of(replace(problem, outcome=replace(problem.outcome, y=y)), options)
         plan, _ = plan.after(_fit_and_score(*plan.trial(), plan=plan))
-        return [set(plan.products[k]) for k in (1, 2)]
+        return [set(plan.screened[k]) for k in (1, 2)]
 
     before, after = screened(problem.outcome.y), screened(np.where(problem.folds == 1, 0.0, Y))
     assert before[0] == after[0]

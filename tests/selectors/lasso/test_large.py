@@ -70,6 +70,17 @@ def test_more_rows_give_finer_shapes(large):
     assert keeps_heredity(large[0].coef_)
 
 
+def test_a_shape_of_many_pieces_reads_as_its_main_turns():
+    x = pd.DataFrame({"x": np.linspace(0, 6 * np.pi, 9000)})
+    model = estimator("gaussian").fit(x, np.cos(x["x"]))
+    said = model.summary(by="variable").loc["x", "shape"]
+    cuts = [float(cut) for cut in re.findall(r"to ([\d.]+):", said)]
+    slopes = [float(slope) for slope in re.findall(r"~([-+][\d.]+)", said)]
+    assert len(model.guards_.loc["x", "knots"]) > 15
+    assert_allclose(cuts, np.pi * np.arange(1, 6), atol=0.5)
+    assert_allclose(slopes, np.resize([-2, 2], 6) / np.pi, atol=0.15)
+
+
 @pytest.mark.parametrize("family", RESPONSES)
 def test_plain_glmnet_on_all_rows_gives_the_same_model(family, tmp_path):
     y = RESPONSES[family]
