@@ -105,6 +105,10 @@ def test_every_form_of_any_number_is_finite_and_named_apart(training, positive, 
     values = np.tile([1.0, *training], 50 if is_large else 1)
     frame = pd.DataFrame({"x": abs(values) if positive else values})
     (variable,) = guarded_variables(frame, hinges=True, is_large=is_large)
-    assert len({variable.label(form) for form in variable.encoded}) == len(variable.encoded)
+    columns = {}
     for form in variable.encoded:
-        assert np.isfinite(variable.guard.column(np.array(later), form)).all()
+        column = variable.guard.column(np.append(frame["x"], later), form)
+        assert np.isfinite(column).all()
+        # A hinge and a piece can both be max(x,0), of which the design keeps one.
+        assert np.array_equal(columns.setdefault(variable.label(form), column), column)
+    assert is_large or len(columns) == len(variable.encoded)
