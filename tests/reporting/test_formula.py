@@ -86,6 +86,23 @@ def test_sqlite_reads_numbers_that_were_imported_as_text():
     Case(model, rows).check(in_sqlite(model, rows.astype(str)))
 
 
+@pytest.mark.parametrize("run", [in_sqlite, in_duckdb])
+@pytest.mark.parametrize("name", ["guarded", "raw"])
+def test_sql_knows_a_numeric_level_however_many_decimals_it_has(name, run):
+    model, rows = case(name)
+    written = {
+        column: rows[column].map(f"{{:.{places}f}}".format, na_action="ignore").astype(object)
+        for column, places in {"code": 2, "dose": 22}.items()
+    }
+    Case(model, rows).check(run(model, rows.assign(**written)))
+
+
+@pytest.mark.parametrize("run", [in_sqlite, in_duckdb])
+def test_in_sql_a_code_that_only_starts_as_a_level_is_unseen(run):
+    model, rows = case("raw")
+    assert run(model, rows.head(1).assign(code="2A")) == [(None,)]
+
+
 @pytest.mark.parametrize("language", ["sql", "python", "r"])
 @pytest.mark.parametrize("name", ["guarded", "reduced", "stepwise", "regular"])
 def test_an_ordinary_model_shows_its_own_coefficients(name, language):

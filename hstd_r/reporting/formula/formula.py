@@ -228,6 +228,17 @@ def spellings(variable: Variable, level: str) -> list[str]:
     return list(dict.fromkeys([level, *(text for text in others if text not in levels)]))
 
 
+def level_numbers(variable: Variable) -> dict[str, float]:
+    """Return the number that each level is, or nothing if any level is not one."""
+    numbers = {}
+    for level in known_levels(variable):
+        if (number := _number(level)) is not None:
+            numbers[level] = number
+        elif level != variable.missing_level:
+            return {}
+    return numbers
+
+
 def _number(level: str) -> float | None:
     try:
         number = float(level)

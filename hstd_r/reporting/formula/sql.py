@@ -9,7 +9,7 @@ import numpy as np
 from hstd_r.design.encoding import Variable, exact_text
 from hstd_r.messages import listed
 from hstd_r.reporting.formula.dialect import MAX_EXPONENT, Dialect, bracketed
-from hstd_r.reporting.formula.formula import Link, known_levels, spellings
+from hstd_r.reporting.formula.formula import Link, known_levels, level_numbers, spellings
 
 # SQL cannot escape a line break, so a user's goes as NUL, which it cannot hold, until the end.
 _HIDDEN_BREAK = "\0"
@@ -94,11 +94,17 @@ class Sql(Dialect):
 
     def _has(self, variable: Variable, levels: Sequence[str]) -> str:
         # As text, so that the column may be of any type.
-        text = "CAST({} AS VARCHAR)".format(_quoted(variable.name, '"'))
+        text = raw = "CAST({} AS VARCHAR)".format(_quoted(variable.name, '"'))
         if (missing := variable.missing_level) is not None and missing in levels:
             text = "COALESCE({}, {})".format(text, _quoted(missing, "'"))
         found = [_quoted(each, "'") for level in levels for each in spellings(variable, level)]
-        return f"{text} IN ({', '.join(found)})" if found[1:] else f"{text} = {found[0]}"
+        condition = _is_in(text, found)
+        numbers = level_numbers(variable)
+        if wanted := [self.number(numbers[level]) for level in levels if level in numbers]:
+            # No list holds every decimal: 2.50 in a DECIMAL, 0.33333333333333332 in a new SQLite.
+            decimal = f"CAST(CASE WHEN {raw} LIKE '%.%' THEN {raw} END AS DOUBLE PRECISION)"
+            return f"({condition}\n      OR {_is_in(decimal, wanted)})"
+        return condition
 
     def odds(self, exponent: str) -> str:
         return self._exp(exponent, {"<": -MAX_EXPONENT, ">": MAX_EXPONENT})
@@ -113,6 +119,10 @@ class Sql(Dialect):
             return self.EXP.format(exponent)
         cases = [f"WHEN {exponent} {side} {limit} THEN {limit}" for side, limit in limits.items()]
         return "EXP" + bracketed(["CASE", *cases, f"ELSE {exponent}", "END"])
+
+
+def _is_in(value: str, choices: list[str]) -> str:
+    return f"{value} IN ({', '.join(choices)})" if choices[1:] else f"{value} = {choices[0]}"
 
 
 def _quoted(text: str, quote: str) -> str:
