@@ -217,6 +217,10 @@ def forked(
 @contextlib.contextmanager
 def _starting() -> Iterator[None]:
     """Hold Ctrl-C back until the worker is known. It stays blocked there: the parent acts on it."""
+    held = []
+    # Another thread may still take the signal, and a fork's hooks would swallow what it raises.
+    if callable(handler := signal.getsignal(signal.SIGINT)):
+        signal.signal(signal.SIGINT, lambda number, _: held.append(number))
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         with warnings.catch_warnings():
@@ -225,10 +229,15 @@ def _starting() -> Iterator[None]:
             yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        if callable(handler):
+            signal.signal(signal.SIGINT, handler)
+        if held:
+            signal.raise_signal(signal.SIGINT)
 
 
 def _receive(pipes: list, arrived: dict[int, Any], reach: Callable[[int, float], object]) -> None:
-    for pipe in wait(pipes):
+    # A Ctrl-C that another thread takes does not end the wait.
+    for pipe in wait(pipes, timeout=0.2):
         assert isinstance(pipe, Connection)
         try:
             position, share, result = pipe.recv()

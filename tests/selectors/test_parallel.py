@@ -1,5 +1,6 @@
 """Folds side by side: the same results and warnings, and no worker left behind."""
 
+import _thread
 import io
 import multiprocessing
 import os
@@ -133,7 +134,15 @@ def test_workers_start_only_where_they_gain(monkeypatch):
     assert set(run_parts("", process_of, range(5), 2, LONG, memory=50)) == {here}
 
 
-def test_ctrl_c_ends_the_workers_and_the_next_fit_works():
+@pytest.fixture
+def ctrl_c():
+    # A shell starts a background job with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
+
+
+def test_ctrl_c_ends_the_workers_and_the_next_fit_works(ctrl_c):
     here = os.getpid()
 
     def work(number):
@@ -141,16 +150,23 @@ def test_ctrl_c_ends_the_workers_and_the_next_fit_works():
             # As from a terminal, the worker gets the signal too.
             signal.raise_signal(signal.SIGINT)
             os.kill(here, signal.SIGINT)
-        call("Sys.sleep", time=LONG)
+        call("Sys.sleep", time=20)
+        raise AssertionError("The worker was not ended.")
 
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        call("Sys.sleep", time=0)
-        with pytest.raises(KeyboardInterrupt):
-            run_parts("", work, range(4), 2, LONG)
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    call("Sys.sleep", time=0)
+    with pytest.raises(KeyboardInterrupt):
+        run_parts("", work, range(4), 2, LONG)
     assert "a:b" in HierarchicalLasso(lambdas=0.1).fit(*example()).coef_
+
+
+def test_ctrl_c_is_not_lost_when_another_thread_takes_it_during_a_fork(ctrl_c):
+    call("Sys.sleep", time=0)
+    # A hook cannot be removed, so it acts once.
+    once = [_thread.interrupt_main]
+    os.register_at_fork(after_in_parent=lambda: once and once.pop()())
+    with pytest.raises(KeyboardInterrupt):
+        run_parts("", process_of, range(4), 2, LONG)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_a_worker_that_is_killed_is_an_error():
