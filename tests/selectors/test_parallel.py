@@ -134,14 +134,6 @@ def test_workers_start_only_where_they_gain(monkeypatch):
     assert set(run_parts("", process_of, range(5), 2, LONG, memory=50)) == {here}
 
 
-@pytest.fixture
-def ctrl_c():
-    # A shell starts a background job with Ctrl-C ignored.
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, handler)
-
-
 def test_ctrl_c_ends_the_workers_and_the_next_fit_works(ctrl_c):
     here = os.getpid()
 

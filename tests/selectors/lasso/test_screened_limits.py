@@ -125,18 +125,14 @@ def test_a_lost_tail_warns_once(monkeypatch):
     assert f"at lambda number {len(model.path_) + 1}" in str(caught[0].message)
 
 
-def test_ctrl_c_stops_a_scan_and_the_next_fit_works(monkeypatch):
+def test_ctrl_c_stops_a_scan_and_the_next_fit_works(monkeypatch, ctrl_c):
     X, y = wide()
     model = HierarchicalLasso(engine="screened", lambdas=2.0)
     before = model.fit(X, y).predict(X)
     with monkeypatch.context() as patch:
         patch.setattr(scan.Tile, "terms", lambda *_: signal.raise_signal(signal.SIGINT))
-        handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-        try:
-            with pytest.raises(KeyboardInterrupt):
-                model.fit(X, y)
-        finally:
-            signal.signal(signal.SIGINT, handler)
+        with pytest.raises(KeyboardInterrupt):
+            model.fit(X, y)
     assert np.array_equal(model.fit(X, y).predict(X), before)
 
 
