@@ -56,7 +56,8 @@ def test_at_a_rule_is_the_fit_by_that_rule(family, relax, tmp_path):
     moved = load(tmp_path / "model.json").at("1se")
     # A moved model says of which model its warnings were.
     origin = f"Of the model at lambda = {least.lambda_:.4g}: "
-    assert str(moved).replace(origin, "") == str(simple) != str(least)
+    assert str(moved) == str(simple).replace("Warning: ", f"Warning: {origin}")
+    assert str(simple) != str(least)
     pd.testing.assert_frame_equal(moved.path_, simple.path_)
     pd.testing.assert_series_equal(moved.at("min").coef_, before)
     if family == "cox":
