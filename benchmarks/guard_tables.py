@@ -106,6 +106,34 @@ THIRD = (
     Table("openintro", "babies", "bwt", "number", "case"),
     Table("openintro", "fastfood", "calories", "number", "item"),
 )
+FOURTH = (
+    Table("AER", "CreditCard", "card", "class", "share expenditure"),
+    Table("Ecdat", "Computers", "price", "log"),
+    Table("Ecdat", "VietNamH", "lntotal", "number", "lnrlfood lnexp12m lnmed"),
+    Table("DAAG", "spam7", "yesno", "class"),
+    Table("DAAG", "dengue", "NoYes", "class", "Xmax Ymax"),
+    Table("modeldata", "check_times", "check_time", "log", "package"),
+    Table("modeldata", "taxi", "tip", "class"),
+    Table("mosaicData", "Gestation", "wt", "number", "id date"),
+    Table(
+        "openintro", "epa2021", "comb_mpg", "log", "city_mpg hwy_mpg guzzler carline release_date"
+    ),
+    Table("openintro", "smoking", "smoke", "class", "amt_weekends amt_weekdays type"),
+    Table(
+        "Stat2Data",
+        "GrinnellHouses",
+        "SalePrice",
+        "log",
+        "Address CostPerSqFt OrigPrice ListPrice SPLPPct",
+    ),
+    Table("Stat2Data", "Hawks", "Weight", "log", "CaptureTime ReleaseTime BandNumber"),
+    Table("Stat2Data", "MathPlacement", "CourseSuccess", "class", "Student Grade"),
+    Table("causaldata", "nhefs", "wt82_71", "number", "seqn wt82 death yrdth modth dadth"),
+    Table("plm", "RiceFarms", "goutput", "log", "id noutput"),
+    Table("survival", "flchain", "death", "class", "futime chapter"),
+    Table("modeldata", "meats", "fat", "number", "water protein"),
+    Table("dslabs", "gapminder", "life_expectancy", "number"),
+)
 
 _large = partial(Table, protocol=LARGE_SPLITS)
 LARGE_FIRST = (
