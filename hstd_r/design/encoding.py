@@ -1,5 +1,6 @@
 """From a data frame to a matrix of numbers: each variable, and the columns that it gets."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,6 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hstd_r.design.forms import MISSING_LEVEL as MISSING_LEVEL
+from hstd_r.design.forms import Form, Hinge, Level, Log, Missing, Piece, Plain
+from hstd_r.design.forms import exact_text as exact_text
 from hstd_r.design.frames import (
     CellTypeError,
     Floats,
@@ -24,9 +28,8 @@ from hstd_r.design.spelling import LevelIndex, level_text
 from hstd_r.design.terms import TermParser, column_label
 from hstd_r.messages import Message, listed, suggestion, warn
 
-MISSING_LEVEL = "missing"
-# The forms of a numeric predictor. From HINGE on they go in twos, above and below each knot; and
-# then come the pieces between the cuts.
+# The codes of a numeric predictor's forms, in arrays and model files. From HINGE on come the hinges
+# above and below each knot, and then the pieces between the cuts.
 PLAIN, MISSING, LOG, HINGE = range(4)
 
 BOOLEAN_LEVELS = ("False", "True")
@@ -82,87 +85,32 @@ class Guard:
     reference: str | None = None
 
     @property
-    def forms(self) -> list[int]:
-        """The forms that a numeric predictor has."""
-        optional = ([MISSING] if self.missing > 1 else []) + (
-            [LOG] if self.shift is not None else []
-        )
-        pieces = len(self.cuts) + 1 if self.cuts else 0
-        return [PLAIN, *optional, *range(HINGE, self._first_piece + pieces)]
+    def forms(self) -> dict[int, Form]:
+        """The forms that a numeric predictor has, by their codes."""
+        forms: dict[int, Form] = {PLAIN: Plain()}
+        if self.missing > 1:
+            forms[MISSING] = Missing()
+        if self.shift is not None:
+            forms[LOG] = Log(self.shift)
+        hinges = [Hinge(knot, side) for knot in self.knots for side in (1, -1)]
+        ends = itertools.pairwise((-np.inf, *self.cuts, np.inf) if self.cuts else ())
+        pieces = [Piece(low, high, forms[self.piece_scale]) for low, high in ends]
+        return forms | dict(enumerate([*hinges, *pieces], HINGE))
 
     @property
     def bends(self) -> tuple[float, ...]:
         """The knots and the cuts, in rising order."""
         return tuple(sorted({*self.knots, *self.cuts}))
 
-    @property
-    def _first_piece(self) -> int:
-        return HINGE + 2 * len(self.knots)
-
-    def is_piece(self, form: int) -> bool:
-        """Tell whether a form is the predictor, held level outside two neighbouring cuts."""
-        return form >= self._first_piece
-
-    def piece(self, form: int) -> tuple[float, float]:
-        """Return the ends of a piece, which are infinite beyond the outermost cuts."""
-        ends = (-np.inf, *self.cuts, np.inf)
-        return ends[form - self._first_piece], ends[form - self._first_piece + 1]
-
-    def hinge(self, form: int) -> tuple[float, int]:
-        """Return a hinge's knot, and 1 if it rises above the knot or -1 if below."""
-        position, below = divmod(form - HINGE, 2)
-        return self.knots[position], -1 if below else 1
-
-    def column(self, raw: Floats, form: int) -> Floats:
+    def column(self, raw: Floats, code: int) -> Floats:
         """Return one form of raw numbers, which may be missing or infinite."""
-        return next(self.columns(raw, [form]))
+        return next(self.columns(raw, [self.forms[code]]))
 
-    def columns(self, raw: Floats, forms: Iterable[int]) -> Iterator[Floats]:
-        """Yield several forms of the same raw numbers."""
-        missing = np.isnan(raw)
-        clipped = np.where(missing, np.float64(self.fill), raw).clip(self.bounds[0], self.bounds[1])
-        for form in forms:
-            values = clipped
-            if self.is_piece(form):
-                low, high = self.piece(form)
-                values = np.minimum(np.maximum(clipped, low), high)
-                form = self.piece_scale
-            if form == MISSING:
-                values = missing.astype(np.float64)
-            elif form == LOG:
-                values = np.log(values + np.float64(self.shift))
-            elif form >= HINGE:
-                knot, side = self.hinge(form)
-                values = np.maximum(values - knot if side > 0 else knot - values, 0.0)
-            yield values
-
-    def label(self, name: str, form: int) -> str:
-        """Name a form: ``x``, ``x[missing]``, ``log(x+1)``, ``max(x-3,0)`` or ``min(x,3)``."""
-        label = column_label(name, MISSING_LEVEL if form == MISSING else None)
-        if self.is_quoted and form >= LOG and label == name:
-            label = f"`{name}`"
-        if self.is_piece(form):
-            low, high = self.piece(form)
-            label = label if low == -np.inf else f"max({label},{exact_text(low)})"
-            label = label if high == np.inf else f"min({label},{exact_text(high)})"
-            form = self.piece_scale
-        if form == LOG:
-            return f"log({label}{_added(self.shift or 0.0)})"
-        if form < HINGE:
-            return label
-        knot, side = self.hinge(form)
-        if side > 0:
-            return f"max({label}{_added(-knot)},0)"
-        return f"max({exact_text(knot) if knot else ''}-{label},0)"
-
-
-def exact_text(number: float) -> str:
-    """Write a number with just the digits that it has."""
-    return repr(float(number) + 0.0).removesuffix(".0")
-
-
-def _added(number: float) -> str:
-    return f"{'+' if number > 0 else ''}{exact_text(number)}" if number else ""
+    def columns(self, raw: Floats, forms: Iterable[Form]) -> Iterator[Floats]:
+        """Yield several forms of the same raw numbers, which are filled and clipped only once."""
+        filled = np.where(np.isnan(raw), np.float64(self.fill), raw)
+        clipped = filled.clip(self.bounds[0], self.bounds[1])
+        return (form.of(raw if isinstance(form, Missing) else clipped) for form in forms)
 
 
 @dataclass(frozen=True)
@@ -188,22 +136,29 @@ class Variable:
 
     @property
     def encoded(self) -> list[int]:
-        """The levels, or the forms of a numeric predictor, that get a column."""
+        """The codes of the levels, or of a numeric predictor's forms, that get a column."""
         guard = self.guard
         levels = self.levels
         if levels is None:
-            return [0] if guard is None else [] if guard.left_out else guard.forms
+            return [] if guard and guard.left_out else list(self.forms)
         if guard and levels[2:]:
             without = {*guard.rare, guard.reference}
             return [position for position, level in enumerate(levels) if level not in without]
         # A factor with one level gets a constant column, to be reported like any other.
         return list(range(1, len(levels))) or [0]
 
-    def label(self, level: int) -> str:
-        """Name the column of one of `encoded`."""
-        if self.levels is None and self.guard:
-            return self.guard.label(self.name, level)
-        return column_label(self.name, self.levels[level] if self.levels else None)
+    @cached_property
+    def forms(self) -> dict[int, Form]:
+        """A numeric predictor's forms, by their codes."""
+        return self.guard.forms if self.guard else {PLAIN: Plain()}
+
+    def form(self, code: int) -> Form | Level:
+        """Return what the column with one of the `encoded` codes is."""
+        return Level(self.levels[code]) if self.levels else self.forms[code]
+
+    def label(self, code: int) -> str:
+        """Name the column with one of the `encoded` codes."""
+        return self.form(code).label(self.name, bool(self.guard and self.guard.is_quoted))
 
     @property
     def missing_level(self) -> str | None:
@@ -318,8 +273,8 @@ class Encoding:
     sources
         For each encoded column, the position of its variable.
     codes
-        For each encoded column, the position of the level it indicates. For a numeric predictor it
-        is the form, which is 0 but under the guard.
+        For each encoded column, the position of the level it indicates, or the code of a numeric
+        predictor's form, which is PLAIN unless guarded. `Variable.form` translates either.
     named
         Whether X named its columns; if not, later input is matched by position.
     """
@@ -383,7 +338,7 @@ class Encoding:
 
     @cached_property
     def forms(self) -> NDArray[np.intp]:
-        """The form of each encoded column; a level counts as plain."""
+        """The code of each encoded column's form; a level counts as PLAIN."""
         return np.where(self.is_factor[self.sources], PLAIN, self.codes)
 
     @property
@@ -527,8 +482,9 @@ class EncodedRows:
             own = np.flatnonzero(sources == source)
             codes = self.encoding.codes[chosen[own]]
             if variable.guard and variable.levels is None:
-                forms = variable.guard.columns(self.cells[source], codes.tolist())
-                for j, column in zip(own.tolist(), forms, strict=True):
+                forms = [variable.forms[code] for code in codes.tolist()]
+                columns = variable.guard.columns(self.cells[source], forms)
+                for j, column in zip(own.tolist(), columns, strict=True):
                     values[j] = column
             else:
                 values[own] = self.cells[source] == codes[:, None]

@@ -95,7 +95,7 @@ def _variable(column: pd.Series, name: str, hinges: bool, pieces: int, taken: se
         guard = _number(raw_numbers(present, f"Column {name!r}"), name, hinges, pieces)
     except NoPredictorError as error:
         return Variable(name, guard=Guard(missing, left_out=error.reason))
-    is_quoted = any(form >= LOG and guard.label(name, form) in taken for form in guard.forms)
+    is_quoted = any(code >= LOG and form.label(name) in taken for code, form in guard.forms.items())
     return Variable(name, guard=replace(guard, missing=missing, is_quoted=is_quoted))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import HINGE, MISSING, Variable, exact_text
+from hstd_r.design.encoding import MISSING, Variable, exact_text
 from hstd_r.design.frames import Floats
 from hstd_r.postfit.effects import training_range
 from hstd_r.reporting.plots.sweeps import Sweep
@@ -155,12 +155,7 @@ def _joined(cuts: list[float], pieces: list[tuple[str, str]]) -> str:
 
 def knots(variable: Variable, forms: np.ndarray) -> list[float]:
     """Return where some forms of a numeric predictor bend, in rising order."""
-    guard = variable.guard
-    if guard is None:
-        return []
-    bent = forms[forms >= HINGE].tolist()
-    ends = [guard.piece(form) if guard.is_piece(form) else guard.hinge(form)[:1] for form in bent]
-    return sorted({knot for knot in itertools.chain(*ends) if np.isfinite(knot)})
+    return sorted({knot for code in forms.tolist() for knot in variable.forms[code].knots})
 
 
 def _turns(curve: _Curve, start: float, end: float, noise: float) -> list[float]:

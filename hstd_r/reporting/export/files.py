@@ -15,7 +15,8 @@ import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design
-from hstd_r.design.encoding import HINGE, Encoding, Variable
+from hstd_r.design.encoding import Encoding, Variable
+from hstd_r.design.forms import Hinge, Log, Missing, Piece, Plain
 from hstd_r.design.frames import raw_numbers
 from hstd_r.design.terms import INTERCEPT
 from hstd_r.families.base import Outcome
@@ -23,6 +24,7 @@ from hstd_r.messages import listed
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.text import printable
 
+_R_FORMS = {Plain: "plain", Missing: "missing", Log: "log"}
 # Where ";" separates cells, a formula can start after one too. An apostrophe that is already
 # there gets a second, so that helpers.R can undo this.
 _NEEDS_APOSTROPHE = re.compile(r"""(^|;)(?=[\s"]*[-=+@＝＋－＠]|')""")
@@ -140,19 +142,20 @@ def _column_file(encoding: Encoding, squares: tm.Terms) -> bytes:
     return _csv(columns)
 
 
-def _guard_cells(variable: Variable, form: int) -> tuple[Any, ...]:
+def _guard_cells(variable: Variable, code: int) -> tuple[Any, ...]:
+    """Return the form, fill, bounds, and knot or shift, as ``guard.R.jinja`` reads them."""
     guard = variable.guard
     if guard is None or variable.levels is not None:
         return "level", 0, 0, 0, 0
+    form = variable.forms[code]
     bounds = guard.bounds
-    if guard.is_piece(form):
+    if isinstance(form, Hinge):
+        return "above" if form.side > 0 else "below", guard.fill, *bounds, form.knot
+    if isinstance(form, Piece):
         # A piece is its variable, clipped more narrowly.
-        bounds = tuple(np.clip(guard.piece(form), bounds[0], bounds[1]).tolist())
-        form = guard.piece_scale
-    if form < HINGE:
-        return ("plain", "missing", "log")[form], guard.fill, *bounds, guard.shift or 0
-    knot, side = guard.hinge(form)
-    return "above" if side > 0 else "below", guard.fill, *guard.bounds, knot
+        bounds = tuple(np.clip((form.low, form.high), bounds[0], bounds[1]).tolist())
+        form = form.scale
+    return _R_FORMS[type(form)], guard.fill, *bounds, guard.shift or 0
 
 
 def penalty_file(design: Design, factors: np.ndarray) -> dict[str, bytes]:

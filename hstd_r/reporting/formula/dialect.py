@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import ClassVar
 
-from hstd_r.design.encoding import HINGE, LOG, MISSING, Variable, exact_text
+from hstd_r.design.encoding import Variable
+from hstd_r.design.forms import Form, Hinge, Level, Log, Missing, Piece, exact_text
 from hstd_r.reporting.formula.formula import Column, Formula, Link
 
 # exp() of this, and of its negative, is an ordinary double.
@@ -67,25 +68,23 @@ class Dialect:
 
     def column(self, column: Column) -> str:
         """Write an encoded column, less its centre."""
-        text = self._encoded(column.variable, column.code)
+        text = self._encoded(column.variable, column.variable.form(column.code))
         return f"({self.plus(text, -column.centre)})" if column.centre else text
 
-    def _encoded(self, variable: Variable, code: int) -> str:
-        """Follow `Guard.column`."""
-        guard = variable.guard
-        if variable.levels is not None:
-            return self.indicator(variable, variable.levels[code])
-        if guard is None:
-            return self.value(variable)
-        if code == MISSING:
-            return self.is_missing(variable)
-        text = self.value(variable)
-        if code >= HINGE:
-            if not guard.is_piece(code):
-                return self.hinge(variable, *guard.hinge(code))
-            text = self.bounded(variable, *guard.piece(code))
-            code = guard.piece_scale
-        return self.LOG.format(self.plus(text, guard.shift or 0.0)) if code == LOG else text
+    def _encoded(self, variable: Variable, form: Form | Level) -> str:
+        """Write what `Form.of` computes."""
+        match form:
+            case Level(level):
+                return self.indicator(variable, level)
+            case Missing():
+                return self.is_missing(variable)
+            case Hinge(knot, side):
+                return self.hinge(variable, knot, side)
+            case Piece(low, high, scale):
+                text = self.bounded(variable, low, high)
+            case scale:
+                text = self.value(variable)
+        return self.LOG.format(self.plus(text, scale.shift)) if isinstance(scale, Log) else text
 
     def factors(self, term: tuple[Column, ...]) -> list[str]:
         """Write what a term is the product of."""

@@ -4,7 +4,8 @@ import math
 import re
 from functools import cached_property
 
-from hstd_r.design.encoding import Variable, exact_text
+from hstd_r.design.encoding import Variable
+from hstd_r.design.forms import exact_text
 from hstd_r.reporting.formula.dialect import Dialect
 from hstd_r.reporting.formula.formula import Link
 

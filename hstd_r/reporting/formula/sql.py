@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hstd_r.design.encoding import Variable, exact_text
+from hstd_r.design.encoding import Variable
+from hstd_r.design.forms import exact_text
 from hstd_r.messages import listed
 from hstd_r.reporting.formula.dialect import MAX_EXPONENT, Dialect, bracketed
 from hstd_r.reporting.formula.formula import Link, known_levels, level_numbers, spellings

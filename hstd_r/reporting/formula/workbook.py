@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hstd_r.design.encoding import PLAIN, Variable, exact_text
+from hstd_r.design.encoding import PLAIN, Variable
+from hstd_r.design.forms import exact_text
 from hstd_r.design.spelling import unused_name
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting import facts

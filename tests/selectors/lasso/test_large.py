@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 import hstd_r
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
 from hstd_r.design.design import build_design
+from hstd_r.design.forms import Piece
 from hstd_r.estimators.base import fitted_model
 from hstd_r.selectors.lasso import quadratic
 from tests.support import keeps_heredity, rscript
@@ -226,7 +227,7 @@ def test_the_pieces_add_up_to_their_predictor(seed, distinct, zeros):
         screens_products=True,
     )
     guard = design.encoding.variables[0].guard
-    pieces = [guard.column(x, form) for form in guard.forms if guard.is_piece(form)]
+    pieces = list(guard.columns(x, (f for f in guard.forms.values() if isinstance(f, Piece))))
     assert list(guard.cuts) == sorted(set(guard.cuts)) and len(pieces) <= 10
     assert_allclose(
         sum(pieces or [design.values[:, 0]]) - sum(guard.cuts), design.values[:, 0], atol=1e-12
