@@ -134,6 +134,36 @@ FOURTH = (
     Table("modeldata", "meats", "fat", "number", "water protein"),
     Table("dslabs", "gapminder", "life_expectancy", "number"),
 )
+# Chosen before any method was run on them. Tune no rule on these.
+HELD_BACK = (
+    Table("AER", "DoctorVisits", "private", "class", "freepoor freerepat"),
+    Table("AER", "ResumeNames", "call", "class", "name"),
+    Table("MASS", "biopsy", "class", "class", "ID"),
+    Table("carData", "Arrests", "released", "class"),
+    Table("carData", "Wells", "switch", "class"),
+    Table("carData", "BEPS", "Europe", "number"),
+    Table("Ecdat", "Males", "wage", "number", "nr"),
+    Table("survival", "rotterdam", "recur", "class", "pid rtime dtime death"),
+    Table("survival", "pbc", "bili", "log", "id time status"),
+    Table("wooldridge", "sleep75", "sleep", "number", "case leis1 leis2 leis3 rlxall slpnaps"),
+    Table("wooldridge", "gpa2", "colgpa", "number", "hsizesq"),
+    Table(
+        "openintro",
+        "loans_full_schema",
+        "interest_rate",
+        "log",
+        "emp_title installment grade sub_grade loan_status balance paid_total paid_principal "
+        "paid_interest paid_late_fees",
+    ),
+    Table("mosaicData", "SaratogaHouses", "price", "log"),
+    Table("mosaicData", "Galton", "height", "number", "family"),
+    Table("mosaicData", "Weather", "avg_vis", "number", "date high_vis low_vis precip"),
+    Table("modeldata", "ad_data", "Class", "class"),
+    Table("psych", "sat.act", "ACT", "number"),
+    Table("ggplot2", "midwest", "percollege", "log", "PID county percprof category"),
+    Table("mlmRev", "Contraception", "use", "class", "woman district"),
+    Table("robustbase", "NOxEmissions", "LNOx", "number"),
+)
 
 _large = partial(Table, protocol=LARGE_SPLITS)
 LARGE_FIRST = (
