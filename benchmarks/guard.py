@@ -13,12 +13,12 @@ from scipy.stats import gmean
 from sklearn import metrics
 
 from benchmarks.guard_methods import Fitted, boosting, earth, guard, main_effects
-from benchmarks.guard_tables import FIRST, SECOND, THIRD, Split, Table
+from benchmarks.guard_tables import FIRST, FOURTH, HELD_BACK, SECOND, THIRD, Split, Table
 from hstd_r import HierarchicalLasso
 
 Method = Callable[[Split, bool], Fitted]
 
-LISTS = {"first": FIRST, "second": SECOND, "third": THIRD}
+LISTS = {"first": FIRST, "second": SECOND, "third": THIRD, "fourth": FOURTH, "held-back": HELD_BACK}
 METHODS: dict[str, Method] = {
     "main effects": main_effects,
     "boosting": boosting,
@@ -37,11 +37,16 @@ TARGETS = (
     ("loss", "guard 20", "main effects", "worst table", 1.1),
     ("seconds", "guard 20", "guard", "geometric mean", 2.0),
 )
-_SUMMARIES = {
+SUMMARIES = {
     "geometric mean": lambda ours, theirs: gmean(ours / theirs),
     "worst table": lambda ours, theirs: (ours / theirs).max(),
     "in all": lambda ours, theirs: ours.sum() / theirs.sum(),
 }
+
+
+def start_r() -> None:
+    """Start R, so that no timing includes it."""
+    HierarchicalLasso(lambdas=0.1, interactions=False).fit(np.eye(3), np.arange(3))
 
 
 def measure(method: Method, table: Table) -> pd.Series:
@@ -61,44 +66,70 @@ def measure(method: Method, table: Table) -> pd.Series:
     return pd.DataFrame(results).mean()
 
 
-def _line(cells: Iterable[str]) -> None:
+def line(cells: Iterable[str]) -> None:
+    """Print a row of a Markdown table."""
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def _head(*cells: str) -> None:
+def head(*cells: str) -> None:
+    """Start a Markdown table."""
     print()
-    _line(cells)
+    line(cells)
     print("|---" * len(cells) + "|")
+
+
+def judge(figures: Iterable[tuple[str, float, float | None]]) -> bool:
+    """Print each figure's name, value and limit, if it has one. Tell whether all were met."""
+    head("Measure", "Ratio", "At most", "Result")
+    met = []
+    for name, value, limit in figures:
+        verdict = ["", ""]
+        if limit is not None:
+            met.append(value <= limit)
+            verdict = [f"{limit:g}", "met" if met[-1] else "**missed**"]
+        line([name, f"{value:.3f}", *verdict])
+    return all(met)
 
 
 def run(tables: Iterable[Table], methods: dict[str, Method]) -> pd.DataFrame:
     """Print each table's results, and return them as tables × (quantity, method)."""
-    _head("Table", *(f"{name}: loss, CPU s, terms" for name in methods))
+    head("Table", *(f"{name}: loss, CPU s, terms" for name in methods))
     rows = []
     for table in tables:
         row = {name: measure(method, table) for name, method in methods.items()}
         cells = (f"{r.loss:.4g}, {r.seconds:.1f}, {r.terms:.0f}" for r in row.values())
-        _line([table.item, *(cell.removesuffix(", nan") for cell in cells)])
+        line([table.item, *(cell.removesuffix(", nan") for cell in cells)])
         rows.append(pd.concat(row).swaplevel())
     return pd.DataFrame(rows)
 
 
 def summarize(results: pd.DataFrame, baseline: str, targets: Iterable[tuple]) -> bool:
     """Print the methods' summary and the targets. Tell whether all were met."""
-    _head(f"Loss over {baseline}", "Geometric mean", "Worst table", "CPU s in all", "Median terms")
+    head(f"Loss over {baseline}", "Geometric mean", "Worst table", "CPU s in all", "Median terms")
     for name, loss in results["loss"].items():
         ratios = loss / results["loss", baseline]
         figures = f"{gmean(ratios):.3f} {ratios.max():.3f} {results['seconds', name].sum():.1f}"
         terms = results["terms", name].dropna()
-        _line([str(name), *figures.split(), f"{terms.median():.0f}" if len(terms) else ""])
-    _head("Measure", "Ratio", "At most", "Result")
-    met = []
-    for quantity, ours, theirs, summary, limit in targets:
-        value = _SUMMARIES[summary](results[quantity, ours], results[quantity, theirs])
-        met.append(value <= limit)
-        name = f"{quantity}, {ours} / {theirs}: {summary}"
-        _line([name, f"{value:.3f}", f"{limit:g}", "met" if met[-1] else "**missed**"])
-    return all(met)
+        line([str(name), *figures.split(), f"{terms.median():.0f}" if len(terms) else ""])
+    return judge(
+        (
+            f"{quantity}, {ours} / {theirs}: {summary}",
+            SUMMARIES[summary](results[quantity, ours], results[quantity, theirs]),
+            limit,
+        )
+        for quantity, ours, theirs, summary, limit in targets
+        if ours in results[quantity] and theirs in results[quantity]
+    )
+
+
+def parse_lists(parser: argparse.ArgumentParser, lists: dict) -> argparse.Namespace:
+    """Read a command line that names some of the lists, or none to mean all."""
+    parser.add_argument("lists", nargs="*", help=f"any of {', '.join(lists)}; by default all")
+    args = parser.parse_args()
+    args.lists = list(dict.fromkeys(args.lists or lists))
+    if unknown := [name for name in args.lists if name not in lists]:
+        parser.error(f"no list {', '.join(unknown)}; choose from {', '.join(lists)}")
+    return args
 
 
 def compare(
@@ -106,15 +137,20 @@ def compare(
 ) -> int:
     """Run the lists that the command line names. Return 1 if a target is missed over them all."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("lists", nargs="*", help=f"any of {', '.join(lists)}; by default all")
-    names = parser.parse_args().lists or list(lists)
-    if unknown := [name for name in names if name not in lists]:
-        parser.error(f"no list {', '.join(unknown)}; choose from {', '.join(lists)}")
-    # R starts outside the timings.
-    HierarchicalLasso(lambdas=0.1, interactions=False).fit(np.eye(3), np.arange(3))
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        choices=methods,
+        default=list(methods),
+        metavar="METHOD",
+        help=f"any of {', '.join(map(repr, methods))}; targets that need another are skipped",
+    )
+    args = parse_lists(parser, lists)
+    methods = {name: method for name, method in methods.items() if name in args.methods}
+    start_r()
     baseline = next(iter(methods))
     results = []
-    for name in names:
+    for name in args.lists:
         print(f"\n## The {name} list")
         results.append(run(lists[name], methods))
         summarize(results[-1], baseline, targets)

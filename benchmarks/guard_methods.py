@@ -92,9 +92,14 @@ def earth(split: Split, classes: bool, size: int) -> Fitted:
     return lambda: np.array(predictions), terms
 
 
+def fit_guard(split: Split, classes: bool, **parameters: Any) -> Any:
+    """Return the guarded lasso, fitted to the training rows."""
+    kind = HierarchicalLassoClassifier if classes else HierarchicalLasso
+    return kind(guard=True, **parameters).fit(split.X, split.y)
+
+
 def guard(split: Split, classes: bool, max_terms: int | None = None) -> Fitted:
     """Fit the guarded lasso with its defaults."""
-    kind = HierarchicalLassoClassifier if classes else HierarchicalLasso
-    model = kind(guard=True, max_terms=max_terms).fit(split.X, split.y)
+    model = fit_guard(split, classes, max_terms=max_terms)
     terms = fitted_model(model).search.size if max_terms else len(model.coef_)
     return _predictor(model, split.X_test, classes), terms
