@@ -35,8 +35,8 @@ def _as_text(value: Any) -> Any:
 
 def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str, Any]) -> None:
     """Print a fitted model and further tables as "table", "csv" or "json", which has `facts`."""
-    from hstd_r.model.fitted import term_table
-    from hstd_r.model.searches import Penalised, Reduction
+    from hstd_r.model.fitted import Reduction, term_table
+    from hstd_r.model.searches import Penalised
     from hstd_r.reporting import answers as answer_tables
     from hstd_r.reporting.table import as_text, tabulate
 

@@ -19,9 +19,8 @@ from hstd_r.inputs import parameters
 from hstd_r.inputs.folds import with_folds
 from hstd_r.inputs.parameters import read_family
 from hstd_r.inputs.problem import Problem, Selection
-from hstd_r.model.fitted import FittedModel
+from hstd_r.model.fitted import FittedModel, Reduction
 from hstd_r.model.lasso_path import LassoPath
-from hstd_r.model.searches import Reduction
 from hstd_r.selectors.lasso.cv import fit_lasso
 from hstd_r.selectors.lasso.glmnet import pass_on_warnings
 from hstd_r.selectors.lasso.options import LassoOptions, at_penalty, read_options

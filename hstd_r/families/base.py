@@ -5,6 +5,7 @@ The defaults are those of a generalized linear model of one response.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from enum import Enum, auto
 from typing import Any, ClassVar
 
 import numpy as np
@@ -119,6 +120,16 @@ class RCall:
     ties: str | None = None
 
 
+class Link(Enum):
+    """How the prediction follows from the linear predictors."""
+
+    IDENTITY = auto()
+    LOG = auto()
+    LOGIT = auto()
+    SOFTMAX = auto()
+    ONE_VERSUS_REST = auto()
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
     """A kind of response. A subclass's own fields are its arguments, which a model file holds.
@@ -137,6 +148,8 @@ class Family:
     measures: ClassVar[Mapping[str, str]]
     # What the coefficients are measured in, where that is not y's own scale.
     scale: ClassVar[str | None] = None
+    # Which function `mean` is, for the exports that write it in another language.
+    link_kind: ClassVar[Link] = Link.IDENTITY
     # What exp() of a difference in the predictor is called, if it has a meaning.
     ratio: ClassVar[str | None] = None
     # What an output is called, if there are several.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from hstd_r.design.frames import Floats
-from hstd_r.families.base import ERRORS, Family, Outcome, RCall, refuse_rows
+from hstd_r.families.base import ERRORS, Family, Link, Outcome, RCall, refuse_rows
 
 # cv.glmnet keeps probabilities this far from 0 and 1.
 _MIN_PROBABILITY = 1e-5
@@ -38,6 +38,7 @@ class Logit(Family):
     }
     scale = "the log-odds"
     ratio = "odds ratio"
+    link_kind = Link.LOGIT
 
     def offset_shift(self, samples: list[Outcome]) -> Floats | None:
         shift = offset_shift(samples)

@@ -17,6 +17,7 @@ from hstd_r.families.base import (
     LARGEST_Y,
     SURVIVAL_HINT,
     Family,
+    Link,
     Outcome,
     RCall,
     only_column,
@@ -188,6 +189,10 @@ class Multinomial(Classes):
     }
     scale = "log-odds between classes"
     usual_name = "accuracy"
+
+    @property
+    def link_kind(self) -> Link:  # type: ignore[override]
+        return Link.ONE_VERSUS_REST if self.rule == "one_versus_rest" else Link.SOFTMAX
 
     @property
     def outputs(self) -> NDArray:

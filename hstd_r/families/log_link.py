@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from hstd_r.design.frames import Floats
-from hstd_r.families.base import ERRORS, GLM_MEASURES, Family, Outcome, RCall, refuse_rows
+from hstd_r.families.base import ERRORS, GLM_MEASURES, Family, Link, Outcome, RCall, refuse_rows
 from hstd_r.messages import Message, warn
 
 _MIN_THETA, _MAX_THETA = 1e-4, 1e5
@@ -21,6 +21,7 @@ class LogLink(Family):
 
     scale = "the log of the mean"
     ratio = "rate ratio"
+    link_kind = Link.LOG
     needs_positive_y = True
     takes_exposure = True
     # With the largest offset, exp() of this is still finite.

@@ -18,10 +18,10 @@ from hstd_r.design.terms import term_labels
 from hstd_r.families.base import Family
 from hstd_r.inputs.data import aligned, read_offset, read_outcome, require_same_index
 from hstd_r.inputs.problem import Problem, Selection
-from hstd_r.messages import once_each
+from hstd_r.messages import counted, once_each
 from hstd_r.model.coverage import Coverage
 from hstd_r.model.diagnostics import NO_ALIASES, Aliases, find_aliases
-from hstd_r.model.searches import Reduction, Search
+from hstd_r.model.searches import Penalised, Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +182,54 @@ class FittedModel:
         require_same_index(y=y, offset=offset)
         outcome = read_outcome(self.family, X, len(eta), y, sample_weight, strata=strata)
         return self.family.score(outcome, eta)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction(Search):
+    """A projection of a lasso's model on fewer terms. It holds a model, so it is defined here.
+
+    Attributes
+    ----------
+    full, full_size, full_loss
+        That model, its number of terms and its held-out loss by ``measure``.
+    size
+        The number of terms, in which the main effects of one factor's levels count as one.
+    sizes
+        A row for each ``n_terms``, with its held-out loss and the difference from the full model's.
+    """
+
+    method = "reduction"
+    has_own_heredity = True
+    has_efron_baseline = True
+    tuning_caption = f"Of the full model. {Penalised.tuning_caption}"
+
+    full: FittedModel
+    full_size: int
+    full_loss: float
+    measure: str
+    size: int
+    sizes: pd.DataFrame
+
+    def attributes(self) -> dict[str, Any]:
+        sizes = self.sizes.set_index("n_terms")
+        sizes.attrs = {"loss": self.measure, "full_terms": self.full_size}
+        return self.full.search.attributes() | {"sizes_": sizes}
+
+    @property
+    def tuned_by(self) -> str | None:
+        return self.full.search.tuned_by
+
+    @property
+    def has_tuning_curve(self) -> bool:
+        return self.full.search.has_tuning_curve
+
+    def choice(self, settings: Mapping[str, Any], engine: str) -> str:
+        row = self.sizes[self.sizes["n_terms"] <= self.size].iloc[-1]
+        cost, error = row[["difference", "difference_se"]] / (self.full_loss or 1.0)
+        return (
+            f"Reduced from {counted(self.full_size, 'term')}, which changes the held-out loss by "
+            f"{round(cost, 3) + 0.0:+.1%} (SE {error:.1%})"
+        )
 
 
 def build_model(

@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.messages import counted
-
-if TYPE_CHECKING:
-    from hstd_r.model.fitted import FittedModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,51 +136,3 @@ class ShimGrid(Penalised):
     def choice(self, settings: Mapping[str, Any], engine: str) -> str:
         how = f"chosen by {self.tuned_by}" if self.has_tuning_curve else "not tuned"
         return f"lambda = {self.lambda_:.4g} and ratio = {self.ratio:.4g}, {how}"
-
-
-@dataclass(frozen=True, eq=False)
-class Reduction(Search):
-    """A projection of a lasso's model on fewer terms.
-
-    Attributes
-    ----------
-    full, full_size, full_loss
-        That model, its number of terms and its held-out loss by ``measure``.
-    size
-        The number of terms, in which the main effects of one factor's levels count as one.
-    sizes
-        A row for each ``n_terms``, with its held-out loss and the difference from the full model's.
-    """
-
-    method = "reduction"
-    has_own_heredity = True
-    has_efron_baseline = True
-    tuning_caption = f"Of the full model. {Penalised.tuning_caption}"
-
-    full: "FittedModel"
-    full_size: int
-    full_loss: float
-    measure: str
-    size: int
-    sizes: pd.DataFrame
-
-    def attributes(self) -> dict[str, Any]:
-        sizes = self.sizes.set_index("n_terms")
-        sizes.attrs = {"loss": self.measure, "full_terms": self.full_size}
-        return self.full.search.attributes() | {"sizes_": sizes}
-
-    @property
-    def tuned_by(self) -> str | None:
-        return self.full.search.tuned_by
-
-    @property
-    def has_tuning_curve(self) -> bool:
-        return self.full.search.has_tuning_curve
-
-    def choice(self, settings: Mapping[str, Any], engine: str) -> str:
-        row = self.sizes[self.sizes["n_terms"] <= self.size].iloc[-1]
-        cost, error = row[["difference", "difference_se"]] / (self.full_loss or 1.0)
-        return (
-            f"Reduced from {counted(self.full_size, 'term')}, which changes the held-out loss by "
-            f"{round(cost, 3) + 0.0:+.1%} (SE {error:.1%})"
-        )

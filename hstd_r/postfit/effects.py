@@ -1,6 +1,6 @@
 """Average slopes and contrasts on the response's scale, with intervals by the delta method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
-from hstd_r.design.basis import Polynomial
-from hstd_r.design.encoding import MISSING_LEVEL, Variable
+from hstd_r.design.encoding import MISSING_LEVEL
 from hstd_r.design.frames import Floats, as_frame, column_names, raw_numbers
 from hstd_r.design.spelling import unused_name
 from hstd_r.design.terms import column_label
@@ -28,6 +27,8 @@ from hstd_r.inputs.data import (
 from hstd_r.messages import collecting, listed, once_each, suggestion, warn
 from hstd_r.model.coverage import Unseen
 from hstd_r.model.fitted import FittedModel, term_index
+from hstd_r.postfit.bands import banded
+from hstd_r.postfit.domains import Domain
 from hstd_r.postfit.refit import Unpenalised, refitted
 
 _STEP = 1e-4
@@ -61,93 +62,58 @@ class Change:
     rows: NDArray[np.bool_]
 
 
-def effect_labels(variable: Variable) -> list[str]:
-    """Name a numeric predictor, or the levels that are compared with the reference."""
-    return [column_label(variable.name, level) for level in _compared(variable)]
-
-
-def _compared(variable: Variable) -> Sequence[str | None]:
+def _compared(domain: Domain) -> dict[str, Any]:
+    """Return, by their labels, the levels that are compared with the reference; or the number."""
+    variable = domain.variable
     if variable.levels is None:
-        return [None]
-    rare = variable.guard.rare if variable.guard else ()
+        return {column_label(domain.name): None}
     # Where every level has a column, the reference has a row too.
-    left_out = {*rare, variable.reference and reference_level(variable)}
-    return [level for level in variable.ordered_levels if level not in left_out]
+    shown = [k for k in domain.positions if k != domain.base or variable.reference is None]
+    return {column_label(domain.name, level): level for level in domain.levels[shown]}
 
 
-def usual_levels(variable: Variable) -> list[str]:
-    """Return a factor's levels, less any that the guard took as missing or too rare to estimate."""
-    unusual = {variable.missing_level, *(variable.guard.rare if variable.guard else ())}
-    levels = variable.ordered_levels
-    return [level for level in levels if level not in unusual] or levels
+def changes(domain: Domain, column: pd.Series, values: Floats, unseen: Unseen) -> Iterator[Change]:
+    """Yield a variable's contrasts with its reference, or its slope.
 
-
-def reference_level(variable: Variable) -> str:
-    """Return the level that a factor's others are compared with."""
-    chosen = variable.guard.reference if variable.guard else None
-    return usual_levels(variable)[0] if chosen is None else chosen
-
-
-def training_range(polynomial: Polynomial, source: int) -> tuple[float, float]:
-    """Return the least and the greatest value of a numeric predictor, as the fit saw it."""
-    guard = polynomial.encoding.variables[source].guard
-    low, high = (
-        guard.seen
-        if guard
-        else polynomial.ranges[::2, polynomial.encoding.sources == source].ravel()
-    )
-    return float(low), float(high)
-
-
-def encoded(polynomial: Polynomial, source: int, raw: Any) -> Floats:
-    """Return the encoded columns of one variable at these raw values."""
-    encoding = polynomial.encoding.only(np.flatnonzero(polynomial.encoding.sources == source))
-    return encoding.encode(pd.DataFrame({encoding.variables[0].name: raw}))
-
-
-def changes(
-    polynomial: Polynomial, frame: pd.DataFrame, values: Floats, source: int, unseen: Unseen
-) -> Iterator[Change]:
-    """Yield a variable's contrasts with its reference, or its slope; nothing if no term has it."""
+    ``column`` has its raw values, and ``values`` the rows' columns of the compact polynomial.
+    """
+    polynomial = domain.model.polynomial.compact
     basis = polynomial.basis
-    own = polynomial.encoding.sources == source
-    terms = own[tm.first(basis.terms)] | own[tm.second(basis.terms)]
-    if not terms.any():
-        return
+    own = domain.used
+    terms = np.isin(tm.first(basis.terms), own) | np.isin(tm.second(basis.terms), own)
     parts = {name: getattr(basis, name)[terms] for name in ("terms", "term_centre", "term_scale")}
     basis = replace(basis, **parts)
-    variable = polynomial.encoding.variables[source]
     actual = basis.matrix(values)
-    labels = effect_labels(variable)
     middle = polynomial.ranges[::2].mean(axis=0)
     all_terms = polynomial.basis.terms
 
     def moved(raw: Any) -> Floats:
         changed = values.copy(order="F")
-        changed[:, own] = encoded(polynomial, source, raw)
+        changed[:, own] = domain.encode_used(raw)
         return basis.matrix(changed) - actual
 
     def seen(*ends: Any) -> NDArray[np.bool_]:
         rows = np.ones(len(values), dtype=bool)
-        for end in encoded(polynomial, source, list(ends)) if unseen else ():
-            at_end = dict(zip(np.flatnonzero(own), end, strict=True))
+        for end in domain.encode_used(list(ends)) if unseen else ():
+            at_end = dict(zip(own, end, strict=True))
             for position in filter(terms.__getitem__, unseen):
                 pair = tm.first(all_terms[position]), tm.second(all_terms[position])
                 high = (np.intp(at_end.get(j, values[:, j]) > middle[j]) for j in pair)
                 rows &= ~unseen[position][tuple(high)]
         return rows
 
-    if variable.levels:
-        base = reference_level(variable)
+    if domain.variable.levels:
+        base = domain.reference
         reference = moved([base])
-        for label, level in zip(labels, _compared(variable), strict=True):
+        for label, level in _compared(domain).items():
             yield Change(label, terms, reference, moved([level]), 1.0, seen(base, level))
         return
-    x = raw_numbers(frame.iloc[:, source], f"Column {variable.name!r}")
+    label = column_label(domain.name)
+    x = raw_numbers(column, f"Column {domain.name!r}")
     rows = np.isfinite(x)
-    (low, high) = training_range(polynomial, source)
+    low, high = domain.ends
     if (low, high) == (0, 1) and np.isin(x[rows], (0, 1)).all():
-        yield Change(labels[0], terms, moved([0.0]), moved([1.0]), 1.0, rows & seen(0.0, 1.0))
+        yield Change(label, terms, moved([0.0]), moved([1.0]), 1.0, rows & seen(0.0, 1.0))
         return
     spread = high - low or 1.0
     # Short beside a small value too, of which the guard may take the logarithm.
@@ -158,7 +124,7 @@ def changes(
     # At the edge of a clipped range only one side moves.
     run = ((x + h) - x) * up.any(axis=1) + (x - (x - h)) * down.any(axis=1)
     half = (up - down) / np.where(run > 0, run, np.inf)[:, None] * (_STEP * spread / 2)
-    yield Change(labels[0], terms, -half, half, _STEP * spread, rows)
+    yield Change(label, terms, -half, half, _STEP * spread, rows)
 
 
 def effects(
@@ -202,10 +168,14 @@ def effects(
     averager = _Averager(link, eta, coef, members, fit, matrix, level)
     coverage = model.coverage
     unseen = coverage.unseen(model.encoding, model.basis.terms) if coverage else {}
+    if polynomial is model.polynomial:
+        values = values[:, tm.columns_in(model.basis.terms)]
+    place = {variable.name: j for j, variable in enumerate(polynomial.encoding.variables)}
+    domains = Domain.in_use(model)
     found = {
         change.label: averager.columns(change)
-        for source in np.unique(polynomial.encoding.sources).tolist()
-        for change in changes(polynomial, frame, values, source, unseen)
+        for domain in domains
+        for change in changes(domain, frame.iloc[:, place[domain.name]], values, unseen)
     }
     if unknown := [label for label, one in found.items() if fit and np.isnan(one["effect"]).any()]:
         warn(
@@ -213,8 +183,8 @@ def effects(
             "on which every level, and every pair of levels in the model, occurs."
         )
     table = _table(model, found, averager.of_nothing(), names)
-    factors = [variable for variable in model.polynomial.used_variables if variable.levels]
-    table.attrs["references"] = [column_label(v.name, reference_level(v)) for v in factors]
+    factors = [domain for domain in domains if domain.variable.levels]
+    table.attrs["references"] = [column_label(one.name, one.reference) for one in factors]
     if fit is not None and (pools := _pooled_levels(model)):
         table.attrs["pooled"] = pools
         if model.encoding.guarded:
@@ -318,7 +288,8 @@ def _table(
     nothing: dict[str, Floats],
     subgroup_names: pd.Index | None,
 ) -> pd.DataFrame:
-    labels = [label for variable in model.encoding.variables for label in effect_labels(variable)]
+    sources = range(len(model.encoding.variables))
+    labels = [label for source in sources for label in _compared(Domain(model, source))]
     index = term_index(labels)
     family = model.family
     if subgroup_names is not None:
@@ -336,8 +307,8 @@ def subgroups(by: Any, X: Any, weights: Floats) -> tuple[pd.Index | None, Floats
         return None, weights[None, :]
     column = _column(by, X, len(weights))
     name = "by" if column.name is None else str(column.name)
-    if column.dtype.kind in "fiu" and column.nunique() > _MAX_VALUES:
-        codes, labels = _bands(column.to_numpy(float, na_value=np.nan))
+    if column.dtype.kind in "fiu" and column[weights > 0].nunique() > _MAX_VALUES:
+        codes, labels = _named_bands(column.to_numpy(float, na_value=np.nan), weights)
     else:
         codes, found = pd.factorize(column, sort=True)
         labels = list(found)
@@ -365,12 +336,11 @@ def _column(by: Any, X: Any, rows: int) -> pd.Series:
     return frame.iloc[:, names.index(str(by))]
 
 
-def _bands(x: Floats) -> tuple[NDArray[np.intp], list[str]]:
-    """Cut at the quartiles, and name each band by its least and greatest value."""
-    known = np.isfinite(x)
-    cuts = np.quantile(x[known], np.arange(1, _BANDS) / _BANDS)
+def _named_bands(x: Floats, weights: Floats) -> tuple[NDArray[np.intp], list[str]]:
+    """Cut at the weighted quartiles, and name each band by its least and greatest value."""
+    known = np.isfinite(x) & (weights > 0)
     codes = np.full(len(x), -1)
-    codes[known] = np.unique(np.searchsorted(cuts, x[known]), return_inverse=True)[1]
+    codes[known] = banded(x[known], weights[known], _BANDS)
     ends = [(x[codes == k].min(), x[codes == k].max()) for k in range(codes.max() + 1)]
     distinct = set(np.ravel(ends).tolist())
     digits = next(d for d in range(4, 18) if len({f"{v:.{d}g}" for v in distinct}) == len(distinct))

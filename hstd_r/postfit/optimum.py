@@ -15,14 +15,14 @@ from scipy.sparse.csgraph import connected_components
 
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Polynomial
-from hstd_r.design.encoding import PLAIN, Variable
+from hstd_r.design.encoding import Variable
 from hstd_r.design.frames import Floats, is_number
 from hstd_r.design.spelling import level_text
 from hstd_r.families.base import Family
 from hstd_r.inputs import parameters
 from hstd_r.messages import listed, suggestion, warn
 from hstd_r.model.fitted import FittedModel
-from hstd_r.postfit.effects import encoded, training_range, usual_levels
+from hstd_r.postfit.domains import Domain
 
 _GRID = 501
 
@@ -36,15 +36,22 @@ _MAX_SWEEPS = 50
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """A predictor's choices: levels, or a grid from its lower to its upper bound.
+    """The choices that the search has in a `Domain`: levels, or a grid between two bounds."""
 
-    ``z`` has a row for each choice, with the predictor's standardized ``columns``.
-    """
-
-    name: str
-    columns: NDArray[np.intp]
+    domain: Domain
     choices: NDArray
-    z: Floats
+
+    @property
+    def columns(self) -> NDArray[np.intp]:
+        """Its columns in the compact polynomial."""
+        return self.domain.used
+
+    @cached_property
+    def z(self) -> Floats:
+        """A row for each choice, with its standardized `columns`."""
+        basis = self.domain.model.polynomial.compact.basis
+        encoded = self.domain.encode_used(self.choices.tolist())
+        return (encoded - basis.centre[self.columns]) / basis.scale[self.columns]
 
     @property
     def is_range(self) -> bool:
@@ -122,13 +129,13 @@ def read_bounds(bounds: Any, variables: tuple[Variable, ...]) -> dict[str, Any]:
     return read
 
 
-def axis_of(polynomial: Polynomial, source: int, given: Any) -> Axis:
+def axis_of(domain: Domain, given: Any) -> Axis:
     """Return a variable's axis, given its entry of `read_bounds` or None."""
-    variable = polynomial.encoding.variables[source]
+    variable = domain.variable
     if variable.levels:
-        choices = np.array(given or usual_levels(variable), dtype=object)
+        choices = np.array(given or domain.usual_levels, dtype=object)
     else:
-        ends = zip(given or (None, None), training_range(polynomial, source), strict=True)
+        ends = zip(given or (None, None), domain.ends, strict=True)
         low, high = (seen if end is None else float(end) for end, seen in ends)
         if low > high:
             raise ValueError(
@@ -138,14 +145,7 @@ def axis_of(polynomial: Polynomial, source: int, given: Any) -> Axis:
         # A logarithm changes fastest near the lower end.
         near = low + (high - low) * np.geomspace(1e-6, 0.1, 100 * bool(variable.guard))
         choices = np.unique(np.r_[np.linspace(low, high, _GRID), near, bends].clip(low, high))
-    return _axis_at(polynomial, source, choices, choices)
-
-
-def _axis_at(polynomial: Polynomial, source: int, raw: NDArray, choices: NDArray) -> Axis:
-    basis = polynomial.basis
-    own = np.flatnonzero(polynomial.encoding.sources == source)
-    z = (encoded(polynomial, source, raw) - basis.centre[own]) / basis.scale[own]
-    return Axis(polynomial.encoding.variables[source].name, own, choices, z)
+    return Axis(domain, choices)
 
 
 def no_optimum_reason(family: Family) -> str | None:
@@ -164,26 +164,20 @@ def optimum(model: FittedModel, goal: str, bounds: Any = None) -> pd.Series:
     family = model.family
     polynomial = model.polynomial.compact
     given = read_bounds(bounds, model.encoding.variables)
-    used = polynomial.encoding.variables
-    axes = [axis_of(polynomial, j, given.get(variable.name)) for j, variable in enumerate(used)]
+    axes = [axis_of(domain, given.get(domain.name)) for domain in Domain.in_use(model)]
     surface = Surface.of(polynomial, sign)
     point, exhaustive = solve_box_qp(surface, axes)
-    whole = {
-        model.encoding.variables[j].name for j in (model.coverage and model.coverage.whole) or ()
-    }
-    searched = [
-        _near_whole(polynomial, j, axis, _value(axis, point)) if axis.name in whole else axis
-        for j, axis in enumerate(axes)
-    ]
+    whole = model.coverage.whole if model.coverage else frozenset()
+    searched = [_near_whole(axis, point) if axis.domain.source in whole else axis for axis in axes]
     if any(new is not old for new, old in zip(searched, axes, strict=True)):
         point, _ = solve_box_qp(surface, searched)
-    best = {axis.name: _value(axis, point) for axis in searched}
+    best = {axis.domain.name: _value(axis, point) for axis in searched}
     ranges = [axis for axis in axes if axis.is_range]
-    on_bound = [axis.name for axis in ranges if best[axis.name] in axis.choices[[0, -1]]]
+    on_bound = [a.domain.name for a in ranges if best[a.domain.name] in a.choices[[0, -1]]]
     shape = _shape(Surface.of(polynomial, 1.0), ranges, point)
 
     values = {
-        v.name: best[v.name] if v.name in best else _usual(model, j, given.get(v.name))
+        v.name: best[v.name] if v.name in best else _idle(Domain(model, j), given, j in whole)
         for j, v in enumerate(model.encoding.variables)
     }
     _check_relations(model, values)
@@ -206,8 +200,9 @@ def optimum(model: FittedModel, goal: str, bounds: Any = None) -> pd.Series:
     return result
 
 
-def _near_whole(polynomial: Polynomial, source: int, axis: Axis, best: float) -> Axis:
+def _near_whole(axis: Axis, point: Floats) -> Axis:
     """Narrow an axis to the whole numbers near its best value, if its bounds hold any."""
+    best = _value(axis, point)
     near = np.arange(np.floor(best) - 1, np.ceil(best) + 2)
     choices = near[(near >= axis.choices[0]) & (near <= axis.choices[-1])]
     if not choices.size:
@@ -215,7 +210,7 @@ def _near_whole(polynomial: Polynomial, source: int, axis: Axis, best: float) ->
     if best in axis.choices[[0, -1]] and best % 1 == 0:
         choices = np.array([best])
     # As objects they are choices, like levels, and no range.
-    return _axis_at(polynomial, source, choices, np.array(choices.tolist(), dtype=object))
+    return Axis(axis.domain, np.array(choices.tolist(), dtype=object))
 
 
 def _check_relations(model: FittedModel, values: dict[str, Any]) -> None:
@@ -240,17 +235,14 @@ def _value(axis: Axis, point: Floats) -> Any:
     return axis.choices.tolist()[np.abs(axis.z - point[axis.columns]).sum(axis=1).argmin()]
 
 
-def _usual(model: FittedModel, source: int, given: Any) -> Any:
-    """Return a value for a predictor that makes no difference: its first level, or its mean."""
-    variable = model.encoding.variables[source]
-    encoding = model.encoding
-    if variable.levels:
-        return (given or usual_levels(variable))[0]
-    means = model.means[(encoding.sources == source) & (encoding.forms == PLAIN)]
-    if model.coverage and source in model.coverage.whole:
-        means = means.round()
+def _idle(domain: Domain, bounds: dict[str, Any], is_whole: bool) -> Any:
+    """Return a value for a predictor that makes no difference: its reference, or its centre."""
+    given = bounds.get(domain.name)
+    if domain.variable.levels:
+        return given[0] if given else domain.reference
+    centre = np.round(domain.centre) if is_whole else domain.centre
     low, high = (np.nan if end is None else float(end) for end in given or (None, None))
-    return float(np.fmin(np.fmax(means[0] if means.size else np.nan, low), high))
+    return float(np.fmin(np.fmax(centre, low), high))
 
 
 def _shape(surface: Surface, ranges: list[Axis], point: Floats) -> str:

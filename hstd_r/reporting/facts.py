@@ -7,8 +7,8 @@ from hstd_r.design.encoding import MISSING, Variable, exact_text
 from hstd_r.design.guard import columns_by_variable, left_out_as
 from hstd_r.design.terms import column_label
 from hstd_r.messages import counted
-from hstd_r.model.fitted import FittedModel, alias_labels
-from hstd_r.model.searches import Reduction
+from hstd_r.model.fitted import FittedModel, Reduction, alias_labels
+from hstd_r.postfit.domains import Domain
 from hstd_r.reporting.text import printable
 
 INHERITED = "†"
@@ -44,13 +44,11 @@ def scale_notes(model: FittedModel) -> list[str]:
     notes = []
     if model.family.scale:
         notes.append(f"Coefficients are on the scale of {model.family.scale}.")
-    encoding = polynomial.encoding
     terms = polynomial.basis.terms
-    used = np.unique(encoding.sources[tm.columns_in(terms)])
-    factors = [
-        v for v in (encoding.variables[source] for source in used) if v.reference is not None
-    ]
-    if references := [printable(column_label(v.name, v.reference)) for v in factors]:
+    # A reference that has a column of its own is not what the coefficients are measured from.
+    factors = [one for one in Domain.in_use(model) if one.variable.levels]
+    factors = [one for one in factors if one.reference == one.variable.reference]
+    if references := [printable(column_label(one.name, one.reference)) for one in factors]:
         more = ", …" if len(references) > _MAX_REFERENCES else ""
         notes.append(f"Reference levels: {', '.join(references[:_MAX_REFERENCES])}{more}.")
     if not polynomial.basis.hierarchical and (tm.kind(terms) != tm.MAIN).any():
@@ -144,16 +142,34 @@ def guard_notes(model: FittedModel, in_report: bool, has_terms: bool = True) -> 
         notes.append(
             f"The guard clips {len(numbers)} numbers, and fills in their medians where missing."
         )
-    if has_terms and any(v.levels and v.reference is None for v in used):
-        notes.append("A level with no term, or an unseen one, has 0 in all its factor's columns.")
-    if any(v.guard and v.guard.reference is not None for v in used):
-        notes.append("A level with no term, or an unseen one, counts as its factor's reference.")
+    notes += _unseen_notes(model, has_terms)
     if lost := [
         printable(v.name) for v in model.encoding.variables if v.guard and v.guard.left_out
     ]:
         notes.append(f"Left out: {_some(lost)}.")
     where = "A table below tells" if in_report else "guards_ and the report tell"
     return [*notes, f"{where} what the guard did to each column."]
+
+
+def _unseen_notes(model: FittedModel, has_terms: bool) -> list[str]:
+    """Say what a level that the fit did not see counts as."""
+    used = model.polynomial.used_variables
+    rules = []
+    if has_terms and any(v.levels and v.reference is None for v in used):
+        rules.append("level with no term, or an unseen one, has 0 in all its factor's columns.")
+    if any(v.guard and v.guard.reference is not None for v in used):
+        rules.append("level with no term, or an unseen one, counts as its factor's reference.")
+    # Of two levels the guard fills in the commoner, which may have the column or be no reference.
+    fills = [
+        printable(column_label(one.name, fill))
+        for one in Domain.in_use(model)
+        if isinstance(fill := one.variable.guard and one.variable.guard.fill, str)
+        and not fill == one.reference == one.variable.reference
+    ]
+    if not fills:
+        return [f"A {rule}" for rule in rules]
+    first = f"In a factor of two levels, an unseen one counts as the commoner: {_some(fills)}."
+    return [first, *(f"In a longer factor, a {rule}" for rule in rules)]
 
 
 def guard_table(model: FittedModel) -> list[list[str]]:

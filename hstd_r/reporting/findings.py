@@ -11,10 +11,10 @@ from hstd_r.design.encoding import LOG
 from hstd_r.design.terms import column_label
 from hstd_r.messages import joined
 from hstd_r.model.fitted import FittedModel
-from hstd_r.postfit.effects import effects, reference_level
+from hstd_r.postfit.domains import Domain
+from hstd_r.postfit.effects import effects
 from hstd_r.reporting import facts
 from hstd_r.reporting.answers import p_value
-from hstd_r.reporting.plots.sweeps import importance, sweep_of
 from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.shares import Shares
 from hstd_r.reporting.text import printable
@@ -224,28 +224,23 @@ def _step(
     model: FittedModel, source: int, table: pd.DataFrame, partner: int | None = None
 ) -> _Step | None:
     """Choose a factor's level that counts most, or a round step along a numeric predictor."""
-    variable = model.encoding.variables[source]
+    domain = Domain(model, source)
+    name = printable(domain.name)
     known = set(table.index.get_level_values(0))
-    one = sweep_of(model, source)
-    name = printable(variable.name)
-    if variable.levels:
-        sizes = one.encoded(one.positions) @ importance(model, partner)[one.columns]
-        ranked = [
-            variable.ordered_levels[k] for k in one.positions[np.argsort(-sizes, kind="stable")]
-        ]
-        labels = {level: column_label(variable.name, level) for level in variable.levels}
-        reference = reference_level(variable)
-        level = next((one for one in ranked if one != reference and labels[one] in known), None)
-        words = f"for {name} = {printable(level)} against {printable(reference)}"
-        return None if level is None else _Step(labels[level], 1.0, words)
-    if (label := column_label(variable.name)) not in known:
+    against = f"against {printable(domain.written(domain.base))}"
+    if domain.variable.levels:
+        ranked = domain.positions[np.argsort(-domain.level_sizes(partner), kind="stable")]
+        for level in domain.levels[ranked[ranked != domain.base]]:
+            if (label := column_label(domain.name, level)) in known:
+                return _Step(label, 1.0, f"for {name} = {printable(level)} {against}")
         return None
-    if one.levels and one.raw_levels is not None:
-        words = f"for {name} = {one.levels[1]} against {one.levels[0]}"
-        return _Step(label, float(np.ptp(one.raw_levels)), words)
-    length = 10 ** np.floor(np.log10(np.ptp(one.positions) / 4))
-    if one.quantiles is not None and (one.quantiles % 1 == 0).all():
-        length = max(length, 1.0)
+    if (label := column_label(domain.name)) not in known:
+        return None
+    if not domain.is_range:
+        words = f"for {name} = {domain.written(1)} {against}"
+        return _Step(label, float(np.ptp(domain.ends)), words)
+    length = 10 ** np.floor(np.log10(np.ptp(domain.positions) / 4))
+    length = max(length, 1.0) if domain.looks_whole else length
     return _Step(label, length, f"per {'unit' if length == 1 else f'{length:,g}'} of {name}")
 
 

@@ -13,9 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hstd_r.design import terms as tm
-from hstd_r.model.fitted import FittedModel
+from hstd_r.model.fitted import FittedModel, Reduction
 from hstd_r.model.lasso_path import LassoPath
-from hstd_r.model.searches import Reduction
 from hstd_r.reporting import answers, findings
 from hstd_r.reporting.by_variable import Reading
 from hstd_r.reporting.facts import guard_table

@@ -12,22 +12,9 @@ from hstd_r.design.frames import Floats, as_frame, column_names, has_names
 from hstd_r.families.base import Outcome
 from hstd_r.inputs.data import read_outcome, read_weights
 from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.bands import Bands, actual_against_expected
 
 _MAX_DRAWN = 1500
-
-
-@dataclass(frozen=True, eq=False)
-class Groups:
-    """Of each group: its mean ``position``, its ``size``, and groups × outputs of the rest.
-
-    The ``interval`` is two standard errors either side of what was observed.
-    """
-
-    position: Floats
-    size: NDArray[np.intp]
-    observed: Floats
-    expected: Floats
-    interval: tuple[Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,41 +80,7 @@ class ShownRows:
         assert self.outcome is not None
         return self.model.family.observed_and_expected(self.outcome, self.etas)
 
-    @cached_property
-    def _information(self) -> Floats:
-        """What each band gets as much of: it takes many rows to see a very rare event."""
-        if not self.model.family.predicts_probabilities:
-            return np.ones(len(self.weights))
-        expected = self.observed_and_expected[1]
-        return np.sqrt((expected * (1 - expected)).sum(axis=1))
-
-    def grouped(self, position: Floats, count: int | None = None) -> Groups:
+    def grouped(self, position: Floats, count: int | None = None) -> Bands:
         """Average in this many bands of a position, or else at each of its values, but NaN."""
-        rows = np.flatnonzero(np.isfinite(position))
-        keys: NDArray = position[rows]
-        weights = self.weights[rows]
-        if count and len(np.unique(keys)) > count:
-            order = np.argsort(keys, kind="stable")
-            passed = np.cumsum(self._information[rows][order])
-            cuts = keys[order][np.searchsorted(passed, np.arange(1, count) / count * passed[-1])]
-            keys = np.searchsorted(cuts, keys)
-        group = np.unique(keys, return_inverse=True)[1]
-        shares = weights / np.bincount(group, weights)[group]
-
-        def summed(values: Floats) -> Floats:
-            return np.column_stack([np.bincount(group, column) for column in values.T])
-
-        observed, expected = (part[rows] * shares[:, None] for part in self.observed_and_expected)
-        mean = summed(observed)
-        margin = 2 * np.sqrt(summed((observed - expected) ** 2))
-        low, high = mean - margin, mean + margin
-        if not self.model.family.least_squares:
-            low = np.maximum(low, 1e-6 * mean)
-        if self.model.family.predicts_probabilities:
-            # A band of one outcome has no spread of its own, and gets the rule of three.
-            mean = np.minimum(mean, 1)
-            three = 3 * summed(shares[:, None] ** 2)
-            low = np.where(mean > 1 - 1e-9, np.maximum(1 - three, 0), low)
-            high = np.minimum(np.where(mean == 0, three, high), 1)
-        middle = summed((position[rows] * shares)[:, None])[:, 0]
-        return Groups(middle, np.bincount(group), mean, summed(expected), (low, high))
+        compared = self.observed_and_expected
+        return actual_against_expected(self.model.family, compared, self.weights, position, count)

@@ -8,9 +8,8 @@ import numpy as np
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import MISSING, Variable, exact_text
 from hstd_r.design.frames import Floats
-from hstd_r.postfit.effects import training_range
-from hstd_r.reporting.plots.sweeps import Sweep
-from hstd_r.reporting.shares import Marginal, Shares
+from hstd_r.postfit.domains import Domain, empty_cells
+from hstd_r.reporting.shares import Shares
 from hstd_r.reporting.text import shortened
 
 CURVED = "~"
@@ -31,20 +30,19 @@ def shape(shares: Shares, part: int, output: int, most: int | None = None) -> st
     parts = shares.parts
     if parts.is_pair[part]:
         return _of_pair(shares, part, output)
-    terms = shares.active_terms(part, output)
-    if not terms.size:
+    [domain] = shares.domains(part)
+    forms = shares.forms(part, output, domain)
+    if not forms.size:
         return "only through its pairs"
-    sweep = shares.marginal(parts.sources[part, 0]).sweep
 
     def curve(positions: np.ndarray) -> Floats:
-        return parts.values(part, output, sweep.encoded(positions))
+        return parts.values(part, output, domain.encoded(positions))
 
-    forms = shares.model.encoding.forms[tm.columns_in(terms)]
-    if sweep.raw_levels is not None:
-        return _of_levels(sweep, with_missing(sweep.positions, forms), curve, most)
-    said = [_of_number(shares, sweep, curve, forms)] if (forms != MISSING).any() else []
+    if not domain.is_range:
+        return _of_levels(domain, with_missing(domain.positions, forms), curve, most)
+    said = [_of_number(domain, curve, forms)] if (forms != MISSING).any() else []
     if MISSING in forms:
-        guard = sweep.variable.guard
+        guard = domain.variable.guard
         assert guard is not None and isinstance(guard.fill, float)
         filled, missing = curve(np.array([guard.fill, np.nan]))
         said.append(f"missing: {signed(missing - filled)} against {_cut(guard.fill)}")
@@ -64,9 +62,9 @@ def signed(value: float) -> str:
     return f"{rounded:+,.0f}" if 1e3 <= abs(rounded) < 1e10 else f"{rounded:+.3g}"
 
 
-def _of_levels(sweep: Sweep, positions: np.ndarray, curve: _Curve, most: int | None) -> str:
+def _of_levels(domain: Domain, positions: np.ndarray, curve: _Curve, most: int | None) -> str:
     """Name each level's difference from the reference, with levels that are alike together."""
-    reference = sweep.usual
+    reference = domain.base
     levels = positions[positions != reference]
     values = curve(np.append(levels, reference))
     changes = values[:-1] - values[-1]
@@ -81,32 +79,32 @@ def _of_levels(sweep: Sweep, positions: np.ndarray, curve: _Curve, most: int | N
         shown = shown[np.argsort(-changes[shown], kind="stable")]
     said = []
     for change, alike in itertools.groupby(shown, lambda k: signed(changes[k])):
-        said.append(f"{', '.join(_level(sweep, levels[k]) for k in alike)}: {change}")
+        said.append(f"{', '.join(_level(domain, levels[k]) for k in alike)}: {change}")
     if (rest := np.delete(changes, shown)).size:
         span = " to ".join(dict.fromkeys([signed(rest.min()), signed(rest.max())]))
         said.append(f"{len(rest):,} other{'s' if len(rest) > 1 else ''}: {span}")
-    return f"against {_level(sweep, reference)}; {'; '.join(said)}"
+    return f"against {_level(domain, reference)}; {'; '.join(said)}"
 
 
-def _level(sweep: Sweep, position: float) -> str:
-    if sweep.raw_levels is None and not np.isnan(position):
+def _level(domain: Domain, position: float) -> str:
+    if domain.is_range and not np.isnan(position):
         return _cut(position)
-    return shortened(sweep.written(position), _NAME_CELLS)
+    return shortened(domain.written(position), _NAME_CELLS)
 
 
-def _of_number(shares: Shares, sweep: Sweep, curve: _Curve, forms: np.ndarray) -> str:
+def _of_number(domain: Domain, curve: _Curve, forms: np.ndarray) -> str:
     """Give the slope of each piece, which runs from a knot or a turning point to the next."""
-    low, high = training_range(shares.model.polynomial, sweep.source)
-    cuts = [low, *(knot for knot in knots(sweep.variable, forms) if low < knot < high), high]
+    low, high = domain.ends
+    cuts = [low, *(knot for knot in knots(domain.variable, forms) if low < knot < high), high]
     noise = _ROUNDING * np.ptp(curve(np.linspace(low, high, _POINTS)))
     turns = [turn for ends in itertools.pairwise(cuts) for turn in _turns(curve, *ends, noise)]
-    if len(cuts) == 2 and not turns and not _exact_slope(sweep.variable, curve, low, high, noise):
+    if len(cuts) == 2 and not turns and not _exact_slope(domain.variable, curve, low, high, noise):
         # One mean slope would hide that this is a curve.
-        quartiles = np.quantile(shares.marginal(sweep.source).known, [0.25, 0.75])
-        turns = (quartiles if sweep.quantiles is None else sweep.quantiles[[2, 4]]).tolist()
-    rounded = [_rounded(sweep, turn) for turn in turns]
+        quartiles = np.quantile(domain.slices, [0.25, 0.75])
+        turns = (quartiles if domain.quantiles is None else domain.quantiles[[2, 4]]).tolist()
+    rounded = [_rounded(domain, turn) for turn in turns]
     cuts = sorted({*cuts, *(turn for turn in rounded if low < turn < high)})
-    cuts = _main_cuts(cuts, curve, shares.marginal(sweep.source).known)
+    cuts = _main_cuts(cuts, curve, domain.slices)
 
     slopes = np.diff(curve(np.array(cuts))) / np.diff(cuts)
     step = 1.0
@@ -115,7 +113,7 @@ def _of_number(shares: Shares, sweep: Sweep, curve: _Curve, forms: np.ndarray) -
     unit = "a unit" if step == 1 else f"per {step:,.10g}"
     pieces = []
     for ends, slope in zip(itertools.pairwise(cuts), slopes, strict=True):
-        exact = _exact_slope(sweep.variable, curve, *ends, noise)
+        exact = _exact_slope(domain.variable, curve, *ends, noise)
         change, own_unit = exact or (slope, None)
         size = f"{'' if exact else CURVED}{signed(change if own_unit else change * step)}"
         pieces.append((size, own_unit or unit) if change else ("flat", ""))
@@ -185,10 +183,9 @@ def _exact_slope(
     return None
 
 
-def _rounded(sweep: Sweep, position: float) -> float:
-    is_whole = sweep.quantiles is not None and not (sweep.quantiles % 1).any()
-    position = float(sweep.written(position))
-    return float(round(position)) if is_whole else position
+def _rounded(domain: Domain, position: float) -> float:
+    position = float(domain.written(position))
+    return float(round(position)) if domain.looks_whole else position
 
 
 def _cut(position: float) -> str:
@@ -198,16 +195,15 @@ def _cut(position: float) -> str:
 def _of_pair(shares: Shares, part: int, output: int) -> str:
     """Tell the largest difference that one variable makes to a usual step in the other."""
     parts = shares.parts
-    marginals = [shares.marginal(source) for source in parts.sources[part]]
-    sweeps = [marginal.sweep for marginal in marginals]
+    domains = shares.domains(part)
     # A hinge far out can leave a pair flat over the usual values.
     for reach in (0.1, 0.0):
-        points = [usual_positions(shares, part, output, one, reach) for one in marginals]
-        encoded = [sweep.encoded(at) for sweep, at in zip(sweeps, points, strict=True)]
+        points = [usual_positions(shares, part, output, one, reach) for one in domains]
+        encoded = [domain.encoded(at) for domain, at in zip(domains, points, strict=True)]
         grid = parts.values(part, output, *encoded)
         if np.ptp(grid - grid[0], axis=1).max() > _ROUNDING * np.abs(grid).max():
             break
-    seen = np.where(empty_cells(shares, sweeps, points), np.nan, grid)
+    seen = np.where(empty_cells(domains, points), np.nan, grid)
     steps = seen[:, None] - seen[None]
     sizes = np.nan_to_num(np.fmax.reduce(steps, axis=2) - np.fmin.reduce(steps, axis=2))
     if not sizes.max() > _ROUNDING * np.abs(grid).max():
@@ -219,9 +215,11 @@ def _of_pair(shares: Shares, part: int, output: int) -> str:
     change = step[columns[1]] - step[columns[0]]
     ends = [points[0][rows], points[1][columns]]
     # A step along a number is easier to picture than one between levels, and few levels than many.
-    order = sorted((0, 1), key=lambda side: len(sweeps[side].levels or ()))
-    first, second = (shortened(sweeps[side].name, _NAME_CELLS) for side in order)
-    (start, end), (there, here) = ([_level(sweeps[k], at) for at in ends[k]] for k in order)
+    order = sorted(
+        (0, 1), key=lambda side: 0 if domains[side].is_range else len(domains[side].positions)
+    )
+    first, second = (shortened(domains[side].name, _NAME_CELLS) for side in order)
+    (start, end), (there, here) = ([_level(domains[k], at) for at in ends[k]] for k in order)
     size = f"{signed(abs(change)).lstrip('+')} {'more' if change > 0 else 'less'}"
     return f"{first} from {start} to {end} adds {size} at {second} = {here} than at {there}"
 
@@ -233,39 +231,25 @@ def _first_greatest(values: Floats) -> int:
 
 
 def usual_positions(
-    shares: Shares, part: int, output: int, marginal: Marginal, reach: float = 0.1
+    shares: Shares, part: int, output: int, domain: Domain, reach: float = 0.1
 ) -> np.ndarray:
     """Return where to compare a variable of a pair.
 
     Those are a low, a middle and a high number, ``reach`` from the ends of its distribution, and
     missing if that has a term; or the commonest level with no term, and the levels with one.
     """
-    sweep = marginal.sweep
-    own = np.isin(sweep.columns, tm.columns_in(shares.active_terms(part, output)))
-    forms = sweep.encoding.forms[own]
-    if sweep.raw_levels is None:
-        quantiles = np.quantile(marginal.known, [reach, 0.5, 1 - reach])
+    forms = shares.forms(part, output, domain)
+    if domain.is_range:
+        quantiles = np.quantile(domain.slices, [reach, 0.5, 1 - reach])
         if not reach:
-            quantiles[[0, -1]] = training_range(shares.model.polynomial, sweep.source)
-        numbers = np.unique([_rounded(sweep, position) for position in quantiles])
+            quantiles[[0, -1]] = domain.ends
+        numbers = np.unique([_rounded(domain, position) for position in quantiles])
         if (forms == MISSING).all():
-            numbers = np.array([_rounded(sweep, quantiles[1])])
+            numbers = np.array([_rounded(domain, quantiles[1])])
         return with_missing(numbers.astype(np.float64), forms)
-    if len(sweep.positions) == 2:
-        return with_missing(sweep.positions, forms)
-    common = sweep.positions[np.argsort(-marginal.weights[sweep.positions], kind="stable")]
-    has_term = marginal.encoded[common][:, own].any(axis=1)
+    if len(domain.positions) == 2:
+        return with_missing(domain.positions, forms)
+    common = domain.positions[np.argsort(-domain.weights[domain.positions], kind="stable")]
+    own = np.isin(domain.columns, tm.columns_in(shares.active_terms(part, output)))
+    has_term = domain.encoded(common)[:, own].any(axis=1)
     return np.concatenate([common[~has_term][:1], common[has_term][:_MAX_COMPARED]])
-
-
-def empty_cells(shares: Shares, sweeps: list[Sweep], points: list[np.ndarray]) -> np.ndarray:
-    """Mark the combinations of two variables' positions that are known to have had no row."""
-    coverage = shares.model.coverage
-    left, right = sweeps
-    unknown = coverage is None or np.isnan(np.concatenate(points)).any()
-    if unknown or left.raw_levels is None or right.raw_levels is None:
-        return np.zeros((len(points[0]), len(points[1])), bool)
-    assert coverage is not None
-    sizes = len(left.raw_levels), len(right.raw_levels)
-    empty = coverage.empty_cells((left.source, right.source), sizes)
-    return empty[np.ix_(left.codes[points[0]], right.codes[points[1]])]

@@ -1,8 +1,7 @@
 """How much of the variation in a fit each variable, and each pair of variables, accounts for."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from statistics import NormalDist
+from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,36 +9,12 @@ from numpy.typing import NDArray
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import LOG
 from hstd_r.design.frames import Floats
-from hstd_r.model.coverage import SHARES
 from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.domains import Domain
 from hstd_r.postfit.parts import Parts
-from hstd_r.reporting.plots.sweeps import Sweep, sweep_of
 
-_STEPS = (np.arange(200) + 0.5) / 200
 # A coefficient this small beside the largest is the rounding that centring leaves.
 _ROUNDING = 1e-10
-
-
-@dataclass(frozen=True, eq=False)
-class Marginal:
-    """A variable's training distribution, as far as the model knows it; a factor's is exact.
-
-    The ``positions`` are those of the `Sweep`, and NaN stands for a missing number.
-    """
-
-    sweep: Sweep
-    positions: np.ndarray
-    weights: Floats
-
-    @cached_property
-    def encoded(self) -> Floats:
-        """The variable's encoded columns at each position."""
-        return self.sweep.encoded(self.positions)
-
-    @property
-    def known(self) -> Floats:
-        """A number's positions that are not missing, which all have the same weight."""
-        return self.positions[np.isfinite(self.positions)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +22,6 @@ class Shares:
     """A model's parts, and their sizes. The arrays are parts × outputs."""
 
     parts: Parts
-    _marginals: dict[int, Marginal] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: FittedModel) -> "Shares":
@@ -59,11 +33,18 @@ class Shares:
         """The model that is split."""
         return self.parts.model
 
-    def marginal(self, source: int) -> Marginal:
-        """Return the distribution of a column of X."""
-        if source not in self._marginals:
-            self._marginals[source] = _marginal(self.model, sweep_of(self.model, source))
-        return self._marginals[source]
+    @cached_property
+    def _domains(self) -> dict[int, Domain]:
+        return {domain.source: domain for domain in Domain.in_use(self.model)}
+
+    def domains(self, part: int) -> list[Domain]:
+        """Return a part's variable, or the two of a pair."""
+        return [self._domains[j] for j in dict.fromkeys(self.parts.sources[part].tolist())]
+
+    def forms(self, part: int, output: int, domain: Domain) -> np.ndarray:
+        """Return the forms that one variable has in a part's terms that count."""
+        columns = np.intersect1d(domain.columns, tm.columns_in(self.active_terms(part, output)))
+        return self.model.encoding.forms[columns]
 
     @cached_property
     def is_active(self) -> NDArray[np.bool_]:
@@ -140,54 +121,21 @@ class Shares:
         """Return about what share the variables' own parts have beyond their best lines."""
         total = 0.0
         for part in np.flatnonzero(~self.parts.is_pair).tolist():
-            marginal = self.marginal(self.parts.sources[part, 0])
-            if marginal.sweep.raw_levels is not None or not self.is_curved(part, output):
+            [domain] = self.domains(part)
+            if not domain.is_range or not self.is_curved(part, output):
                 continue
             values, weights = self._over_marginals(part, output)
             whole = weights @ (values - weights @ values) ** 2
-            known = np.isfinite(marginal.positions)
+            known = np.isfinite(domain.support)
             weights = weights[known]
-            x, y = (
-                v[known] - np.average(v[known], 0, weights) for v in (marginal.positions, values)
-            )
+            x, y = (v[known] - np.average(v[known], 0, weights) for v in (domain.support, values))
             if whole > 0 and x.any():
                 left = y - x * (weights @ (x * y)) / (weights @ x**2)
                 total += self.shares[part, output] * (weights @ left**2) / whole
         return total
 
     def _over_marginals(self, part: int, output: int) -> tuple[Floats, Floats]:
-        marginals = [self.marginal(j) for j in dict.fromkeys(self.parts.sources[part].tolist())]
-        values = self.parts.values(part, output, *(one.encoded for one in marginals))
-        weights = marginals[0].weights
-        if len(marginals) == 2:
-            weights = np.outer(weights, marginals[1].weights)
+        domains = self.domains(part)
+        values = self.parts.values(part, output, *(one.encoded(one.support) for one in domains))
+        weights = reduce(np.outer, [one.weights for one in domains])
         return values.ravel(), weights.ravel()
-
-
-def _marginal(model: FittedModel, sweep: Sweep) -> Marginal:
-    first = sweep.columns[0]
-    low, high = model.polynomial.ranges[::2, first]
-    mean = model.means[first]
-    variable = sweep.encoding.variables[0]
-    if variable.levels is not None:
-        levels = np.arange(len(variable.levels))
-        encoded = sweep.encoded(levels)
-        weights = encoded @ model.means[sweep.columns]
-        # The levels with no column have the same values, and so may share their rows in any way.
-        others = np.flatnonzero(~encoded.any(axis=1))
-        others = others[np.argsort(~np.isin(others, sweep.positions), kind="stable")]
-        weights[others[:1]] = max(1 - weights.sum(), 0.0)
-        return Marginal(sweep, levels, weights)
-    if sweep.raw_levels is not None:
-        return Marginal(sweep, np.arange(2), np.array([high - mean, mean - low]) / (high - low))
-    if sweep.quantiles is None:
-        spread = model.basis.scale[first] if model.basis.hierarchical else (high - low) / 5
-        scores = np.array([NormalDist().inv_cdf(step) for step in _STEPS])
-        positions = (mean + spread * scores).clip(low, high)
-    else:
-        positions = np.interp(_STEPS, SHARES, sweep.quantiles)
-    missing = variable.guard.missing / model.rows if variable.guard else 0.0
-    weights = np.full(len(_STEPS), (1 - missing) / len(_STEPS))
-    if missing:
-        return Marginal(sweep, np.append(positions, np.nan), np.append(weights, missing))
-    return Marginal(sweep, positions, weights)

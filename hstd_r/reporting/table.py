@@ -8,8 +8,7 @@ import pandas as pd
 from hstd_r.design import terms as tm
 from hstd_r.design.terms import INTERCEPT
 from hstd_r.messages import counted
-from hstd_r.model.fitted import FittedModel, term_table
-from hstd_r.model.searches import Reduction
+from hstd_r.model.fitted import FittedModel, Reduction, term_table
 from hstd_r.reporting import facts
 from hstd_r.reporting.by_variable import Reading
 from hstd_r.reporting.facts import alias_notes, guard_notes

@@ -12,10 +12,10 @@ from hstd_r.design.frames import Floats
 from hstd_r.families.known import stored_family
 from hstd_r.model.coverage import SHARES, Coverage
 from hstd_r.model.diagnostics import Aliases
-from hstd_r.model.fitted import FittedDesign, FittedModel
+from hstd_r.model.fitted import FittedDesign, FittedModel, Reduction
 from hstd_r.model.lasso_path import LassoPath
 from hstd_r.model.moments import Moments, covariance_pairs
-from hstd_r.model.searches import Moves, Reduction, Search, ShimGrid
+from hstd_r.model.searches import Moves, Search, ShimGrid
 from hstd_r.storage.json_values import decode, encode, is_storable
 
 _OPTIONAL_KEYS = ("missing_level", "order", "is_quoted", "cuts", "piece_scale", "reference")

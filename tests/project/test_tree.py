@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 import sys
+from graphlib import TopologicalSorter
 
 import jinja2
 import yaml
@@ -27,16 +28,21 @@ PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PROJECT = PYPROJECT["project"]
 
 
+def imported_by(path):
+    """Yield the full name of all that a source file imports, also in functions."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, path
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imports():
-    """Yield each source file's layer with each module that it imports, also in functions."""
+    """Yield each source file's layer with each name that it imports."""
     for path in (ROOT / "hstd_r").rglob("*.py"):
         layer = path.relative_to(ROOT / "hstd_r").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((layer, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert node.level == 0, path
-                yield from ((layer, f"{node.module}.{alias.name}") for alias in node.names)
+        yield from ((layer, name) for name in imported_by(path))
 
 
 def test_imports_run_downward():
@@ -48,6 +54,35 @@ def test_imports_run_downward():
             target = target if target in LAYERS else "inference"
             assert LAYERS.index(target) >= LAYERS.index(layer), (layer, module)
             assert (layer, target) != ("design", "bridge"), module
+
+
+def module_graph():
+    """Map each module to those of the package that it imports, also in functions and for types."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "hstd_r").rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for name in imported_by(path):
+            graph[module] |= {name if name in paths else name.rpartition(".")[0]} & paths.keys()
+    return graph
+
+
+def test_no_modules_import_each_other():
+    # A CycleError names the modules.
+    TopologicalSorter(module_graph()).prepare()
+
+
+def test_only_the_page_imports_from_the_plots():
+    plots = "hstd_r.reporting.plots"
+    users = {
+        module
+        for module, imported in module_graph().items()
+        if module.startswith("hstd_r.reporting") and not module.startswith(plots)
+        if any(name.startswith(plots) for name in imported)
+    }
+    assert users == {"hstd_r.reporting.page"}
 
 
 def test_every_folder_is_a_layer():

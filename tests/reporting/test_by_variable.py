@@ -12,10 +12,10 @@ from sklearn.linear_model import LinearRegression, Ridge
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, HierarchicalSelector, load
 from hstd_r.estimators.base import fitted_model
+from hstd_r.postfit.domains import Domain
 from hstd_r.reporting import findings
 from hstd_r.reporting.by_variable import variable_table
 from hstd_r.reporting.plots.shapes import plot_shapes
-from hstd_r.reporting.plots.sweeps import sweep
 from hstd_r.reporting.text import width
 from tests.postfit.test_explain import OLD, RAW, X, Y
 from tests.reporting.test_page import Page
@@ -145,8 +145,8 @@ def test_a_reduced_model_shows_its_terms_too_and_counts_a_factor_once(tmp_path):
     assert re.search(r"up to \d+: \+[\d.]+ a unit; above: flat", variables)
     assert terms.count("town[") == 6
     assert "summary() has them all" in notes
-    along = sweep(fitted_model(model), "town")
-    assert along.written(along.usual) == reference
+    along = Domain.named(fitted_model(model), "town")
+    assert along.written(along.base) == reference
     page = Page(model, tmp_path)
     assert {"The held-out loss at each size", "The coefficient path"} <= page.pictures.keys()
     assert set(model.coef_.index) <= set(page.text)

@@ -2,33 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Polynomial
 from hstd_r.design.encoding import BOOLEAN_LEVELS, Variable
 from hstd_r.design.frames import Floats
 from hstd_r.design.spelling import level_text, unused_name
-from hstd_r.families.base import Family
+from hstd_r.families.base import Link
 from hstd_r.model.fitted import FittedModel
 
 # A column this many of its own widths from 0 would cost four digits or more, and so is centred.
 _FAR = 1e4
 _FAR_IN_A_PRODUCT = 1e2
-
-
-class Link(Enum):
-    """How the prediction follows from the linear predictors."""
-
-    IDENTITY = auto()
-    LOG = auto()
-    LOGIT = auto()
-    SOFTMAX = auto()
-    ONE_VERSUS_REST = auto()
 
 
 class Column(NamedTuple):
@@ -126,7 +114,7 @@ def formula_of(model: FittedModel) -> Formula:
         intercept,
         _offsets(model, outputs),
         outputs,
-        _link(model.family),
+        model.family.link_kind if model.family.has_mean else Link.IDENTITY,
         largest_eta,
         summands / variation if variation else 1.0,
     )
@@ -180,24 +168,6 @@ def _offsets(model: FittedModel, outputs: list[str]) -> list[Offset]:
         names = outputs
     offsets = [Offset(Variable(name), k if outputs else 0) for k, name in enumerate(names)]
     return offsets + [Offset(Variable(name), 0, is_exposure=True) for name in exposures]
-
-
-def _link(family: Family) -> Link:
-    """Recognise the link by what the family makes of a row of predictors."""
-    if not family.has_mean:
-        return Link.IDENTITY
-    eta = np.linspace(0.5, 2, family.width)[None]
-    means = {
-        Link.IDENTITY: eta,
-        Link.LOG: np.exp(eta),
-        Link.LOGIT: special.expit(eta),
-        Link.SOFTMAX: special.softmax(eta),
-        Link.ONE_VERSUS_REST: special.expit(eta) / special.expit(eta).sum(),
-    }
-    for link, mean in means.items():
-        if np.allclose(family.mean(eta), mean):
-            return link
-    raise ValueError(f"The link of the {family.name} family cannot be exported. Use predict.")
 
 
 def known_levels(variable: Variable) -> tuple[str, ...]:

@@ -6,13 +6,12 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from hstd_r.design.frames import Floats
+from hstd_r.postfit.bands import band_count
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.canvas import literal, plain_logarithms
 from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.text import shortened, shortened_apart
 
-_ROWS_A_BAND = 20
-_MAX_BANDS = 10
 _EXTREMES = 25
 
 
@@ -25,7 +24,7 @@ def plot_residuals(rows: ShownRows, residuals: Floats, output: int, ax: Axes) ->
     canvas.prepared(ax).axhline(0, color=canvas.MUTED, linewidth=0.6)
     canvas.dots(ax, fitted[drawn], residuals[drawn], canvas.COLOURS[0], len(drawn))
     if family.least_squares:
-        groups = rows.grouped(fitted, _bands(rows))
+        groups = rows.grouped(fitted, band_count(len(rows.weights), 2))
         means = (groups.observed - groups.expected)[:, output]
         ax.plot(groups.position, means, color=canvas.COLOURS[1], marker="o", markersize=3)
     elif 0 < 30 * fitted.min() < fitted.max():
@@ -58,7 +57,7 @@ def plot_calibration(rows: ShownRows, ax: Axes) -> Axes:
     canvas.prepared(ax)
     for output, colour in enumerate(canvas.colours(family.width)):
         # A survival model expects more of a row that lived long, so its rows go by their risk.
-        groups = rows.grouped(family.mean(rows.etas)[:, output], _bands(rows))
+        groups = rows.grouped(family.mean(rows.etas)[:, output], band_count(len(rows.weights), 2))
         expected, observed = groups.expected[:, output], groups.observed[:, output]
         ax.plot(expected, observed, "o", color=colour, markersize=5)
         lower, upper = groups.interval
@@ -84,10 +83,6 @@ def plot_calibration(rows: ShownRows, ax: Axes) -> Axes:
     ax.set_xlabel(f"Expected {what}", **literal(what))
     ax.set_ylabel(f"Observed {what}", **literal(what))
     return ax
-
-
-def _bands(rows: ShownRows) -> int:
-    return int(np.clip(len(rows.weights) // _ROWS_A_BAND, 2, _MAX_BANDS))
 
 
 def _with_extremes(rows: ShownRows, residuals: Floats) -> np.ndarray:

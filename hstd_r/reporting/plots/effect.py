@@ -12,11 +12,12 @@ from matplotlib.patches import Patch
 from hstd_r.design.frames import Floats
 from hstd_r.messages import counted
 from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.domains import Domain
 from hstd_r.reporting.plots import canvas, marks
 from hstd_r.reporting.plots.canvas import literal, plain_logarithms, whole_numbers
-from hstd_r.reporting.plots.sweeps import Response, Sweep, importance, outputs_for, sweep
+from hstd_r.reporting.plots.response import Response, outputs_for
 from hstd_r.reporting.rows import ShownRows
-from hstd_r.reporting.text import shortened, wrapped
+from hstd_r.reporting.text import shortened, shortened_apart, wrapped
 
 _MAX_LEVELS = 20
 
@@ -35,26 +36,26 @@ def plot_effect(
     """Draw curves along a range, points along levels, or a surface over two ranges."""
     if isinstance(other, Axes):
         raise ValueError("other must be a column of X. Pass the axes by name, as ax=.")
-    sweeps = [sweep(model, name)] if other is None else [sweep(model, name), sweep(model, other)]
-    if other is not None and sweeps[0].name == sweeps[1].name:
+    domains = [Domain.named(model, one) for one in ([name] if other is None else [name, other])]
+    if other is not None and domains[0].name == domains[1].name:
         raise ValueError(f"name and other are both {name!r}. Leave other out to see its square.")
     # A range goes along x, so that the levels become curves.
-    sweeps.sort(key=lambda predictor: predictor.levels is not None)
+    domains.sort(key=lambda predictor: not predictor.is_range)
     outputs = outputs_for(model, output)
     limits = (_MAX_LEVELS, len(DASHES) if len(outputs) > 1 else len(canvas.COLOURS))
-    sweeps = [one.at_most(most, model) for one, most in zip(sweeps, limits, strict=False)]
-    response = Response(model, sweeps, outputs)
+    domains = [one.at_most(most) for one, most in zip(domains, limits, strict=False)]
+    response = Response(model, domains, outputs)
     grid = response.grid()
-    located = marks.Located.of(rows, sweeps) if rows else None
+    located = marks.Located.of(rows, domains) if rows else None
 
     ax = canvas.prepared(ax, (6.4, 4.2))
-    if is_surface := other is not None and sweeps[1].levels is None:
+    if is_surface := other is not None and domains[1].is_range:
         draw_surface(ax, response, grid, located)
-        _name(ax.yaxis, sweeps[1], 34)
+        _name(ax.yaxis, domains[1], 34)
     else:
         draw_curves(ax, response, grid, located)
-    _name(ax.xaxis, sweeps[0], 42)
-    remarks = [remark for one in sweeps if (remark := _remark(model, one))]
+    _name(ax.xaxis, domains[0], 42)
+    remarks = [remark for one in domains if (remark := _remark(one))]
     if empty := int(np.isnan(grid[..., 0]).sum()):
         remarks.append(f"{counted(empty, 'empty cell')} left out")
     has_dots = located and located.rows.outcome and model.family.least_squares and not is_surface
@@ -64,29 +65,34 @@ def plot_effect(
     return ax
 
 
-def _remark(model: FittedModel, predictor: Sweep) -> str:
+def _remark(predictor: Domain) -> str:
     name = shortened(predictor.name, 20)
-    levels = predictor.raw_levels
-    if not importance(model)[predictor.columns].any():
+    shown = predictor.positions
+    if not predictor.used.size:
         return f"{name} is not in the model"
-    if levels is not None and len(predictor.positions) < len(levels):
-        return f"{len(predictor.positions)} of the {len(levels)} levels of {name}"
-    return f"outliers of {name} left out" if predictor.is_cut else ""
+    if len(shown) < len(predictor.levels):
+        return f"{len(shown)} of the {len(predictor.levels)} levels of {name}"
+    is_cut = predictor.is_range and (shown[0] > predictor.ends[0] or shown[-1] < predictor.ends[1])
+    return f"outliers of {name} left out" if is_cut else ""
 
 
-def _name(axis: Any, predictor: Sweep, cells: int) -> None:
+def _level_names(predictor: Domain) -> list[str]:
+    return shortened_apart(map(predictor.written, predictor.positions), 20)
+
+
+def _name(axis: Any, predictor: Domain, cells: int) -> None:
     name = wrapped(predictor.name, cells)
     axis.set_label_text(name, **literal(name))
 
 
 def draw_curves(ax: Axes, response: Response, grid: Floats, located: marks.Located | None) -> None:
     """Draw a curve for each output and each level of the second predictor."""
-    along = response.sweeps[0]
+    along = response.domains[0]
     outputs = response.output_names
-    levels = [level for other in response.sweeps[1:] for level in other.levels or ()]
+    levels = [level for other in response.domains[1:] for level in _level_names(other)]
     curves = grid.reshape(len(grid), -1, grid.shape[-1])
     colours = canvas.colours(len(outputs or levels) or 1)
-    is_range = along.raw_levels is None
+    is_range = along.is_range
 
     def style(level: int, colour: Any) -> dict[str, Any]:
         # Levels that the model treats alike lie on one curve, and show through each other's gaps.
@@ -109,17 +115,17 @@ def draw_curves(ax: Axes, response: Response, grid: Floats, located: marks.Locat
             _fade_beyond(ax, line, located.along(level))
         if located and located.rows.outcome:
             marks.partial_residuals(ax, response, located, (level, output), colour, x, gap)
-    if along.levels is not None:
-        canvas.name_ticks(ax.xaxis, along.levels)
+    if not is_range:
+        canvas.name_ticks(ax.xaxis, _level_names(along))
         ax.set_xlim(-0.5, len(curves) - 0.5)
     elif located:
         marks.rug(ax, located, colours if levels and not outputs else None)
     else:
         marks.quantile_strip(ax, along, "x")
-    if along.quantiles is not None and is_range and not (along.quantiles % 1).any():
+    if along.looks_whole:
         whole_numbers(ax.xaxis)
 
-    title = shortened(response.sweeps[-1].name, 20)
+    title = shortened(response.domains[-1].name, 20)
     keys = [style(0 if outputs else j, colour) for j, colour in enumerate(colours)]
     if outputs:
         keys += [style(level, canvas.MUTED) for level in range(len(levels))]
@@ -156,7 +162,7 @@ def _response_axis(ax: Axes, response: Response) -> None:
 
 def draw_surface(ax: Axes, response: Response, grid: Floats, located: marks.Located | None) -> None:
     """Draw filled contours; for several outputs, the likeliest class or the lines of each."""
-    x, y = (sweep.positions for sweep in response.sweeps)
+    x, y = (domain.positions for domain in response.domains)
     if not response.output_names:
         _bands(ax, x, y, grid[:, :, 0], response)
     elif response.model.family.has_classes:
@@ -179,7 +185,7 @@ def draw_surface(ax: Axes, response: Response, grid: Floats, located: marks.Loca
             rasterized=len(up) > canvas.MAX_VECTORS,
         )
     else:
-        for one, axis in zip(response.sweeps, "xy", strict=True):
+        for one, axis in zip(response.domains, "xy", strict=True):
             marks.quantile_strip(ax, one, axis, "#b4bac2")
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
 

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from hstd_r.design.frames import Floats
+from hstd_r.postfit.bands import MAX_BANDS, band_count
+from hstd_r.postfit.domains import Domain
 from hstd_r.reporting.plots import canvas
-from hstd_r.reporting.plots.sweeps import Response, Sweep
+from hstd_r.reporting.plots.response import Response
 from hstd_r.reporting.rows import ShownRows
 
-_ROWS_A_BAND = 20
-_MAX_BANDS = 10
 _FEW = 5
 
 
@@ -24,25 +24,25 @@ class Located:
     """Rows, and their positions along each predictor of a plot: NaN if they are not in it."""
 
     rows: ShownRows
-    sweeps: list[Sweep]
+    domains: list[Domain]
     positions: Floats
 
     @classmethod
-    def of(cls, rows: ShownRows, sweeps: list[Sweep]) -> "Located":
+    def of(cls, rows: ShownRows, domains: list[Domain]) -> "Located":
         """Find the rows in a plot."""
-        positions = np.empty((len(sweeps), len(rows.weights)))
-        for j, sweep in enumerate(sweeps):
-            if (column := rows.column(sweep.source)) is None:
-                raise ValueError(f"X lacks the column {sweep.name!r}. Add it, or leave X out.")
-            positions[j] = sweep.locate(column)[rows.counted]
+        positions = np.empty((len(domains), len(rows.weights)))
+        for j, domain in enumerate(domains):
+            if (column := rows.column(domain.source)) is None:
+                raise ValueError(f"X lacks the column {domain.name!r}. Add it, or leave X out.")
+            positions[j] = domain.locate(column)[rows.counted]
         positions[:, np.isnan(positions).any(axis=0)] = np.nan
-        return cls(rows, sweeps, positions)
+        return cls(rows, domains, positions)
 
     def along(self, level: int) -> Floats:
         """Return the positions along x: NaN outside this level of any second predictor."""
-        if len(self.sweeps) == 1:
+        if len(self.domains) == 1:
             return self.positions[0]
-        is_in = self.positions[1] == self.sweeps[1].positions[level]
+        is_in = self.positions[1] == self.domains[1].positions[level]
         return np.where(is_in, self.positions[0], np.nan)
 
     @cached_property
@@ -50,8 +50,8 @@ class Located:
         """The rows that get a mark of their own: a sample, and a few from each part of the plot."""
         inside = np.flatnonzero(np.isfinite(self.positions[0]))
         parts = []
-        for sweep, at in zip(self.sweeps, self.positions[:, inside], strict=True):
-            parts.append(np.searchsorted(sweep.positions[:: 1 if sweep.levels else 8], at))
+        for domain, at in zip(self.domains, self.positions[:, inside], strict=True):
+            parts.append(np.searchsorted(domain.positions[:: 8 if domain.is_range else 1], at))
         firsts = pd.Series(inside).groupby(parts).head(_FEW).to_numpy()
         return np.union1d(np.intersect1d(self.rows.drawn, inside, assume_unique=True), firsts)
 
@@ -71,18 +71,18 @@ def rug(ax: Axes, located: Located, colours: list[Any] | None) -> None:
     along, *others = located.positions[:, located.drawn]
     colour: Any = canvas.MUTED
     if colours:
-        colour = [colours[j] for j in np.searchsorted(located.sweeps[1].positions, others[0])]
+        colour = [colours[j] for j in np.searchsorted(located.domains[1].positions, others[0])]
     ticks = [[(x, 0), (x, 0.03)] for x in along]
     style: dict[str, Any] = {"color": colour, "linewidth": 0.6, "alpha": 0.5, "label": "_rug"}
     style |= {"transform": ax.get_xaxis_transform(), "rasterized": len(ticks) > canvas.MAX_VECTORS}
     ax.add_collection(LineCollection(ticks, **style), autolim=False)
 
 
-def quantile_strip(ax: Axes, sweep: Sweep, axis: str, colour: str = canvas.MUTED) -> None:
+def quantile_strip(ax: Axes, domain: Domain, axis: str, colour: str = canvas.MUTED) -> None:
     """Draw the middle 90% of the values as a line along an edge, and the middle half as a bar."""
-    if sweep.quantiles is None:
+    if domain.quantiles is None:
         return
-    spans = [[(sweep.quantiles[end], 0.02) for end in ends] for ends in ((1, -2), (2, -3))]
+    spans = [[(domain.quantiles[end], 0.02) for end in ends] for ends in ((1, -2), (2, -3))]
     strip = LineCollection(
         list(np.array(spans)[..., :: 1 if axis == "x" else -1]),
         transform=ax.get_xaxis_transform() if axis == "x" else ax.get_yaxis_transform(),
@@ -110,9 +110,9 @@ def partial_residuals(
     rows = located.rows
     family = response.model.family
     (level, output) = curve
-    sweep = response.sweeps[0]
+    domain = response.domains[0]
     along = located.along(level)
-    fixed = [other.positions[level] for other in response.sweeps[1:]]
+    fixed = [other.positions[level] for other in response.domains[1:]]
     if not (count := int(np.isfinite(along).sum())):
         return
 
@@ -125,7 +125,7 @@ def partial_residuals(
             heights = response.at(points, shift)[:, output]
         # A band with no event has no place on a logarithmic axis.
         heights[response.is_ratio & ~np.isfinite(shift[:, 0])] = np.nan
-        return np.interp(positions, sweep.positions, x), heights
+        return np.interp(positions, domain.positions, x), heights
 
     if family.least_squares:
         shown = np.isfinite(along) & ~located.far[:, response.outputs[output]]
@@ -133,14 +133,14 @@ def partial_residuals(
         across, up = placed(along[drawn], *(part[drawn] for part in rows.observed_and_expected))
         across += gap * np.random.default_rng(0).uniform(-0.45, 0.45, len(drawn))
         canvas.dots(ax, across, up, colour, len(located.drawn), label="_partial residuals")
-        if fixed or sweep.raw_levels is not None:
+        if fixed or not domain.is_range:
             return
-    bands = int(np.clip(count // _ROWS_A_BAND, 1, _MAX_BANDS // (1 + len(fixed))))
-    groups = rows.grouped(along, bands if sweep.raw_levels is None else None)
-    middles = groups.position if sweep.raw_levels is None else groups.position.round()
+    bands = band_count(count, most=MAX_BANDS // (1 + len(fixed)))
+    groups = rows.grouped(along, bands if domain.is_range else None)
+    middles = groups.position if domain.is_range else groups.position.round()
     across, up = placed(middles, groups.observed, groups.expected)
     across[groups.size < _FEW] = up[groups.size < _FEW] = np.nan
-    size = 22 if sweep.raw_levels is None else 80
+    size = 22 if domain.is_range else 80
     ax.scatter(across, up, size, "white", edgecolors=colour, zorder=2.5, label="_bands")
     if family.width == 1:
         low, high = (placed(middles, end, groups.expected)[1] for end in groups.interval)

@@ -12,9 +12,9 @@ from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.design.terms import term_labels
 from hstd_r.messages import counted
-from hstd_r.model.fitted import FittedModel
+from hstd_r.model.fitted import FittedModel, Reduction
 from hstd_r.model.lasso_path import LassoPath
-from hstd_r.model.searches import Moves, Penalised, Reduction, ShimGrid
+from hstd_r.model.searches import Moves, Penalised, ShimGrid
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.canvas import literal, plain_logarithms
 from hstd_r.reporting.text import shortened_apart

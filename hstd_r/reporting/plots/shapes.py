@@ -7,17 +7,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hstd_r.design import terms as tm
 from hstd_r.design.encoding import MISSING
 from hstd_r.design.frames import Floats
 from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.domains import Domain, empty_cells
 from hstd_r.reporting.facts import percent
 from hstd_r.reporting.plots import canvas, marks
 from hstd_r.reporting.plots.canvas import literal
 from hstd_r.reporting.plots.effect import DASHES
-from hstd_r.reporting.plots.sweeps import Sweep, outputs_for
+from hstd_r.reporting.plots.response import outputs_for
 from hstd_r.reporting.rows import ShownRows
-from hstd_r.reporting.shapes import empty_cells, knots, usual_positions, with_missing
+from hstd_r.reporting.shapes import knots, usual_positions, with_missing
 from hstd_r.reporting.shares import Shares
 from hstd_r.reporting.text import shortened, shortened_apart
 
@@ -87,33 +87,31 @@ def _response(model: FittedModel, output: int) -> str:
 
 def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | None) -> None:
     parts = shares.parts
-    marginals = [shares.marginal(j) for j in dict.fromkeys(parts.sources[part].tolist())]
-    columns = tm.columns_in(shares.active_terms(part, output))
-    sweeps = [marginal.sweep for marginal in marginals]
-    forms = [sweep.encoding.forms[np.isin(sweep.columns, columns)] for sweep in sweeps]
+    domains = shares.domains(part)
+    forms = [shares.forms(part, output, domain) for domain in domains]
     # A range goes along x, or else the factor with more levels; the other variable gives curves.
-    room = [len(s.positions) * (f != MISSING).any() for s, f in zip(sweeps, forms, strict=True)]
+    room = [len(d.positions) * (f != MISSING).any() for d, f in zip(domains, forms, strict=True)]
     side = int(np.argmax(room))
-    along = sweeps[side]
+    along = domains[side]
     points = [_positions(along, forms[side])]
     if parts.is_pair[part]:
-        others = usual_positions(shares, part, output, marginals[1 - side])
-        others = others if len(others) > 1 else sweeps[1 - side].positions[[0, -1]]
+        others = usual_positions(shares, part, output, domains[1 - side])
+        others = others if len(others) > 1 else domains[1 - side].positions[[0, -1]]
         points.insert(1 - side, others)
-    encoded = [sweep.encoded(at) for sweep, at in zip(sweeps, points, strict=True)]
+    encoded = [domain.encoded(at) for domain, at in zip(domains, points, strict=True)]
     heights = parts.values(part, output, *encoded) - shares.mean(part, output)
     if parts.is_pair[part]:
-        heights[empty_cells(shares, sweeps, points)] = np.nan
+        heights[empty_cells(domains, points)] = np.nan
     curves = (heights.T if side else heights).reshape(len(points[side]), -1)
     drawn = _furthest(curves.T, _MAX_CURVES)
     name = shortened(along.name, 24)
-    if along.raw_levels is None:
+    if along.is_range:
         handles = _curves(ax, along, points[side], curves[:, drawn], rows)
     else:
         handles = _levels(ax, along, points[side], curves[:, drawn])
         name += f" ({_MAX_LEVELS} of {len(curves):,} levels)" if len(curves) > _MAX_LEVELS else ""
     if parts.is_pair[part]:
-        other = sweeps[1 - side]
+        other = domains[1 - side]
         names = [other.written(at) for at in points[1 - side][drawn]]
         canvas.legend(ax, handles, shortened_apart(names, 15), shortened(other.name, 18), True)
     ax.axhline(0, color=canvas.FAINT, linewidth=0.8, zorder=1)
@@ -124,11 +122,11 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     ax.set_title(title, loc="left", fontsize="medium", **literal(title))
 
 
-def _positions(sweep: Sweep, forms: np.ndarray) -> np.ndarray:
+def _positions(domain: Domain, forms: np.ndarray) -> np.ndarray:
     """Return the levels, or a range with its corners and then NaN if missing has a term."""
-    positions = sweep.positions
-    if sweep.raw_levels is None:
-        corners = np.clip(knots(sweep.variable, forms), positions[0], positions[-1])
+    positions = domain.positions
+    if domain.is_range:
+        corners = np.clip(knots(domain.variable, forms), positions[0], positions[-1])
         positions = np.union1d(positions, corners)
     return with_missing(positions, forms)
 
@@ -138,7 +136,9 @@ def _furthest(rows: Floats, count: int) -> np.ndarray:
     return np.sort(np.argsort(-np.nan_to_num(np.abs(rows)).max(axis=1), kind="stable")[:count])
 
 
-def _curves(ax: Axes, along: Sweep, x: Floats, curves: Floats, rows: ShownRows | None) -> list[Any]:
+def _curves(
+    ax: Axes, along: Domain, x: Floats, curves: Floats, rows: ShownRows | None
+) -> list[Any]:
     low, high = along.positions[[0, -1]]
     beyond = high + 0.1 * (high - low)
     handles = []
@@ -155,12 +155,12 @@ def _curves(ax: Axes, along: Sweep, x: Floats, curves: Floats, rows: ShownRows |
         marks.quantile_strip(ax, along, "x")
     # A timestamp's ticks are long.
     ax.locator_params(axis="x", nbins=2 if abs(low) > 1000 * (high - low) else 5)
-    if along.quantiles is not None and not (along.quantiles % 1).any():
+    if along.looks_whole:
         canvas.whole_numbers(ax.xaxis)
     return handles
 
 
-def _levels(ax: Axes, along: Sweep, levels: np.ndarray, curves: Floats) -> list[Any]:
+def _levels(ax: Axes, along: Domain, levels: np.ndarray, curves: Floats) -> list[Any]:
     shown = _furthest(curves, _MAX_LEVELS)
     if len(curves) > _MAX_LEVELS:
         shown = shown[np.argsort(np.nan_to_num(curves[shown, -1]), kind="stable")]
