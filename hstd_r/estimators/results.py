@@ -186,7 +186,7 @@ class HierarchicalModel(BaseHierarchical):
             The rows to average over.
         by : str or array of shape (rows,)
             A column of X, or a label for each row, to average within. A numeric predictor with more
-            than six values is cut at its quartiles.
+            than six values is cut at its weighted quartiles.
         y : Series or array of shape (rows,)
             The response of rows that played no part in the selection. The effects are then those
             of `refit`, and have intervals.
@@ -228,9 +228,9 @@ class HierarchicalModel(BaseHierarchical):
         pandas.Series
             By column, with a name that sums up ``attrs``: the ``shape`` of the linear predictor
             (peak, bowl, ridge, saddle or plane), the numbers that are ``on_bound``, the
-            ``prediction`` with no offset, the ``unused`` columns, which get their mean or first
-            level, and whether the search was ``exhaustive``. If too many predictors are linked for
-            that, it is the best of 1,000 local searches.
+            ``prediction`` with no offset, the ``unused`` columns, which get their reference level
+            or their mean (under the guard, median), and whether the search was ``exhaustive``. If
+            too many predictors are linked for that, it is the best of 1,000 local searches.
         """
         return optimum(fitted_model(self), goal, bounds)
 

@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import MISSING_LEVEL, Encoding, Variable
+from hstd_r.design.encoding import Encoding, Variable
+from hstd_r.design.forms import MISSING_LEVEL
 from hstd_r.design.frames import Floats, raw_numbers
 from hstd_r.design.terms import column_label
 from hstd_r.messages import suggestion

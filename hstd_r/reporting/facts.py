@@ -116,10 +116,8 @@ def percent(share: float) -> str:
 def alias_notes(model: FittedModel) -> list[str]:
     """Return a line for each selected term that has aliases; none if no term has."""
     aliases = alias_labels(model)
-    notes = []
-    for term, others in list(aliases.items())[:_MAX_LINES]:
-        rest = f" and {len(others) - _MAX_ALIASES:,} more" if len(others) > _MAX_ALIASES else ""
-        notes.append(printable(f"{term} is aliased with {', '.join(others[:_MAX_ALIASES])}{rest}."))
+    shown = list(aliases)[:_MAX_LINES]
+    notes = [printable(f"{a} is aliased with {_some(aliases[a], _MAX_ALIASES)}.") for a in shown]
     if len(aliases) > _MAX_LINES:
         notes.append(f"{len(aliases) - _MAX_LINES:,} more terms have aliases; see summary().")
     return notes
@@ -142,23 +140,6 @@ def guard_notes(model: FittedModel, in_report: bool, has_terms: bool = True) -> 
         notes.append(
             f"The guard clips {len(numbers)} numbers, and fills in their medians where missing."
         )
-    notes += _unseen_notes(model, has_terms)
-    if lost := [
-        printable(v.name) for v in model.encoding.variables if v.guard and v.guard.left_out
-    ]:
-        notes.append(f"Left out: {_some(lost)}.")
-    where = "A table below tells" if in_report else "guards_ and the report tell"
-    return [*notes, f"{where} what the guard did to each column."]
-
-
-def _unseen_notes(model: FittedModel, has_terms: bool) -> list[str]:
-    """Say what a level that the fit did not see counts as."""
-    used = model.polynomial.used_variables
-    rules = []
-    if has_terms and any(v.levels and v.reference is None for v in used):
-        rules.append("level with no term, or an unseen one, has 0 in all its factor's columns.")
-    if any(v.guard and v.guard.reference is not None for v in used):
-        rules.append("level with no term, or an unseen one, counts as its factor's reference.")
     # Of two levels the guard fills in the commoner, which may have the column or be no reference.
     fills = [
         printable(column_label(one.name, fill))
@@ -166,10 +147,19 @@ def _unseen_notes(model: FittedModel, has_terms: bool) -> list[str]:
         if isinstance(fill := one.variable.guard and one.variable.guard.fill, str)
         and not fill == one.reference == one.variable.reference
     ]
-    if not fills:
-        return [f"A {rule}" for rule in rules]
-    first = f"In a factor of two levels, an unseen one counts as the commoner: {_some(fills)}."
-    return [first, *(f"In a longer factor, a {rule}" for rule in rules)]
+    if fills:
+        notes.append(f"Of two levels, the commoner stands in for an unseen one: {_some(fills)}.")
+    level = f"{'In a longer factor, a' if fills else 'A'} level with no term, or an unseen one,"
+    if has_terms and any(v.levels and v.reference is None for v in used):
+        notes.append(f"{level} has 0 in all its factor's columns.")
+    if any(v.guard and v.guard.reference is not None for v in used):
+        notes.append(f"{level} counts as its factor's reference.")
+    if lost := [
+        printable(v.name) for v in model.encoding.variables if v.guard and v.guard.left_out
+    ]:
+        notes.append(f"Left out: {_some(lost)}.")
+    where = "A table below tells" if in_report else "guards_ and the report tell"
+    return [*notes, f"{where} what the guard did to each column."]
 
 
 def guard_table(model: FittedModel) -> list[list[str]]:
@@ -226,6 +216,6 @@ def _fill(variable: Variable) -> str:
     return exact_text(variable.guard.fill)
 
 
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
-    return ", ".join(names[:_MAX_NAMED]) + more
+def _some(names: list[str], most: int = _MAX_NAMED) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import LOG
 from hstd_r.design.terms import column_label
 from hstd_r.messages import joined
 from hstd_r.model.fitted import FittedModel
@@ -169,18 +168,14 @@ def how_large(model: FittedModel, table: pd.DataFrame | None, rows: ShownRows | 
             told.append(f"{_change(row, step)} {step.words}{beside}")
     verb = "changes by" if model.family.has_intercept else "is"
     said = [f"On average, the {what} {verb} {joined(told)}."] if told else []
-    if told and (curved := [j for j in singles[:_MAX_TOLD] if _is_curved(model, j)]):
+    shares = Shares.of(model)
+    cells = np.ndindex(shares.shares.shape)
+    bent = {shares.parts.sources[part, 0] for part, k in cells if shares.is_curved(part, k)}
+    if told and (curved := [j for j in singles[:_MAX_TOLD] if j in bent]):
         names = joined([printable(model.encoding.variables[j].name) for j in curved])
         said.append(f"The slope is not the same all along {names}.")
     said += _for_whom(rows, *pairs[0]) if rows and pairs else []
     return [" ".join(said)] if said else []
-
-
-def _is_curved(model: FittedModel, source: int) -> bool:
-    encoding = model.encoding
-    terms = model.basis.terms
-    own = terms[encoding.sources[tm.first(terms)] == source]
-    return bool(((tm.kind(own) == tm.SQUARE) | (encoding.forms[tm.first(own)] >= LOG)).any())
 
 
 def _for_whom(rows: ShownRows, source: int, partner: int) -> list[str]:

@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import MISSING, Variable, exact_text
+from hstd_r.design.encoding import Variable
+from hstd_r.design.forms import Form, Missing, exact_text
 from hstd_r.design.frames import Floats
 from hstd_r.postfit.domains import Domain, empty_cells
 from hstd_r.reporting.shares import Shares
@@ -27,21 +29,17 @@ _Curve = Callable[[np.ndarray], Floats]
 
 def shape(shares: Shares, part: int, output: int, most: int | None = None) -> str:
     """Tell a part's shape, on the linear predictor's scale, naming at ``most`` so many levels."""
-    parts = shares.parts
-    if parts.is_pair[part]:
+    if shares.parts.is_pair[part]:
         return _of_pair(shares, part, output)
+    if not shares.active_terms(part, output).size:
+        return "only through its pairs"
     [domain] = shares.domains(part)
     forms = shares.forms(part, output, domain)
-    if not forms.size:
-        return "only through its pairs"
-
-    def curve(positions: np.ndarray) -> Floats:
-        return parts.values(part, output, domain.encoded(positions))
-
+    curve = partial(shares.values, part, output)
     if not domain.is_range:
         return _of_levels(domain, with_missing(domain.positions, forms), curve, most)
-    said = [_of_number(domain, curve, forms)] if (forms != MISSING).any() else []
-    if MISSING in forms:
+    said = [_of_number(domain, curve, forms)] if forms != {Missing()} else []
+    if Missing() in forms:
         guard = domain.variable.guard
         assert guard is not None and isinstance(guard.fill, float)
         filled, missing = curve(np.array([guard.fill, np.nan]))
@@ -49,9 +47,9 @@ def shape(shares: Shares, part: int, output: int, most: int | None = None) -> st
     return "; ".join(said)
 
 
-def with_missing(positions: np.ndarray, forms: np.ndarray) -> np.ndarray:
+def with_missing(positions: np.ndarray, forms: set[Form]) -> np.ndarray:
     """Add NaN to a variable's positions, if its missing numbers have a term."""
-    return np.append(positions, np.nan) if MISSING in forms else positions
+    return np.append(positions, np.nan) if Missing() in forms else positions
 
 
 def signed(value: float) -> str:
@@ -92,10 +90,10 @@ def _level(domain: Domain, position: float) -> str:
     return shortened(domain.written(position), _NAME_CELLS)
 
 
-def _of_number(domain: Domain, curve: _Curve, forms: np.ndarray) -> str:
+def _of_number(domain: Domain, curve: _Curve, forms: set[Form]) -> str:
     """Give the slope of each piece, which runs from a knot or a turning point to the next."""
     low, high = domain.ends
-    cuts = [low, *(knot for knot in knots(domain.variable, forms) if low < knot < high), high]
+    cuts = [low, *(knot for knot in knots(forms) if low < knot < high), high]
     noise = _ROUNDING * np.ptp(curve(np.linspace(low, high, _POINTS)))
     turns = [turn for ends in itertools.pairwise(cuts) for turn in _turns(curve, *ends, noise)]
     if len(cuts) == 2 and not turns and not _exact_slope(domain.variable, curve, low, high, noise):
@@ -151,9 +149,9 @@ def _joined(cuts: list[float], pieces: list[tuple[str, str]]) -> str:
     return "; ".join(said)
 
 
-def knots(variable: Variable, forms: np.ndarray) -> list[float]:
+def knots(forms: set[Form]) -> list[float]:
     """Return where some forms of a numeric predictor bend, in rising order."""
-    return sorted({knot for code in forms.tolist() for knot in variable.forms[code].knots})
+    return sorted({knot for form in forms for knot in form.knots})
 
 
 def _turns(curve: _Curve, start: float, end: float, noise: float) -> list[float]:
@@ -194,13 +192,11 @@ def _cut(position: float) -> str:
 
 def _of_pair(shares: Shares, part: int, output: int) -> str:
     """Tell the largest difference that one variable makes to a usual step in the other."""
-    parts = shares.parts
     domains = shares.domains(part)
     # A hinge far out can leave a pair flat over the usual values.
     for reach in (0.1, 0.0):
         points = [usual_positions(shares, part, output, one, reach) for one in domains]
-        encoded = [domain.encoded(at) for domain, at in zip(domains, points, strict=True)]
-        grid = parts.values(part, output, *encoded)
+        grid = shares.values(part, output, *points)
         if np.ptp(grid - grid[0], axis=1).max() > _ROUNDING * np.abs(grid).max():
             break
     seen = np.where(empty_cells(domains, points), np.nan, grid)
@@ -215,9 +211,8 @@ def _of_pair(shares: Shares, part: int, output: int) -> str:
     change = step[columns[1]] - step[columns[0]]
     ends = [points[0][rows], points[1][columns]]
     # A step along a number is easier to picture than one between levels, and few levels than many.
-    order = sorted(
-        (0, 1), key=lambda side: 0 if domains[side].is_range else len(domains[side].positions)
-    )
+    levels = [0 if domain.is_range else len(domain.positions) for domain in domains]
+    order = np.argsort(levels, kind="stable")
     first, second = (shortened(domains[side].name, _NAME_CELLS) for side in order)
     (start, end), (there, here) = ([_level(domains[k], at) for at in ends[k]] for k in order)
     size = f"{signed(abs(change)).lstrip('+')} {'more' if change > 0 else 'less'}"
@@ -244,7 +239,7 @@ def usual_positions(
         if not reach:
             quantiles[[0, -1]] = domain.ends
         numbers = np.unique([_rounded(domain, position) for position in quantiles])
-        if (forms == MISSING).all():
+        if forms == {Missing()}:
             numbers = np.array([_rounded(domain, quantiles[1])])
         return with_missing(numbers.astype(np.float64), forms)
     if len(domain.positions) == 2:

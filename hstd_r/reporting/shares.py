@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import LOG
+from hstd_r.design.forms import Form, Missing, Plain
 from hstd_r.design.frames import Floats
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.domains import Domain
@@ -41,10 +41,15 @@ class Shares:
         """Return a part's variable, or the two of a pair."""
         return [self._domains[j] for j in dict.fromkeys(self.parts.sources[part].tolist())]
 
-    def forms(self, part: int, output: int, domain: Domain) -> np.ndarray:
-        """Return the forms that one variable has in a part's terms that count."""
+    def forms(self, part: int, output: int, domain: Domain) -> set[Form]:
+        """Return the forms that a number has in a part's terms that count; none for a factor."""
         columns = np.intersect1d(domain.columns, tm.columns_in(self.active_terms(part, output)))
-        return self.model.encoding.forms[columns]
+        forms = (domain.variable.form(code) for code in self.model.encoding.codes[columns])
+        return {form for form in forms if isinstance(form, Form)}
+
+    def values(self, part: int, output: int, *points: np.ndarray) -> Floats:
+        """Evaluate a part at its variable's positions; a pair's, on the grid of its two."""
+        return self.parts.values(part, output, *map(Domain.encoded, self.domains(part), points))
 
     @cached_property
     def is_active(self) -> NDArray[np.bool_]:
@@ -113,9 +118,10 @@ class Shares:
 
     def is_curved(self, part: int, output: int) -> bool:
         """Tell whether a variable's own part has a square, a logarithm or a hinge."""
-        terms = self.active_terms(part, output)
-        bends = (tm.kind(terms) != tm.MAIN) | (self.model.encoding.forms[tm.first(terms)] >= LOG)
-        return bool(bends.any()) and not self.parts.is_pair[part]
+        if self.parts.is_pair[part]:
+            return False
+        bends = self.forms(part, output, *self.domains(part)) - {Plain(), Missing()}
+        return bool(bends) or bool((tm.kind(self.active_terms(part, output)) != tm.MAIN).any())
 
     def of_curves(self, output: int) -> float:
         """Return about what share the variables' own parts have beyond their best lines."""
@@ -136,6 +142,6 @@ class Shares:
 
     def _over_marginals(self, part: int, output: int) -> tuple[Floats, Floats]:
         domains = self.domains(part)
-        values = self.parts.values(part, output, *(one.encoded(one.support) for one in domains))
+        values = self.values(part, output, *(one.support for one in domains))
         weights = reduce(np.outer, [one.weights for one in domains])
         return values.ravel(), weights.ravel()

@@ -111,26 +111,25 @@ def tabulate_terms(model: FittedModel, whole: bool = False, in_report: bool = Fa
     )
 
 
-def _terms(model: FittedModel, summary: pd.DataFrame) -> tm.Terms:
-    return model.basis.terms[pd.Index(model.polynomial.labels).get_indexer(summary.index)]
+def _terms(model: FittedModel, summary: pd.DataFrame) -> tuple[tm.Terms, np.ndarray]:
+    """Return each row's term, and a code for its output."""
+    terms = model.basis.terms[pd.Index(model.polynomial.labels).get_indexer(summary.index)]
+    return terms, pd.factorize(summary.get(model.family.output, np.zeros(len(terms))))[0]
 
 
 def _few_levels(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
     """Mark all rows but a factor's smaller levels that are the parent of nothing."""
-    terms = _terms(model, summary)
+    terms, outputs = _terms(model, summary)
     sources = model.encoding.sources[tm.first(terms)]
     products = terms[tm.kind(terms) != tm.MAIN]
     is_spare = model.encoding.is_factor[sources] & ~np.isin(terms, tm.with_parents(products))
     sizes = pd.Series(summary["standardized_coef"].abs().to_numpy()).where(is_spare)
-    outputs = pd.factorize(summary.get(model.family.output, np.zeros(len(terms))))[0]
     ranks = sizes.groupby([sources, outputs]).rank("first", ascending=False)
     return ~(ranks > _MAX_LEVELS).to_numpy()
 
 
 def _largest(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
-    terms = _terms(model, summary)
-    by = model.family.output
-    outputs = pd.factorize(summary[by])[0] if by in summary else np.zeros(len(terms))
+    terms, outputs = _terms(model, summary)
     top = np.argsort(-summary["standardized_coef"].abs().to_numpy(), kind="stable")[:_LARGEST_SHOWN]
     shown = np.zeros(len(terms), dtype=bool)
     for output in np.unique(outputs[top]):

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 from sklearn.metrics import mean_tweedie_deviance
 
 from hstd_r import HierarchicalLasso
-from hstd_r.families.base import Outcome
+from hstd_r.families.base import Link, Outcome
 from hstd_r.families.binomial import Binomial
+from hstd_r.families.classes import Multinomial
 from hstd_r.families.cox import Cox
 from hstd_r.families.gaussian import Gaussian
+from hstd_r.families.known import FAMILIES
 from hstd_r.families.log_link import Gamma, NegativeBinomial, Poisson, Tweedie
 from tests.support import example, r_data, response_for, rscript
 
@@ -102,3 +105,16 @@ def test_counts_that_are_not_overdispersed_say_so():
     y = np.random.default_rng(0).binomial(10, 0.5 + Y / 100)
     with pytest.warns(UserWarning, match='no finite estimate.*family="poisson"'):
         HierarchicalLasso("negative_binomial", lambdas=0.1).fit(X, y)
+
+
+@pytest.mark.parametrize("family", [*(kind() for kind in FAMILIES), Multinomial("one_versus_rest")])
+def test_the_declared_link_is_that_of_the_mean(family):
+    eta = np.array([[0.5, 1.0, 2.0]])
+    means = {
+        Link.IDENTITY: eta,
+        Link.LOG: np.exp(eta),
+        Link.LOGIT: special.expit(eta),
+        Link.SOFTMAX: special.softmax(eta),
+        Link.ONE_VERSUS_REST: special.expit(eta) / special.expit(eta).sum(),
+    }
+    np.testing.assert_allclose(family.mean(eta), means[family.link_kind])

@@ -48,7 +48,7 @@ def test_all_readings_have_one_reference(tmp_path, options, orders, heavy, site,
     model = HierarchicalLasso("cox", interactions=False, **options).fit(X, times, weights)
     shapes = model.summary(by="variable")["shape"]
     effects = model.effects(X)
-    report = Page(model, tmp_path, X=X).text
+    report = " ".join(Page(model, tmp_path, X=X).text)
     assert effects.attrs["references"] == [f"site[{site}]", f"smoker[{smoker}]"]
     for name, reference in {"site": site, "smoker": smoker}.items():
         assert shapes[name].startswith(f"against {reference};")
@@ -82,7 +82,7 @@ def test_missing_is_no_reference_however_common():
 def test_the_print_says_what_an_unseen_one_of_two_levels_counts_as():
     X, y = table()
     model = HierarchicalLasso(guard=True, max_terms=8).fit(X, y)
-    assert "an unseen one counts as the commoner: smoker[yes]." in str(model)
+    assert "the commoner stands in for an unseen one: smoker[yes]." in str(model)
     assert "In a longer factor, a level with no term, or an unseen one, counts as" in str(model)
     row = X[:1]
     assert model.predict(row.assign(smoker="new")) == model.predict(row.assign(smoker="yes"))

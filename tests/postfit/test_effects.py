@@ -153,7 +153,7 @@ def test_a_guarded_number_moves_with_its_logarithm_and_hinges():
         expected = slope(model.predict, X, name)[np.isfinite(X[name])].mean()
         assert table[name] == pytest.approx(expected, rel=1e-3)
     north, east = (model.predict(X.assign(site=level)).mean() for level in ("north", "east"))
-    assert table[["site[east]", "site[north]"]].tolist() == pytest.approx([0, north - east])
+    assert table[["site[east]", "site[north]"]].tolist() == pytest.approx([east - north, 0])
     X, y = raw_table(seed=1)
     refitted = model.effects(X, y=y, level=0.99).loc["smoker[True]"]
     assert refitted["lower"] < 1 < refitted["upper"]

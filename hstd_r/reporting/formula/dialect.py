@@ -6,7 +6,8 @@ from typing import ClassVar
 
 from hstd_r.design.encoding import Variable
 from hstd_r.design.forms import Form, Hinge, Level, Log, Missing, Piece, exact_text
-from hstd_r.reporting.formula.formula import Column, Formula, Link
+from hstd_r.families.base import Link
+from hstd_r.reporting.formula.formula import Column, Formula
 
 # exp() of this, and of its negative, is an ordinary double.
 MAX_EXPONENT = 700

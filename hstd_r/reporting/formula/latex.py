@@ -6,8 +6,8 @@ from functools import cached_property
 
 from hstd_r.design.encoding import Variable
 from hstd_r.design.forms import exact_text
+from hstd_r.families.base import Link
 from hstd_r.reporting.formula.dialect import Dialect
-from hstd_r.reporting.formula.formula import Link
 
 _MIN_DIGITS = 4
 _MAX_DIGITS = 16

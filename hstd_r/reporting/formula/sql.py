@@ -8,9 +8,10 @@ import numpy as np
 
 from hstd_r.design.encoding import Variable
 from hstd_r.design.forms import exact_text
+from hstd_r.families.base import Link
 from hstd_r.messages import listed
 from hstd_r.reporting.formula.dialect import MAX_EXPONENT, Dialect, bracketed
-from hstd_r.reporting.formula.formula import Link, known_levels, level_numbers, spellings
+from hstd_r.reporting.formula.formula import known_levels, level_numbers, spellings
 
 # SQL cannot escape a line break, so a user's goes as NUL, which it cannot hold, until the end.
 _HIDDEN_BREAK = "\0"

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hstd_r.design.encoding import MISSING
+from hstd_r.design.forms import Form, Missing
 from hstd_r.design.frames import Floats
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.domains import Domain, empty_cells
@@ -90,7 +90,7 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     domains = shares.domains(part)
     forms = [shares.forms(part, output, domain) for domain in domains]
     # A range goes along x, or else the factor with more levels; the other variable gives curves.
-    room = [len(d.positions) * (f != MISSING).any() for d, f in zip(domains, forms, strict=True)]
+    room = [len(d.positions) * (f != {Missing()}) for d, f in zip(domains, forms, strict=True)]
     side = int(np.argmax(room))
     along = domains[side]
     points = [_positions(along, forms[side])]
@@ -98,8 +98,7 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
         others = usual_positions(shares, part, output, domains[1 - side])
         others = others if len(others) > 1 else domains[1 - side].positions[[0, -1]]
         points.insert(1 - side, others)
-    encoded = [domain.encoded(at) for domain, at in zip(domains, points, strict=True)]
-    heights = parts.values(part, output, *encoded) - shares.mean(part, output)
+    heights = shares.values(part, output, *points) - shares.mean(part, output)
     if parts.is_pair[part]:
         heights[empty_cells(domains, points)] = np.nan
     curves = (heights.T if side else heights).reshape(len(points[side]), -1)
@@ -122,11 +121,11 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     ax.set_title(title, loc="left", fontsize="medium", **literal(title))
 
 
-def _positions(domain: Domain, forms: np.ndarray) -> np.ndarray:
+def _positions(domain: Domain, forms: set[Form]) -> np.ndarray:
     """Return the levels, or a range with its corners and then NaN if missing has a term."""
     positions = domain.positions
     if domain.is_range:
-        corners = np.clip(knots(domain.variable, forms), positions[0], positions[-1])
+        corners = np.clip(knots(forms), positions[0], positions[-1])
         positions = np.union1d(positions, corners)
     return with_missing(positions, forms)
 
