@@ -6,6 +6,7 @@ pair's is what neither gives alone.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.terms import column_label
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.moments import Moments, Positions, parts_of, spans
+from hstd_r.postfit.domains import Domain
 
 BASELINE = "baseline"
+_Parts = TypeVar("_Parts", bound="Parts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class Parts:
     part: Positions
 
     @classmethod
-    def of(cls, model: FittedModel, centre: Floats | None = None) -> "Parts":
+    def of(cls: type[_Parts], model: FittedModel, centre: Floats | None = None) -> _Parts:
         """Split a model about a mean of each encoded column, by default the training rows'."""
         polynomial = model.polynomial
         centre = model.means if centre is None else centre
@@ -94,14 +97,22 @@ class Parts:
         """The positions of each part's terms."""
         return np.split(np.argsort(self.part, kind="stable"), np.bincount(self.part).cumsum()[:-1])
 
-    def values(self, part: int, output: int, *encoded: Floats) -> Floats:
-        """Evaluate a part at rows of its variable's encoded columns; a pair's, on their grid."""
+    @cached_property
+    def _domains(self) -> dict[int, Domain]:
+        return {domain.source: domain for domain in Domain.in_use(self.model)}
+
+    def domains(self, part: int) -> list[Domain]:
+        """Return a part's variable, or the two of a pair."""
+        return [self._domains[j] for j in dict.fromkeys(self.sources[part].tolist())]
+
+    def values(self, part: int, output: int, *points: np.ndarray) -> Floats:
+        """Evaluate a part at its variable's positions; a pair's, on the grid of its two."""
         terms = self.terms[self.members[part]]
         coef = self.coef[self.members[part], output]
-        sources = self.model.encoding.sources
 
         def centred(columns: Positions, side: int) -> Floats:
-            own = encoded[side][:, columns - np.searchsorted(sources, sources[columns[0]])]
+            domain = self.domains(part)[side]
+            own = domain.encoded(points[side])[:, columns - domain.columns[0]]
             return (own - self.centre[columns]) / self.span[columns]
 
         left = centred(tm.first(terms), 0)

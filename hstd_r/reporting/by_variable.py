@@ -29,12 +29,12 @@ def variable_table(model: FittedModel) -> pd.DataFrame:
     parts, outputs = np.array(cells, dtype=np.intp).reshape(-1, 2).T
     table = pd.DataFrame(
         {
-            "kind": np.where(shares.parts.is_pair[parts], "pair", "variable").astype(object),
+            "kind": np.where(shares.is_pair[parts], "pair", "variable").astype(object),
             "share": shares.shares[parts, outputs],
             "sd": np.sqrt(shares.variances[parts, outputs]),
             "shape": np.array([shape(shares, *cell) for cell in cells], dtype=object),
         },
-        index=pd.Index([shares.parts.names[k] for k in parts], name="variable", dtype=object),
+        index=pd.Index([shares.names[k] for k in parts], name="variable", dtype=object),
     )
     if family.outputs is not None:
         table.insert(0, family.output, family.outputs[outputs])
@@ -73,18 +73,18 @@ class Reading:
             # A line for the rest would take the room of one more part.
             shown = ranked if len(ranked) == most + 1 else ranked[:most]
             for part in shown:
-                name = printable(shares.parts.names[part])
+                name = printable(shares.names[part])
                 share = percent(shares.shares[part, output])
                 lines.append(Line(label, name, share, _brief(shares, part, output)))
             if rest := ranked[len(shown) :]:
-                pairs = int(shares.parts.is_pair[rest].sum())
+                pairs = int(shares.is_pair[rest].sum())
                 kinds = {"variable": len(rest) - pairs, "pair": pairs}
                 what = " and ".join(counted(count, kind) for kind, count in kinds.items() if count)
                 share = percent(shares.shares[rest, output].sum())
                 lines.append(Line(label, f"({len(rest):,} more)", share, what))
         of = family.scale or "the prediction"
         notes = [f"Shares are of the variation in the fit. Shapes are on the scale of {of}."]
-        if shares.parts.is_pair.any():
+        if shares.is_pair.any():
             notes.append("A variable's shape is its average over those that it is paired with.")
         if any(CURVED in line.shape for line in lines):
             notes.append(f"{CURVED} marks the mean slope of a curved piece.")
@@ -110,8 +110,8 @@ class Reading:
 
 def _brief(shares: Shares, part: int, output: int) -> str:
     """Tell a shape with as many of a factor's levels as two lines hold."""
-    variable = shares.model.encoding.variables[shares.parts.sources[part, 0]]
-    if shares.parts.is_pair[part] or not variable.levels:
+    variable = shares.model.encoding.variables[shares.sources[part, 0]]
+    if shares.is_pair[part] or not variable.levels:
         return shape(shares, part, output)
     for most in range(min(_MAX_LEVELS, len(variable.levels)), 0, -1):
         if width(words := shape(shares, part, output, most)) <= _LONGEST_SHAPE:

@@ -87,7 +87,7 @@ def strongest(model: FittedModel) -> tuple[list[int], list[tuple[int, int]]]:
     # The responses differ in their units, but the classes do not.
     sizes = (shares.variances if model.family.has_classes else shares.shares).sum(axis=1)
     order = np.argsort(-sizes, kind="stable")
-    ranked = shares.parts.sources[order].tolist()
+    ranked = shares.sources[order].tolist()
     # A predictor that acts only through a partner is flat on its own, and is shown in its pair.
     alone = [(j, size) for (j, k), size in zip(ranked, sizes[order], strict=True) if j == k]
     singles = [j for j, size in alone if size > _NEGLIGIBLE * sizes.sum()] or [j for j, _ in alone]
@@ -101,7 +101,7 @@ def what_bends(model: FittedModel) -> list[str]:
     if not outputs:
         return []
     curves = float(np.mean([shares.of_curves(output) for output in outputs]))
-    pairs = float(shares.shares[shares.parts.is_pair][:, outputs].sum(axis=0).mean())
+    pairs = float(shares.shares[shares.is_pair][:, outputs].sum(axis=0).mean())
     mean = f", averaged over each {model.family.output}" if len(outputs) > 1 else ""
     if not curves + pairs:
         return ["It has only straight lines and levels: no curve and no interaction adds to them."]
@@ -170,7 +170,7 @@ def how_large(model: FittedModel, table: pd.DataFrame | None, rows: ShownRows | 
     said = [f"On average, the {what} {verb} {joined(told)}."] if told else []
     shares = Shares.of(model)
     cells = np.ndindex(shares.shares.shape)
-    bent = {shares.parts.sources[part, 0] for part, k in cells if shares.is_curved(part, k)}
+    bent = {shares.sources[part, 0] for part, k in cells if shares.is_curved(part, k)}
     if told and (curved := [j for j in singles[:_MAX_TOLD] if j in bent]):
         names = joined([printable(model.encoding.variables[j].name) for j in curved])
         said.append(f"The slope is not the same all along {names}.")

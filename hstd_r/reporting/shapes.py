@@ -29,7 +29,7 @@ _Curve = Callable[[np.ndarray], Floats]
 
 def shape(shares: Shares, part: int, output: int, most: int | None = None) -> str:
     """Tell a part's shape, on the linear predictor's scale, naming at ``most`` so many levels."""
-    if shares.parts.is_pair[part]:
+    if shares.is_pair[part]:
         return _of_pair(shares, part, output)
     if not shares.active_terms(part, output).size:
         return "only through its pairs"

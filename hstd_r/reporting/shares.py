@@ -1,6 +1,5 @@
 """How much of the variation in a fit each variable, and each pair of variables, accounts for."""
 
-from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import NDArray
 from hstd_r.design import terms as tm
 from hstd_r.design.forms import Form, Missing, Plain
 from hstd_r.design.frames import Floats
-from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.domains import Domain
 from hstd_r.postfit.parts import Parts
 
@@ -17,29 +15,8 @@ from hstd_r.postfit.parts import Parts
 _ROUNDING = 1e-10
 
 
-@dataclass(frozen=True, eq=False)
-class Shares:
-    """A model's parts, and their sizes. The arrays are parts × outputs."""
-
-    parts: Parts
-
-    @classmethod
-    def of(cls, model: FittedModel) -> "Shares":
-        """Split a model about its training means."""
-        return cls(Parts.of(model))
-
-    @property
-    def model(self) -> FittedModel:
-        """The model that is split."""
-        return self.parts.model
-
-    @cached_property
-    def _domains(self) -> dict[int, Domain]:
-        return {domain.source: domain for domain in Domain.in_use(self.model)}
-
-    def domains(self, part: int) -> list[Domain]:
-        """Return a part's variable, or the two of a pair."""
-        return [self._domains[j] for j in dict.fromkeys(self.parts.sources[part].tolist())]
+class Shares(Parts):
+    """A model's parts about its training means, and their sizes, as parts × outputs."""
 
     def forms(self, part: int, output: int, domain: Domain) -> set[Form]:
         """Return the forms that a number has in a part's terms that count; none for a factor."""
@@ -47,27 +24,22 @@ class Shares:
         forms = (domain.variable.form(code) for code in self.model.encoding.codes[columns])
         return {form for form in forms if isinstance(form, Form)}
 
-    def values(self, part: int, output: int, *points: np.ndarray) -> Floats:
-        """Evaluate a part at its variable's positions; a pair's, on the grid of its two."""
-        return self.parts.values(part, output, *map(Domain.encoded, self.domains(part), points))
-
     @cached_property
     def is_active(self) -> NDArray[np.bool_]:
         """Terms × outputs: which centred terms count."""
-        sizes = np.abs(self.parts.coef)
+        sizes = np.abs(self.coef)
         return sizes > _ROUNDING * sizes.max(axis=0, initial=0)
 
     def active_terms(self, part: int, output: int) -> tm.Terms:
         """Return a part's terms that count."""
-        members = self.parts.members[part]
-        return self.parts.terms[members[self.is_active[members, output]]]
+        members = self.members[part]
+        return self.terms[members[self.is_active[members, output]]]
 
     @cached_property
     def _stored(self) -> Floats:
-        parts = self.parts
-        if parts.moments is None:
-            return np.full((len(parts.sources), parts.coef.shape[1]), np.nan)
-        return parts.moments.variances(self.model.encoding, parts.terms, parts.coef)
+        if self.moments is None:
+            return np.full((len(self.sources), self.coef.shape[1]), np.nan)
+        return self.moments.variances(self.model.encoding, self.terms, self.coef)
 
     @cached_property
     def variances(self) -> Floats:
@@ -87,11 +59,10 @@ class Shares:
     @property
     def footing(self) -> str | None:
         """A sentence on why the shares are approximate, if they are."""
-        parts = self.parts
-        is_exact = ~parts.is_pair & self.model.encoding.is_factor[parts.sources[:, 0]]
+        is_exact = ~self.is_pair & self.model.encoding.is_factor[self.sources[:, 0]]
         if not np.isnan(self._stored[~is_exact]).any():
             return None
-        if parts.moments:
+        if self.moments:
             return "A pair with very many terms has its share as if its variables were independent."
         known = "quantiles" if self.model.coverage else "means and ranges"
         return (
@@ -101,24 +72,22 @@ class Shares:
 
     def ranked(self, output: int) -> list[int]:
         """Return the parts that an output has, largest first. A pair's variables are among them."""
-        parts = self.parts
-        has = np.bincount(parts.part, self.is_active[:, output], len(parts.sources)) > 0
-        has |= ~parts.is_pair & np.isin(parts.sources[:, 0], parts.sources[has])
+        has = np.bincount(self.part, self.is_active[:, output], len(self.sources)) > 0
+        has |= ~self.is_pair & np.isin(self.sources[:, 0], self.sources[has])
         order = np.argsort(-self.shares[:, output], kind="stable")
         return order[has[order]].tolist()
 
     def mean(self, part: int, output: int) -> float:
         """Return a part's mean over the training rows, which `explain` takes off it too."""
-        parts = self.parts
-        if parts.training_means is None:
+        if self.training_means is None:
             values, weights = self._over_marginals(part, output)
             return float(weights @ values)
-        members = parts.members[part]
-        return float(parts.training_means[members] @ parts.coef[members, output])
+        members = self.members[part]
+        return float(self.training_means[members] @ self.coef[members, output])
 
     def is_curved(self, part: int, output: int) -> bool:
         """Tell whether a variable's own part has a square, a logarithm or a hinge."""
-        if self.parts.is_pair[part]:
+        if self.is_pair[part]:
             return False
         bends = self.forms(part, output, *self.domains(part)) - {Plain(), Missing()}
         return bool(bends) or bool((tm.kind(self.active_terms(part, output)) != tm.MAIN).any())
@@ -126,7 +95,7 @@ class Shares:
     def of_curves(self, output: int) -> float:
         """Return about what share the variables' own parts have beyond their best lines."""
         total = 0.0
-        for part in np.flatnonzero(~self.parts.is_pair).tolist():
+        for part in np.flatnonzero(~self.is_pair).tolist():
             [domain] = self.domains(part)
             if not domain.is_range or not self.is_curved(part, output):
                 continue

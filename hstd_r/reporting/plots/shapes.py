@@ -86,7 +86,6 @@ def _response(model: FittedModel, output: int) -> str:
 
 
 def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | None) -> None:
-    parts = shares.parts
     domains = shares.domains(part)
     forms = [shares.forms(part, output, domain) for domain in domains]
     # A range goes along x, or else the factor with more levels; the other variable gives curves.
@@ -94,12 +93,12 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     side = int(np.argmax(room))
     along = domains[side]
     points = [_positions(along, forms[side])]
-    if parts.is_pair[part]:
+    if shares.is_pair[part]:
         others = usual_positions(shares, part, output, domains[1 - side])
         others = others if len(others) > 1 else domains[1 - side].positions[[0, -1]]
         points.insert(1 - side, others)
     heights = shares.values(part, output, *points) - shares.mean(part, output)
-    if parts.is_pair[part]:
+    if shares.is_pair[part]:
         heights[empty_cells(domains, points)] = np.nan
     curves = (heights.T if side else heights).reshape(len(points[side]), -1)
     drawn = _furthest(curves.T, _MAX_CURVES)
@@ -109,7 +108,7 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     else:
         handles = _levels(ax, along, points[side], curves[:, drawn])
         name += f" ({_MAX_LEVELS} of {len(curves):,} levels)" if len(curves) > _MAX_LEVELS else ""
-    if parts.is_pair[part]:
+    if shares.is_pair[part]:
         other = domains[1 - side]
         names = [other.written(at) for at in points[1 - side][drawn]]
         canvas.legend(ax, handles, shortened_apart(names, 15), shortened(other.name, 18), True)
@@ -117,7 +116,7 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     ax.margins(y=0.1)
     ax.set_xlabel(name, fontsize="small", **literal(name))
     ax.tick_params(labelsize="small")
-    title = f"{shortened(parts.names[part], 30)}  {percent(shares.shares[part, output])}"
+    title = f"{shortened(shares.names[part], 30)}  {percent(shares.shares[part, output])}"
     ax.set_title(title, loc="left", fontsize="medium", **literal(title))
 
 
