@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import hstd_r
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
 from hstd_r.estimators.base import fitted_model
-from hstd_r.selectors.reduction.formula import multiples_near, roundness
+from hstd_r.selectors.reduction.vocabulary import multiples_near, roundness
 from tests.support import example, keeps_heredity, response_for, rscript
 from tests.support_cli import refusal, run
 from tests.support_estimators import linear_predictor

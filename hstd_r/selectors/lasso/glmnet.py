@@ -1,4 +1,16 @@
-"""One path from glmnet: the dense engine, and what is done where glmnet does not converge."""
+"""One path from glmnet: the dense engine, and what is done where glmnet does not converge.
+
+For each λ of a falling sequence, glmnet minimises over the intercept a and the coefficients b
+
+    deviance(a, b) / 2n + λ Σⱼ pⱼ (α |bⱼ| + ½ (1 - α) bⱼ²),
+
+where α is ``l1_ratio`` and pⱼ is term j's penalty factor. Each fit starts from the one before it.
+
+1. `Engine.fit` hands glmnet a sample's design, and `read_path` reads the result.
+2. If the user's first λ is too small to converge from zero, `fit_path` approaches it from above.
+3. `valid_part` cuts off any impossible fits at the path's end.
+4. Once a fit is chosen, `pass_on_warnings` says which of glmnet's troubles bear on it.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -20,9 +32,11 @@ from hstd_r.selectors.lasso.path import LassoFit, Path
 
 # glmnet's peak memory, in copies of the matrix that it is given.
 GLMNET_COPIES = 5
+# A fold's columns are built this many cells at a time (half a megabyte), to stay in cache.
 _BLOCK_CELLS = 2**16
+# glmnet's warning that it ended a path early. Its code is 10,000 × the position of the cause in
+# _CAUSES, plus the number of the lambda, counted from 1.
 _CUT_SHORT = re.compile(r"\(error code -(\d+)\)")
-# By the code's ten thousands; the rest of it is the lambda's position, from 1.
 _CAUSES = (
     "Convergence for it was not reached after maxit={}, which {glmnet_args} can raise",
     "It passed pmax, the limit on terms, which {glmnet_args} can raise",
@@ -36,9 +50,11 @@ _UNSETTLED = (
     "from its last step, as in R. That is usually at the smallest lambdas; a model chosen there "
     "may be imprecise. Give larger lambdas, or look for extreme values."
 )
+# The lambdas that lead up to the user's first one in a warm start: half of glmnet's default path.
 _WARM_STEPS = 50
-# A loss that falls by less than this share in a step has levelled off.
-_LEVEL = 0.01
+# A held-out loss that falls by less than this share in the path's last step has levelled off, and a
+# longer path is not worth a warning.
+_LEVELLED_OFF = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +109,7 @@ class DenseEngine(Engine):
         return read_path(fit, terms, options)
 
     def fit_together(self, options: LassoOptions, samples: Sequence[int]) -> list[Path]:
-        """Fit several splits in one call of R, which costs as much as a small path."""
+        """Fit several splits in one call of R, as each call takes as long as a small fit."""
         problem = self.problem
         fits = call(
             "fit_lasso_on_each",
@@ -135,7 +151,7 @@ def read_path(fit: Mapping[str, Any], terms: tm.Terms, options: LassoOptions) ->
 
 
 def fit_path(engine: Engine, options: LassoOptions, sample: int) -> Path:
-    """Fit a sample. Given lambdas that fail from a cold start get a warm one."""
+    """Fit a sample. If the given lambdas do not converge from zero, retry with a warm start."""
     try:
         with collecting(quiet=True) as cautions:
             path = engine.fit(options, sample)
@@ -151,11 +167,13 @@ def _warm_started(engine: Engine, options: LassoOptions, sample: int, error: Exc
     """Reach the given lambdas along a falling path, or else raise the cold start's error."""
     if (lambdas := options.lambdas) is None:
         raise error
+    # A very short path of glmnet's own tells the lambda at which the first term enters.
     extra = {**options.extra, "nlambda": 5, "lambda.min.ratio": 0.9}
     opening = replace(options, lambdas=None, relax=False, gammas=(1.0,), extra=extra)
     first = engine.fit(opening, sample).lambdas[0]
     if first <= lambdas[0]:
         raise error
+    # A geometric sequence cannot reach 0, so it then stops at glmnet's least ratio of lambdas.
     approach = np.geomspace(first, lambdas[0] or 1e-6 * first, _WARM_STEPS + 1)[:-1]
     path = engine.fit(replace(options, lambdas=np.append(approach, lambdas)), sample)
     path = path if sample else valid_part(path, options)
@@ -174,6 +192,7 @@ def valid_part(path: Path, options: LassoOptions) -> Path:
     invalid = np.flatnonzero(path.deviance_ratio > 1 + 1e-8)
     if not invalid.size:
         return path
+    # glmnet's own path starts with the null model, so it needs a few valid fits to be of any use.
     if invalid[0] < (1 if options.lambdas is not None else 3):
         call("lasso_refuse_unconverged")
     if options.lambdas is not None:
@@ -222,6 +241,7 @@ def pass_on_warnings(fit: LassoFit, options: LassoOptions) -> None:
 
 
 def _check_end(path: Path, losses: np.ndarray, options: LassoOptions) -> None:
+    """Warn that the path's last lambda was chosen, if a longer path might do better."""
     remedy: str
     if options.lambdas is not None:
         remedy = Message("Add smaller values to {lambdas}.")
@@ -229,7 +249,7 @@ def _check_end(path: Path, losses: np.ndarray, options: LassoOptions) -> None:
         remedy = Message("Lengthen it with a smaller 'lambda.min.ratio' in {glmnet_args}.")
     elif (path.coef[:, -1] != 0).any(axis=1).sum() > np.min(options.extra.get("dfmax", np.inf)):
         remedy = Message("Lengthen it with a larger 'dfmax' in {glmnet_args}.")
-    elif losses[-2] - losses[-1] > _LEVEL * abs(losses[-1]):
+    elif losses[-2] - losses[-1] > _LEVELLED_OFF * abs(losses[-1]):
         remedy = "glmnet ends a path at an all but perfect fit; give smaller lambdas to go on."
     else:
         return

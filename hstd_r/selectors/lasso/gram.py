@@ -1,7 +1,18 @@
 """The Gram engine: a tall Gaussian fit, from a few rows with the same cross-products as all.
 
-glmnet's Gaussian solver depends on the rows only through their weighted means and covariances. On
-rows that share those it makes the same steps, up to rounding, and the design is never held whole.
+The Gaussian lasso minimises
+
+    ½ Σᵢ wᵢ (yᵢ - a - xᵢᵀb)² + λ penalty(b),   with Σᵢ wᵢ = 1,
+
+which depends on the rows only through the weighted means and covariance C of the columns (x, y).
+On any rows that share those, glmnet makes the same steps up to rounding. So:
+
+1. Sum the cross-products of each fold's rows, a block at a time. The design is never held whole.
+2. Add up the folds of each training set, and find a square matrix R with RᵀR = C.
+3. Give glmnet the rows of R and -R, scaled so that their covariance is C. Their means are 0, so the
+   intercept is found afterwards, as ȳ - x̄ᵀb.
+4. Score a fit from its test rows' own means m and covariance: with v = (-b, 1), the mean squared
+   error is vᵀC v + (mᵀv - a)².
 """
 
 import itertools
@@ -26,59 +37,61 @@ from hstd_r.selectors.lasso.options import LassoOptions
 from hstd_r.selectors.lasso.path import Path, Tuning
 from hstd_r.selectors.lasso.scoring import Scoring, pool
 
+# A block is 2 MB, to stay in cache, but has enough rows to repay adding its terms × terms sums.
 _BLOCK_CELLS, _MIN_BLOCK_ROWS = 2**18, 1000
 
-# A squared error below this share of the sums that it is a difference of has lost too many digits.
+# vᵀC v cancels when a fit is close. Below this share of the size of its summands it has lost six
+# digits, and the fits are scored on the rows instead.
 _MIN_SHARE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
-    """Of some rows, with y as the last column.
+class CrossProducts:
+    """The total weight, means, cross-products and extremes of some rows, with y as the last column.
 
-    `cross_products` are taken about those rows' own mean, and moments are only ever added, never
+    ``matrix`` is taken about those rows' own mean. Sets of rows are only ever added, never
     subtracted from a total, so nothing cancels.
     """
 
     weight: float
     mean: Floats
-    cross_products: Floats
+    matrix: Floats
     low: Floats
     high: Floats
 
-    def __add__(self, other: "Moments") -> "Moments":
+    def __add__(self, other: "CrossProducts") -> "CrossProducts":
         weight = self.weight + other.weight
         gap = other.mean - self.mean
-        cross_products = np.outer(gap, gap * (self.weight * (other.weight / weight)))
-        cross_products += self.cross_products
-        cross_products += other.cross_products
+        matrix = np.outer(gap, gap * (self.weight * (other.weight / weight)))
+        matrix += self.matrix
+        matrix += other.matrix
         low, high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
-        return Moments(weight, self.mean + gap * (other.weight / weight), cross_products, low, high)
+        return CrossProducts(weight, self.mean + gap * (other.weight / weight), matrix, low, high)
 
     def root(self) -> Floats:
         """Return a square matrix whose cross-product is the covariance; 0 in constant columns."""
-        deviation = np.sqrt(np.diag(self.cross_products)) * ~is_constant(self.low, self.high)
+        deviation = np.sqrt(np.diag(self.matrix)) * ~is_constant(self.low, self.high)
         unit = np.where(deviation > 0, deviation, np.inf)
-        values, vectors = np.linalg.eigh(self.cross_products / unit / unit[:, None])
+        values, vectors = np.linalg.eigh(self.matrix / unit / unit[:, None])
         return np.sqrt(values.clip(min=0) / self.weight)[:, None] * vectors.T * deviation
 
 
-def total(parts: Iterable[Moments | None]) -> Moments | None:
-    """Return the moments of all these parts' rows. None stands for rows that have no weight."""
-    found: Moments | None = None
+def total(parts: Iterable[CrossProducts | None]) -> CrossProducts | None:
+    """Add up several sets of rows. None stands for rows that have no weight."""
+    found: CrossProducts | None = None
     for part in filter(None, parts):
         found = found + part if found else part
     return found
 
 
-def moments_of(problem: Problem, basis: Basis, rows: NDArray[np.intp]) -> Moments | None:
-    """Return the moments of these rows."""
+def sum_rows(problem: Problem, basis: Basis, rows: NDArray[np.intp]) -> CrossProducts | None:
+    """Return the cross-products of these rows, or None if they have no weight."""
     y = problem.outcome.y_less_offset
     weights = problem.outcome.weights_or_ones
     counted = rows[weights[rows] > 0]
     width = len(basis.terms) + 1
 
-    def of_block(block: NDArray[np.intp]) -> Moments:
+    def of_block(block: NDArray[np.intp]) -> CrossProducts:
         table = np.empty((len(block), width), order="F")
         shares = weights[block]
         table[:, :-1] = basis.matrix(problem.design.values[block])
@@ -88,7 +101,7 @@ def moments_of(problem: Problem, basis: Basis, rows: NDArray[np.intp]) -> Moment
         mean = shares @ table / shares.sum()
         table -= mean
         table *= np.sqrt(shares)[:, None]
-        return Moments(shares.sum(), mean, table.T @ table, low, high)
+        return CrossProducts(shares.sum(), mean, table.T @ table, low, high)
 
     cells = max(_BLOCK_CELLS, _MIN_BLOCK_ROWS * width)
     return total(of_block(counted[block]) for block in blocks(len(counted), width, cells))
@@ -96,31 +109,32 @@ def moments_of(problem: Problem, basis: Basis, rows: NDArray[np.intp]) -> Moment
 
 @dataclass(frozen=True, eq=False)
 class GramEngine(Engine):
-    """Holds no row of the data.
+    """Fits and scores Gaussian paths from cross-products alone, and holds no row of the data.
 
     Attributes
     ----------
     samples
         For each sample, its mean and the root of its covariance.
     tests
-        The moments of each split's test rows.
+        The cross-products of each split's test rows.
     """
 
     family: Family
     terms: tm.Terms
     samples: list[tuple[Floats, Floats]]
-    tests: list[Moments | None]
+    tests: list[CrossProducts | None]
 
     @classmethod
     def of(cls, problem: Problem, remedy: str) -> "GramEngine":
-        """Pass over the rows once. The remedy is for a design that is too wide even so."""
-        # glmnet gets two rows a term and finding them takes as much again. A split keeps two more.
-        rows_a_term = 4 * GLMNET_COPIES + 2 * problem.n_splits
+        """Sum the cross-products. ``remedy`` ends the error if even those exceed the memory."""
+        # The memory, as rows of the design: glmnet copies 2 rows per term, and finding those takes
+        # as much again. Each split also keeps two terms × terms matrices.
+        rows_per_term = 4 * GLMNET_COPIES + 2 * problem.n_splits
         rows = len(problem.outcome.y)
         terms = problem.design.all_terms(
-            rows_a_term * problem.design.candidates.count / rows, remedy
+            rows_per_term * problem.design.candidates.count / rows, remedy
         )
-        of = partial(moments_of, problem, problem.design.basis(terms))
+        of = partial(sum_rows, problem, problem.design.basis(terms))
         reach = progress.stage("Summing cross-products", problem.n_splits)
         tests = []
         for number, (_, test) in enumerate(problem.each_split()):
@@ -152,7 +166,7 @@ class GramEngine(Engine):
         return uncentred(path)
 
     def score(self, scoring: Scoring, paths: Sequence[Sequence[Path]]) -> Tuning | None:
-        """Return what `scoring.score` would, if the moments can tell it without the rows."""
+        """Return what `scoring.score` would, or None if that takes the rows themselves."""
         tests = [test for test in self.tests if test]
         if not scoring.grouped or scoring.measure == "mae" or len(tests) < len(self.tests):
             return None
@@ -166,15 +180,14 @@ class GramEngine(Engine):
         return Tuning(name, loss, loss_se if len(tests) > 1 else None)
 
 
-def _squared_errors(terms: tm.Terms, test: Moments, path: Path) -> Floats:
+def _squared_errors(terms: tm.Terms, test: CrossProducts, path: Path) -> Floats:
     """Return each fit's mean squared error on a test set; NaN where rounding would show."""
     used = np.append(np.searchsorted(terms, path.terms), len(terms))
-    covariance = test.cross_products[np.ix_(used, used)] / test.weight
+    covariance = test.matrix[np.ix_(used, used)] / test.weight
     # Equal fits are worked out once, so that ties stay ties.
     fits = np.vstack([-path.coef[:, :, 0], np.ones(len(path.lambdas)), path.intercept.T])
     fits, position = np.unique(fits, axis=1, return_inverse=True)
-    sums = fits[:-1]
-    intercept = fits[-1]
-    errors = ((covariance @ sums) * sums).sum(axis=0) + (test.mean[used] @ sums - intercept) ** 2
-    size = (np.sqrt(np.diag(covariance)) @ np.abs(sums)) ** 2
+    v, intercept = fits[:-1], fits[-1]
+    errors = ((covariance @ v) * v).sum(axis=0) + (test.mean[used] @ v - intercept) ** 2
+    size = (np.sqrt(np.diag(covariance)) @ np.abs(v)) ** 2
     return np.where(errors > _MIN_SHARE * size, errors, np.nan)[position.ravel()]

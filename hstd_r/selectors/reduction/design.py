@@ -1,7 +1,11 @@
-"""A reduced formula as a design of its own, with round bounds, and its last fit on all rows."""
+"""A reduced formula as a design of its own, and its last fit on all rows.
 
-import math
-from collections import defaultdict
+1. Under the guard, each variable is described anew: the formula's knots become its cuts, its hinges
+   go, a factor gets its reference level, and the bounds are rounded.
+2. The formula's terms are found among that design's columns.
+3. They are fitted by maximum likelihood, with the full model's means in place of y.
+"""
+
 from dataclasses import replace
 from typing import Any
 
@@ -10,113 +14,107 @@ import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.design.design import Design, hierarchically_scaled
-from hstd_r.design.encoding import HINGE, LOG, PLAIN, EncodedRows, Encoding, Guard, Variable
+from hstd_r.design.encoding import LOG, PLAIN, EncodedRows, Encoding, Guard
 from hstd_r.design.frames import Floats, raw_numbers
 from hstd_r.inputs.problem import Problem
-from hstd_r.selectors.reduction.formula import Piece, multiples_near
 from hstd_r.selectors.reduction.projection import fit_to_means
 from hstd_r.selectors.reduction.sizes import Reduced
+from hstd_r.selectors.reduction.vocabulary import (
+    Factor,
+    Piece,
+    Vocabulary,
+    knots_of,
+    multiples_near,
+)
 
-# A bound moves by no more than this share of its piece, and of the column's variance.
+# Rounding may move a bound by this share of the outer piece's length, and may change the column by
+# this share of its variance (1% of its SD), which leaves the fit all but as it was.
 _BOUND_REACH, _BOUND_VARIANCE = 0.2, 1e-4
+# A short outer piece can be steep, so it goes on past its rows by only this share of its length.
 _MARGIN = 0.25
+# These coefficients are reported, so their Newton steps go on to near rounding.
 _PRECISION = 1e-10
-# Beside the largest standardized coefficient. The ridge of the fit leaves more than rounding does.
+# A coefficient below this share of the largest is 0 but for the fit's ridge and rounding.
 _ZERO = 1e-7
+# A level is only a line in its factor's table, so it needs just this share of a term's least gain.
+_LEVEL_SHARE = 0.1
 
 
 def reduced_design(
     design: Design, frame: pd.DataFrame, reduced: Reduced
 ) -> tuple[Design, tm.Terms]:
     """Return the design that has the formula's pieces as columns, and its terms there."""
-    vocabulary = reduced.vocabulary
-    columns = {piece: piece.column for term in reduced.formula for piece in term}
-    moved = np.arange(len(design.encoding.sources))
+    terms: list[list[Piece]] = []
+    for term in reduced.formula:
+        if isinstance(term[0], Factor):
+            terms += [[Piece(level)] for level in reduced.vocabulary.levels[term[0].source]]
+        else:
+            terms.append([part for part in term if isinstance(part, Piece)])
+    columns = {piece: piece.column for term in terms for piece in term}
     if design.encoding.guarded:
-        design, moved, columns = _with_pieces(design, frame, reduced)
+        design, columns = _with_pieces(design, frame, reduced.vocabulary, list(columns))
     elif not design.hierarchical:
         design = hierarchically_scaled(design)
-    terms: list[list[int]] = []
-    for term in reduced.formula:
-        if term[0].column < 0:
-            terms += [[moved[level]] for level in vocabulary.levels[~term[0].column]]
-        else:
-            terms.append([columns[piece] for piece in term])
-    found = np.sort(tm.from_lists(terms))
+    found = np.sort(tm.from_lists([[columns[piece] for piece in term] for term in terms]))
     return replace(design, candidates=design.candidates.with_products(found)), found
 
 
 def _with_pieces(
-    design: Design, frame: pd.DataFrame, reduced: Reduced
-) -> tuple[Design, np.ndarray, dict[Piece, int]]:
-    """Return the new design, where the old columns are in it, and where the pieces are."""
+    design: Design, frame: pd.DataFrame, vocabulary: Vocabulary, pieces: list[Piece]
+) -> tuple[Design, dict[Piece, int]]:
+    """Return the design with these pieces in the place of its hinges, and each piece's column."""
     old = design.encoding
-    vocabulary = reduced.vocabulary
-    by_source = defaultdict(list)
-    for piece in {piece for term in reduced.formula for piece in term if piece.column >= 0}:
-        by_source[vocabulary.source(piece)].append(piece)
     counted = frame if design.counted is None else frame[design.counted]
     variables = list(old.variables)
-    codes = {piece: int(old.codes[piece.column]) for own in by_source.values() for piece in own}
+    # A column's place in an encoding is its variable's position and its code.
+    old_places = list(zip(old.sources.tolist(), old.codes.tolist(), strict=True))
+    places = {piece: old_places[piece.column] for piece in pieces}
     for source, variable in enumerate(variables):
-        guard = variable.guard
-        assert guard is not None
-        cut = [piece for piece in by_source[source] if piece != Piece(piece.column)]
-        knots = sorted({end for piece in cut for end in piece[1:] if math.isfinite(end)})
-        guard = replace(
-            guard, knots=(), cuts=tuple(knots), piece_scale=codes[cut[0]] if cut else PLAIN
-        )
-        codes |= {piece: HINGE + [-math.inf, *knots].index(piece.low) for piece in cut}
-        if source in vocabulary.references:
-            guard = replace(
-                guard, reference=_level(variable, old.codes[vocabulary.references[source]])
-            )
-        if guard.bounds and by_source[source]:
-            scale = LOG if any(old.codes[p.column] == LOG for p in by_source[source]) else PLAIN
+        assert variable.guard is not None
+        own = [piece for piece in pieces if vocabulary.source(piece) == source]
+        cut = [piece for piece in own if piece.is_cut]
+        scale = LOG if any(old.codes[piece.column] == LOG for piece in own) else PLAIN
+        cuts = tuple(knots_of(cut))
+        guard = replace(variable.guard, knots=(), cuts=cuts, piece_scale=scale if cut else PLAIN)
+        if variable.levels and source in vocabulary.references:
+            reference = variable.levels[old.codes[vocabulary.references[source]]]
+            guard = replace(guard, reference=reference)
+        if guard.bounds and own:
             guard = _with_round_bounds(guard, raw_numbers(counted.iloc[:, source], "X"), scale)
         variables[source] = replace(variable, guard=guard)
+        codes = {form: code for code, form in guard.forms.items()}
+        places |= {piece: (source, codes[vocabulary.form(piece)]) for piece in cut}
 
-    stays = ~old.hinges & ~np.isin(
-        np.arange(len(old.sources)), list(vocabulary.references.values())
-    )
-    places = list(zip(old.sources.tolist(), old.codes.tolist(), strict=True))
-    pieces = {piece: (vocabulary.source(piece), code) for piece, code in codes.items()}
-    wanted = sorted({*(places[j] for j in np.flatnonzero(stays)), *pieces.values()})
+    stays = np.setdiff1d(np.flatnonzero(~old.hinges), list(vocabulary.references.values()))
+    wanted = sorted({*(old_places[j] for j in stays), *places.values()})
     sources, forms = np.array(wanted, dtype=np.intp).T
     encoding = Encoding(tuple(variables), sources, forms, old.named)
-    position = {place: j for j, place in enumerate(wanted)}
     candidates = replace(design.candidates, groups=encoding.sources, pairs=tm.NONE, squares=tm.NONE)
     values: Any = EncodedRows.of(encoding, frame)
-    values = values if design.is_large else np.asarray(values)
-    new = hierarchically_scaled(
-        replace(design, encoding=encoding, values=values, candidates=candidates)
-    )
-    moved = np.array([position.get(place, -1) for place in places])
-    return new, moved, {piece: position[place] for piece, place in pieces.items()}
-
-
-def _level(variable: Variable, code: int) -> str:
-    assert variable.levels is not None
-    return variable.levels[code]
+    values = values if isinstance(design.values, EncodedRows) else np.asarray(values)
+    new = replace(design, encoding=encoding, values=values, candidates=candidates)
+    return hierarchically_scaled(new), {piece: wanted.index(at) for piece, at in places.items()}
 
 
 def _with_round_bounds(guard: Guard, raw: Floats, scale: int) -> Guard:
     """Move each bound to the roundest number that all but leaves the training rows as they are."""
     before = guard.column(raw, scale)
     low, high = guard.bounds
+    # Where the lowest piece ends and the highest starts. With no cuts, each is the whole range.
     first, last = high, low
     if guard.cuts:
-        # A short outer piece can be steep, and goes on only a little beyond its rows.
         first, last = guard.cuts[0], guard.cuts[-1]
         low = max(low, guard.seen[0] - _MARGIN * (first - guard.seen[0]))
         high = min(high, guard.seen[1] + _MARGIN * (guard.seen[1] - last))
     inside = (float(guard.fill or 0.0), *guard.cuts)
 
     def is_harmless(bounds: tuple[float, float]) -> bool:
+        """Tell whether bounds are near, hold the fill and cuts, and barely change the column."""
         new_low, new_high = bounds
         is_near = abs(new_low - low) <= _BOUND_REACH * (first - low)
         is_near &= abs(new_high - high) <= _BOUND_REACH * (high - last)
         holds_all = all(new_low < x < new_high or (x in bounds and x == guard.fill) for x in inside)
+        # A logarithm falls steeply near 0, so its least argument may at most be halved.
         has_log = guard.shift is None or new_low + guard.shift > (low + guard.shift) / 2
         if not (is_near and holds_all and has_log and (new_low >= 0 or low < 0)):
             return bounds == (low, high)
@@ -150,17 +148,17 @@ def fit_terms(
     weights = outcome.weights_or_ones * family.information(outcome.with_offset(eta)).mean(axis=1)
     weights /= outcome.weights_or_ones.sum()
     centres = matrix @ weights / weights.sum()
-    losses = (np.einsum("ij,ij,j->i", matrix, matrix, weights) - centres**2 * weights.sum()) * (
-        coef**2
-    ).sum(axis=1)
+    # What dropping each column alone would cost: its weighted variance times its coefficient².
+    spreads = np.einsum("ij,ij,j->i", matrix, matrix, weights) - centres**2 * weights.sum()
+    losses = spreads * (coef**2).sum(axis=1)
     sources = design.encoding.sources[tm.first(terms)]
     kept = [reduced.vocabulary.source(term[0]) for term in reduced.vocabulary.kept]
     is_level = design.encoding.is_factor[sources] & ~np.isin(sources, kept)
     is_parent = np.isin(terms, tm.with_parents(terms[tm.kind(terms) != tm.MAIN]))
-    is_idle = is_level & ~is_parent & (losses < reduced.negligible / 10)
+    is_idle = is_level & ~is_parent & (losses < _LEVEL_SHARE * reduced.negligible)
     if is_idle.any():
         coef[is_idle] = 0.0
         coef[~is_idle], intercept = fit_to_means(matrix[~is_idle], family, outcome, eta, _PRECISION)
-    # A parent that the full model only inherited stays so.
+    # A parent that is there for heredity alone keeps a coefficient of exactly 0.
     coef[(np.abs(coef) <= _ZERO * np.abs(coef).max(initial=0.0)).all(axis=1)] = 0.0
     return coef, intercept

@@ -1,83 +1,100 @@
-"""How closely a formula can reproduce a full model on some rows, and with what coefficients."""
+"""How closely a formula can reproduce a full model on some rows, and with what coefficients.
+
+The search's loss is weighted least squares to the full model's linear predictor η:
+
+    loss(S) = min over a, b of  Σᵢ wᵢ (ηᵢ - a - Zᵢ(S) b)²,
+
+where wᵢ is the row's share of the weights times its Fisher information. To second order that is the
+rise in mean deviance. With the columns Z and the target t centred and multiplied by √w,
+loss(S) = tᵀt - (Zᵀt)ᵀ (ZᵀZ)⁻¹ Zᵀt, so one table of cross-products (`Gram`) serves many formulas.
+
+A chosen formula's coefficients come from `fit_to_means`, which minimises the deviance itself.
+"""
 
 import itertools
-import math
 from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack, lstsq
 
-from hstd_r.design.encoding import LOG
 from hstd_r.design.frames import Floats
 from hstd_r.design.guard import MIN_ROWS
 from hstd_r.families.base import Family, Outcome
-from hstd_r.selectors.reduction.formula import Formula, Piece, Term, Vocabulary
+from hstd_r.selectors.reduction.vocabulary import Factor, Part, Piece, Term, TermSet, Vocabulary
 
-# As a share of each column's own sum of squares. The levels of nested factors are collinear.
+# Columns can be collinear, as the levels of nested factors are, so each has this share of its own
+# sum of squares added to it.
 _RIDGE = 1e-10
-# The search downdates an inverse many times, which takes more.
+# The backward search updates one inverse many times. A larger ridge keeps its rounding small.
 SEARCH_RIDGE = 1e-7
+# Only a backstop: steps are short near separation, but the loop ends as soon as they are tiny.
 _MAX_NEWTON_STEPS = 500
+# No step moves a row's linear predictor further, since a full Newton step can overshoot.
 _LONGEST_STEP = 3.0
 
 
 class Columns:
-    """The columns of a vocabulary's pieces and terms on some encoded rows, each made once."""
+    """The columns of a vocabulary's pieces and terms on some encoded rows, each made once.
+
+    An encoded column is centred and divided by its range, so that products are well conditioned.
+    """
 
     def __init__(self, vocabulary: Vocabulary, values: Floats) -> None:
         self.vocabulary = vocabulary
         self._values = values
-        self._made: dict[Piece, Floats] = {}
-        self._unusual: dict[Piece, np.ndarray] = {}
+        self._made: dict[Part, Floats] = {}
+        self._off_median: dict[Part, np.ndarray] = {}
 
-    def of_piece(self, piece: Piece) -> Floats:
-        """Return columns × rows: one column, or a factor's levels."""
-        found = self._made.get(piece)
+    def of_part(self, part: Part) -> Floats:
+        """Return columns × rows: a piece's one column, or a factor's levels."""
+        found = self._made.get(part)
         if found is None:
-            found = self._made[piece] = self._make(piece)
+            found = self._made[part] = self._make(part)
         return found
 
-    def _make(self, piece: Piece) -> Floats:
-        design = self.vocabulary.design
-        column, *ends = piece
-        if piece == (whole := Piece(column)):
-            columns = self.vocabulary.levels[~column] if column < 0 else [column]
-            low, mean, high = design.ranges[:, columns, None]
+    def _make(self, part: Part) -> Floats:
+        vocabulary = self.vocabulary
+        columns = vocabulary.levels[part.source] if isinstance(part, Factor) else [part.column]
+        low, mean, high = vocabulary.design.ranges[:, columns, None]
+        if isinstance(part, Factor) or not part.is_cut:
             return (self._values[:, columns].T - mean) / (high - low)
-        guard = design.encoding.variables[self.vocabulary.source(piece)].guard
-        if guard and design.encoding.forms[column] == LOG:
-            ends = [math.log(end + (guard.shift or 0)) if end > -math.inf else end for end in ends]
-        low, mean, high = design.ranges[:, column].tolist()
-        return self.of_piece(whole).clip(*((end - mean) / (high - low) for end in ends))
+        # A scale only rises, so a piece is its whole column clipped at the piece's own extremes.
+        guard = vocabulary.design.encoding.variables[vocabulary.source(part)].guard
+        assert guard is not None
+        ends = (vocabulary.form(part).of(np.array(guard.bounds)) - mean[0]) / (high - low)[0]
+        return self.of_part(Piece(part.column)).clip(*ends.tolist())
 
     def is_thin(self, term: Term) -> bool:
-        """Tell whether a product of a cut piece rests on too few rows, by the guard's rule."""
-        if len(term) == 1 or all(piece == Piece(piece.column) for piece in term):
+        """Tell whether a product of a cut piece rests on too few rows, by the guard's rule.
+
+        It rests on the rows where both of its columns differ from their medians.
+        """
+        if len(term) == 1 or not any(isinstance(p, Piece) and p.is_cut for p in term):
             return False
-        for piece in set(term) - self._unusual.keys():
-            (column,) = self.of_piece(piece)
-            self._unusual[piece] = (
-                column != np.partition(column, len(column) // 2)[len(column) // 2]
-            )
-        return bool(np.count_nonzero(self._unusual[term[0]] & self._unusual[term[1]]) < MIN_ROWS)
+        for part in set(term) - self._off_median.keys():
+            (column,) = self.of_part(part)
+            middle = len(column) // 2
+            self._off_median[part] = column != np.partition(column, middle)[middle]
+        left, right = (self._off_median[part] for part in term)
+        return bool(np.count_nonzero(left & right) < MIN_ROWS)
 
     def of_terms(self, terms: Iterable[Term]) -> Floats:
         """Return columns × rows, for each term in turn."""
-        of = self.of_piece
+        of = self.of_part
         parts = [of(term[0]) * of(term[1]) if term[1:] else of(term[0]) for term in terms]
         return np.concatenate(parts) if parts else np.empty((0, len(self._values)))
 
 
 class Projection:
-    """Weighted least squares to a full model's linear predictor, by its Fisher information.
-
-    A loss here is close to the rise in the mean deviance.
+    """The weighted least-squares problem of one full model on some rows.
 
     Attributes
     ----------
     target
-        Rows × outputs: that predictor less the offset, centred, times the roots of the weights.
+        Rows × outputs: its linear predictor less the offset, centred and multiplied by ``roots``.
+    roots
+        The square root of each row's weight in the loss.
     """
 
     def __init__(self, columns: Columns, family: Family, outcome: Outcome, eta: Floats) -> None:
@@ -120,12 +137,12 @@ class Gram:
         self.positions: dict[Term, range] = {}
         start = 0
         for term in terms:
-            width = len(projection.columns.of_piece(term[0]))
+            width = len(projection.columns.of_part(term[0]))
             self.positions[term] = range(start, start + width)
             start += width
 
-    def loss(self, formula: Formula) -> float:
-        """Return what the formula's least-squares fit leaves."""
+    def loss(self, formula: TermSet) -> float:
+        """Return the residual sum of squares of the formula's fit."""
         own = sorted(itertools.chain.from_iterable(map(self.positions.__getitem__, formula)))
         index = np.array(own, dtype=np.intp)
         wanted = self._with_target.take(index, 0)
@@ -139,12 +156,14 @@ class Gram:
 
 
 def _with_ridge(products: Floats, ridge: float = _RIDGE) -> Floats:
+    """Add a ridge in place. Its two smaller parts keep a column of zeros solvable."""
     diagonal = np.einsum("ii->i", products)
     diagonal += ridge * diagonal + ridge**2 * diagonal.max(initial=0.0) + np.finfo(float).tiny
     return products
 
 
 def _solve(products: Floats, wanted: Floats) -> Floats:
+    """Solve the normal equations by Cholesky's method, or by least squares if that fails."""
     if not len(products):
         return np.zeros(wanted.shape)
     _, coef, failed = lapack.dposv(products, wanted)
@@ -152,6 +171,7 @@ def _solve(products: Floats, wanted: Floats) -> Floats:
 
 
 def _least_squares(matrix: Floats, weights: Floats, target: Floats) -> tuple[Floats, Floats]:
+    """Return the coefficients and intercepts of columns × rows, for a rows × outputs target."""
     shares = weights / weights.sum()
     centres = matrix @ shares
     means = shares @ target
@@ -170,7 +190,8 @@ def fit_to_means(
     """Fit columns × rows by maximum likelihood, with a full model's means in place of y.
 
     ``eta`` is that model's rows × outputs, less the offset. Where the link is the identity, and for
-    Cox, this is least squares to it. Otherwise Fisher scoring follows, an output at a time.
+    Cox, this is least squares to it. Otherwise Fisher scoring follows, an output at a time, until
+    a step moves the linear predictor by less than ``precision`` (as a weighted root mean square).
     """
     weights = outcome.weights_or_ones
     full = outcome.with_offset(eta)

@@ -1,76 +1,105 @@
-"""The search for the best formula of each size: forward, backward, and a last polish."""
+"""The search for the formula S of each size that has the least loss(S), as `projection` defines it.
+
+It is greedy, with a forward and a backward pass as in MARS:
+
+1. Forward. Score every possible move roughly, by (zᵀr)² / zᵀz for its new column z and the
+   residuals r. A move adds a piece, a factor, a knot, or a product with its parents. Work out the
+   best few exactly, and make those that gain most for each term that they add.
+2. Backward. Dropping a term, or the knot between two pieces, is a linear constraint C b = 0 on the
+   coefficients. It raises the loss by (C b)ᵀ (C V Cᵀ)⁻¹ C b, where V = (ZᵀZ)⁻¹. Impose the
+   cheapest, update b and V, and repeat.
+3. Polish, for the one size that is wanted. Try each curve on its other scale and as a parabola,
+   move the knots, and run steps 1 and 2 over a few more terms, which exchanges some.
+
+Every formula that is met on the way competes to be the best of its size.
+"""
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hstd_r.design.frames import Floats
-from hstd_r.selectors.reduction.formula import (
-    Formula,
+from hstd_r.selectors.reduction.projection import SEARCH_RIDGE, Gram, Projection
+from hstd_r.selectors.reduction.vocabulary import (
+    Factor,
     Move,
+    Part,
     Piece,
     Term,
+    TermSet,
     Vocabulary,
+    knots_of,
+    renamed,
     replaced,
     round_knots,
     roundness,
 )
-from hstd_r.selectors.reduction.projection import SEARCH_RIDGE, Gram, Projection
 
-# How many moves of each kind are worked out exactly in a round, after a rough score of all.
+# How many products, and how many other moves, are worked out exactly in a forward round.
 _SHORTLIST = 8
-# A round goes on with the moves that gain at least this share of its first one's gain.
+# To save rounds, each also makes the moves that gain at least this share of its best one's gain.
 _SIMILAR_GAIN = 0.2
-_EXCHANGES = (3, 6, 3)
-_FINE_SHARES = np.linspace(0.02, 0.98, 25).tolist()
-_NOTHING: Formula = frozenset()
+# How many terms each round of polishing adds before it prunes back. A few let one term replace
+# another, and more let in a product with its parents and knots. The counts are a judgement.
+_EXTRA_TERMS_PER_POLISH = (3, 6, 3)
+# Polishing tries each knot at every fourth percentile, rounded within half of that step.
+_FINE_SHARES, _FINE_REACH = np.linspace(0.02, 0.98, 25).tolist(), 0.02
+# The ridge alone moves a loss by about SEARCH_RIDGE of the total. A real gain must be well above.
+_MIN_GAIN_SHARE = 5 * SEARCH_RIDGE
+# A rough score divides by a difference of sums of squares, which is mere rounding for a column that
+# adds nothing. These keep the divisor positive: a share of a piece's sum is added, a little less
+# than a product's squared mean is taken off (in single precision), and a zero column gets _TINY.
+_SPARE_SHARE, _CENTRED_SHARE, _TINY = 1e-6, 0.999, 1e-30
+_NOTHING: TermSet = frozenset()
 
 
-class Search:
+class SubsetSearch:
     """Holds the best formula that has been seen of each size.
 
     A term has to lower the loss by ``negligible`` to be worth its place.
     """
 
     def __init__(self, projection: Projection, negligible: float) -> None:
-        self._projection = projection
-        self._vocabulary = projection.vocabulary
-        self._negligible = max(negligible, 5 * SEARCH_RIDGE * projection.total)
-        self._best: dict[int, tuple[float, Formula]] = {}
+        self.projection = projection
+        self.vocabulary = projection.vocabulary
+        self.negligible = negligible
+        self._min_gain = max(negligible, _MIN_GAIN_SHARE * projection.total)
+        self._best: dict[int, tuple[float, TermSet]] = {}
 
-    def explore(self, start: Formula, longest: int, shortest: int = 0) -> None:
+    def explore(self, start: TermSet, longest: int, shortest: int = 0) -> None:
         """Add terms to a formula up to one size, and then take them away down to another."""
         self._prune(self._grow(start, longest), shortest)
 
-    def best(self, size: int) -> Formula:
+    def best(self, size: int) -> TermSet:
         """Return the best formula that has no more than so many terms."""
         sizes = [found for found in self._best if found <= size]
-        return self._best[min(sizes, key=lambda s: self._best[s][0] + s * self._negligible)][1]
+        return self._best[min(sizes, key=lambda s: self._best[s][0] + s * self._min_gain)][1]
 
-    def polished(self, size: int) -> Formula:
+    def polished(self, size: int) -> TermSet:
         """Return the best formula of a size, with terms exchanged and knots moved and rounded."""
-        for more in _EXCHANGES:
+        for more in _EXTRA_TERMS_PER_POLISH:
             formula = self._rewritten(self.best(size))
             self.explore(formula, size + more, size)
-            # A rewrite may have left a term with nothing to do.
+            # The rewrite may have made a term redundant: drop the weakest, and refill its place.
             self.explore(self._prune(formula, size - 1), size + 1, size)
-        return self._with_knots_moved(self.best(size), self._negligible)
+        return self._with_knots_moved(self.best(size), self._min_gain)
 
-    def _note(self, formula: Formula, loss: float) -> None:
+    def _note(self, formula: TermSet, loss: float) -> None:
         if loss < self._best.get(len(formula), (math.inf,))[0]:
             self._best[len(formula)] = loss, formula
 
-    def _supported(self, terms: Formula) -> Formula:
-        return frozenset(itertools.filterfalse(self._projection.columns.is_thin, terms))
+    def _supported(self, terms: TermSet) -> TermSet:
+        """Return the terms, less the products that rest on too few rows."""
+        return frozenset(itertools.filterfalse(self.projection.columns.is_thin, terms))
 
     # Forward
 
-    def _grow(self, formula: Formula, longest: int) -> Formula:
+    def _grow(self, formula: TermSet, longest: int) -> TermSet:
         while True:
-            gram = Gram(self._projection, formula)
+            gram = Gram(self.projection, formula)
             loss = gram.loss(formula)
             self._note(formula, loss)
             moves = self._shortlist(gram, formula) if len(formula) < longest else []
@@ -79,31 +108,31 @@ class Search:
                 return formula
             formula = grown
 
-    def _take_best(self, formula: Formula, loss: float, moves: list[Move]) -> Formula:
-        """Make the best move, and those nearly as good that leave its variables' pieces alone."""
+    def _take_best(self, formula: TermSet, loss: float, moves: list[Move]) -> TermSet:
+        """Make the best move, and then those that are nearly as good and do not clash.
+
+        The moves were all drawn up for the starting formula. So a move clashes if it uses a
+        variable whose pieces have changed since, or changes the pieces of one that has been used.
+        """
         moves = [move._replace(entering=self._supported(move.entering)) for move in moves]
-        gram = Gram(self._projection, formula.union(*(move.entering for move in moves)))
+        gram = Gram(self.projection, formula.union(*(move.entering for move in moves)))
 
         def gain(move: Move) -> float:
             after = move.of(formula)
             return (loss - gram.loss(after)) / max(len(after) - len(formula), 1)
 
         ranked = sorted(((gain(move), move) for move in moves), key=lambda entry: -entry[0])
-        enough = max(_SIMILAR_GAIN * ranked[0][0], self._negligible) if ranked else 0.0
-        source = self._vocabulary.source
+        enough = max(_SIMILAR_GAIN * ranked[0][0], self._min_gain) if ranked else 0.0
+        source = self.vocabulary.source
         start = formula
         touched: set[int] = set()
         recut: set[int] = set()
-        for rough, move in ranked:
-            own = {source(piece) for term in move.entering for piece in term}
-            pieces = (term[0] for term in move.entering - start if len(term) == 1)
-            cuts = {source(piece) for piece in pieces if piece.column >= 0}
-            if (
-                rough <= enough
-                or own & recut
-                or cuts & touched
-                or (touched and gain(move) <= enough)
-            ):
+        for first_gain, move in ranked:
+            own = {source(part) for term in move.entering for part in term}
+            mains = (term[0] for term in move.entering - start if len(term) == 1)
+            cuts = {source(part) for part in mains if isinstance(part, Piece)}
+            clashes = own & recut or cuts & touched
+            if first_gain <= enough or clashes or (touched and gain(move) <= enough):
                 continue
             formula = move.of(formula)
             loss = gram.loss(formula)
@@ -112,53 +141,55 @@ class Search:
             recut |= cuts
         return formula
 
-    def _shortlist(self, gram: Gram, formula: Formula) -> list[Move]:
-        """Return the moves that the residuals speak for, by a score that is quick for many."""
-        projection = self._projection
-        vocabulary = self._vocabulary
+    def _shortlist(self, gram: Gram, formula: TermSet) -> list[Move]:
+        """Return the moves with the best rough scores: main effects and knots, then products."""
+        projection = self.projection
         coef, inverse = gram.solution()
         residuals = projection.target - gram.matrix.T @ coef
         partners = _partners(formula)
-        entries = list(_entries(vocabulary, partners))
-        columns = projection.weighted(projection.columns.of_terms((e[0],) for e in entries))
+        groups = [group for group in _rivals(self.vocabulary, formula, partners) if group[0]]
+        mains = ((part,) for rivals, _ in groups for part in rivals)
+        columns = projection.weighted(projection.columns.of_terms(mains))
+        # Each column's sum of squares, less the part that the formula's columns explain.
         norms = np.einsum("ij,ij->i", columns, columns)
         shared = columns @ gram.matrix.T
-        norms += (
-            1e-6 * norms + 1e-30 - np.einsum("ij,ij->i", shared @ inverse, shared).clip(0, norms)
-        )
+        explained = np.einsum("ij,ij->i", shared @ inverse, shared).clip(0, norms)
+        norms += _SPARE_SHARE * norms + _TINY - explained
         scores = ((columns @ residuals) ** 2).sum(axis=1) / norms
 
-        by_column: dict[tuple, tuple[float, Piece, Piece | None]] = {}
-        start = 0
-        for key, group in itertools.groupby(entries, lambda entry: entry[1:]):
-            pieces = [entry[0] for entry in group]
-            cut = key[0]
-            stop = start + sum(len(projection.columns.of_piece(piece)) for piece in pieces)
+        winners: list[tuple[float, Part, Piece | None]] = []
+        stop = 0
+        for rivals, cut in groups:
+            start, stop = stop, stop + sum(len(projection.columns.of_part(p)) for p in rivals)
             own = scores[start:stop]
-            if pieces[0].column < 0:
+            if isinstance(rivals[0], Factor):
                 own = own.sum(keepdims=True)
             elif cut and partners[cut]:
-                # A knot may be wanted for the sake of a product.
+                # A knot also splits the piece's products, so their scores are averaged in.
                 others = projection.columns.of_terms((piece,) for piece in partners[cut])
-                others /= np.sqrt((others**2).mean(axis=1, keepdims=True)) + 1e-30
+                others /= np.sqrt((others**2).mean(axis=1, keepdims=True)) + _TINY
                 crossed = np.concatenate([others * residual for residual in residuals.T])
                 own = own + ((columns[start:stop] @ crossed.T) ** 2).sum(axis=1) / norms[start:stop]
                 own /= 1 + len(others)
-            by_column[key] = float(own.max()), pieces[own.argmax()], cut
-            start = stop
-        ranked = sorted(by_column.values(), key=lambda entry: -entry[0])
+            winners.append((float(own.max()), rivals[own.argmax()], cut))
+        winners.sort(key=lambda winner: -winner[0])
         moves = [
-            replaced(formula, cut, (piece, cut._replace(low=piece.high)))
-            if cut
-            else Move(_NOTHING, frozenset({(piece,)}))
-            for _, piece, cut in ranked[:_SHORTLIST]
+            replaced(formula, cut, (part, cut._replace(low=part.high)))
+            if cut and isinstance(part, Piece)
+            else Move(_NOTHING, frozenset({(part,)}))
+            for _, part, cut in winners[:_SHORTLIST]
         ]
-        unused = [piece for _, piece, cut in ranked if not cut and piece.column >= 0]
+        unused = [part for _, part, cut in winners if not cut and isinstance(part, Piece)]
         return moves + self._products(formula, [*partners, *unused], residuals)
 
-    def _products(self, formula: Formula, pieces: list[Piece], residuals: Floats) -> list[Move]:
-        projection = self._projection
-        vocabulary = self._vocabulary
+    def _products(self, formula: TermSet, pieces: list[Piece], residuals: Floats) -> list[Move]:
+        """Return the new products, of these pieces and of levels, that have the best rough scores.
+
+        No product is built: for all pairs at once, the sums that a score needs are Z diag(v) Zᵀ.
+        They only rank the pairs, so single precision will do.
+        """
+        projection = self.projection
+        vocabulary = self.vocabulary
         levels = map(Piece, itertools.chain(*vocabulary.levels.values()))
         pieces = [p for p in dict.fromkeys([*pieces, *levels]) if p.column in vocabulary.multiplied]
         left, right = np.nonzero(np.triu(vocabulary.may_multiply(pieces)))
@@ -172,7 +203,8 @@ class Search:
         scores = sum(((z * (roots * residual)) @ z.T) ** 2 for residual in residuals.T)
         squares = z * z * roots
         means = (z * roots**2) @ z.T
-        norms = squares @ squares.T - 0.999 * means**2 / (roots @ roots) + 1e-30
+        norms = squares @ squares.T - _CENTRED_SHARE * means**2 / (roots @ roots) + _TINY
+        # A score is shared among the product and the parents that would enter with it.
         is_new = np.array([vocabulary.parent(piece) not in formula for piece in pieces], dtype=int)
         ranks = (scores / norms)[left, right] / (1 + is_new[left] + is_new[right])
         moves = (vocabulary.product(pieces[left[j]], pieces[right[j]]) for j in np.argsort(-ranks))
@@ -183,37 +215,45 @@ class Search:
 
     # Backward
 
-    def _prune(self, formula: Formula, shortest: int) -> Formula:
-        """Drop a term or a knot at a time. Each is a linear constraint on the same coefficients."""
-        gram = Gram(self._projection, formula)
+    def _prune(self, formula: TermSet, shortest: int) -> TermSet:
+        """Drop the cheapest term or knot, one at a time, with no new fit: step 2 above."""
+        gram = Gram(self.projection, formula)
         coef, inverse = gram.solution()
         loss = gram.loss(formula)
         positions = {term: list(span) for term, span in gram.positions.items()}
+        # Each constraint takes a dimension from the inverse. This keeps the rest positive.
         floor = 1e-15 * np.diag(inverse)
         identity = np.eye(len(coef))
+
+        def constraint(own: list[int], others: list[int]) -> Floats:
+            return identity[own] - identity[others] if others else identity[own]
+
         while len(formula) > shortest:
             options: list[tuple[float, Move, list[int], list[int]]] = []
+            # The cost of setting each coefficient to 0 by itself, which is the usual case.
             alone = (coef**2).sum(axis=1) / np.maximum(np.diag(inverse), floor)
-            for move, zeroed, equal in _simplifications(self._vocabulary, formula):
-                own = [j for term in zeroed for j in positions[term]]
+            for move, constrained, equal in _simplifications(self.vocabulary, formula):
+                own = [j for term in constrained for j in positions[term]]
                 if len(own) == 1 and not equal:
                     options.append((alone[own[0]], move, own, []))
                     continue
                 others = [positions[term][0] for term in equal]
-                rows = identity[own] - identity[others] if others else identity[own]
+                rows = constraint(own, others)
                 gaps = rows @ coef
                 spread = rows @ inverse @ rows.T + np.diag(floor[own])
                 cost = np.vdot(gaps, np.linalg.solve(spread, gaps))
+                # A knot saves a term in each of its products too, so costs are for each term saved.
                 options.append((cost / max(len(others), 1), move, own, others))
             if not options:
                 break
             cost, move, own, others = min(options, key=lambda option: option[0])
-            rows = identity[own] - identity[others] if others else identity[own]
+            rows = constraint(own, others)
             pull = inverse @ rows.T
             step = np.linalg.solve(rows @ pull + np.diag(floor[own]), pull.T).T
             coef = coef - step @ (rows @ coef)
             inverse = inverse - step @ pull.T
             loss += abs(cost) * max(len(others), 1)
+            # A joined piece takes over the coefficient of its left half.
             positions |= {term: [j] for term, j in zip(sorted(move.entering), own, strict=False)}
             formula = move.of(formula)
             self._note(formula, loss)
@@ -221,119 +261,114 @@ class Search:
 
     # Polish
 
-    def _best_of(self, formulas: list[Formula], tie: float) -> Formula:
-        """Return the first formula whose loss ties with the least."""
+    def _best_of(self, formulas: list[TermSet], tie: float) -> TermSet:
+        """Return the first formula whose loss is within ``tie`` of the least.
+
+        One with a product that rests on too few rows is passed over, unless they all have one.
+        """
         terms = _NOTHING.union(*formulas)
         thin = terms - self._supported(terms)
         formulas = [one for one in formulas if one.isdisjoint(thin)] or formulas
-        gram = Gram(self._projection, terms)
-        losses = np.array([gram.loss(one) + len(one) * self._negligible for one in formulas])
+        gram = Gram(self.projection, terms)
+        losses = np.array([gram.loss(one) + len(one) * self._min_gain for one in formulas])
         return formulas[np.argmax(losses <= losses.min() + tie)]
 
-    def _rewritten(self, formula: Formula) -> Formula:
+    def _rewritten(self, formula: TermSet) -> TermSet:
         """Try each curve on its other scale and as a parabola, and then move its knots."""
-        vocabulary = self._vocabulary
+        vocabulary = self.vocabulary
         for scales in vocabulary.scales:
             pieces = [p for p in _partners(formula) if p.column in scales]
             if not pieces or scales[0] not in vocabulary.knots:
                 continue
             options = [formula]
             for column in scales:
-                moved = {piece: piece._replace(column=column) for piece in pieces}
-                options.append(_renamed(formula, moved))
                 whole = Piece(column)
-                parabola = _renamed(formula, dict.fromkeys(pieces, whole)) | {(whole, whole)}
-                if len(parabola) <= len(formula) and vocabulary.may_square(column):
+                options.append(renamed(formula, {p: p._replace(column=column) for p in pieces}))
+                parabola = renamed(formula, dict.fromkeys(pieces, whole)) | {(whole, whole)}
+                if len(parabola) <= len(formula):
                     options.append(parabola)
-            is_allowed = [all(_may_stay(vocabulary, term) for term in one) for one in options]
-            formula = self._best_of(list(itertools.compress(options, is_allowed)), self._negligible)
+            allowed = [one for one in options if all(map(vocabulary.may_square, _squared(one)))]
+            formula = self._best_of(allowed, self._min_gain)
         return self._with_knots_moved(formula, 0.0)
 
-    def _with_knots_moved(self, formula: Formula, tie: float) -> Formula:
+    def _with_knots_moved(self, formula: TermSet, tie: float) -> TermSet:
         """Move each knot between its neighbours, to the roundest place that ties with the best."""
-        vocabulary = self._vocabulary
-        for column in sorted(
-            {piece.column for piece in _partners(formula)} & set(vocabulary.knots)
-        ):
-            knots = sorted(_knots(p for p in _partners(formula) if p.column == column))
-            places = round_knots(vocabulary.ordered(column), _FINE_SHARES, 0.02) if knots else []
+        vocabulary = self.vocabulary
+        for column in sorted({p.column for p in _partners(formula)} & vocabulary.knots.keys()):
+            knots = knots_of(p for p in _partners(formula) if p.column == column)
+            if not knots:
+                continue
+            places = round_knots(vocabulary.ordered(column), _FINE_SHARES, _FINE_REACH)
             for position, knot in enumerate(knots):
                 low, _, high = [-math.inf, *knots, math.inf][position : position + 3]
                 between = {knot, *(place for place in places if low < place < high)}
                 tried = sorted(between, key=lambda place: (-roundness(place), abs(place - knot)))
                 pieces = [piece for piece in _partners(formula) if piece.column == column]
-                options = [
-                    _renamed(
-                        formula,
-                        {
-                            p: Piece(column, *(to if end == knot else end for end in p[1:]))
-                            for p in pieces
-                        },
-                    )
-                    for to in tried
-                ]
+                options = [renamed(formula, {p: p.moved(knot, to) for p in pieces}) for to in tried]
                 formula = self._best_of(options, tie)
                 knots[position] = tried[options.index(formula)]
         return formula
 
 
-def _may_stay(vocabulary: Vocabulary, term: Term) -> bool:
-    return len(term) == 1 or term[0] != term[1] or vocabulary.may_square(term[0].column)
+def _squared(formula: TermSet) -> list[int]:
+    """Return the columns whose squares a formula has."""
+    return [piece.column for piece, others in _partners(formula).items() if piece in others]
 
 
-def _renamed(formula: Formula, new: dict[Piece, Piece]) -> Formula:
-    return frozenset(tuple(sorted(new.get(piece, piece) for piece in term)) for term in formula)
-
-
-def _knots(pieces: Iterable[Piece]) -> set[float]:
-    return {end for piece in pieces for end in piece[1:] if math.isfinite(end)}
-
-
-def _partners(formula: Formula) -> dict[Piece, list[Piece]]:
-    """Return each piece or level of a formula, in order, with what it is multiplied by."""
-    found: dict[Piece, list[Piece]] = defaultdict(list)
+def _partners(formula: TermSet) -> dict[Piece, list[Part]]:
+    """Return each piece of a formula, in order, with the pieces that it is multiplied by."""
+    found: dict[Part, list[Part]] = defaultdict(list)
     for term in sorted(formula):
         found[term[0]] += term[1:]
         if term[-1] != term[0]:
             found[term[-1]].append(term[0])
-    return dict(sorted(found.items()))
+    return {part: found[part] for part in sorted(found) if isinstance(part, Piece)}
 
 
-def _entries(
-    vocabulary: Vocabulary, partners: dict[Piece, list[Piece]]
-) -> Iterator[tuple[Piece, Piece | None, tuple]]:
-    """Yield each new piece, the piece that it is cut from if any, and a key shared with rivals."""
-    for source in vocabulary.levels:
-        if Piece(~source) not in partners:
-            yield Piece(~source), None, (~source,)
+def _rivals(
+    vocabulary: Vocabulary, formula: TermSet, partners: dict[Piece, list[Part]]
+) -> Iterator[tuple[Sequence[Part], Piece | None]]:
+    """Yield groups of new main effects, of which only the best of each may be shortlisted.
+
+    A group of knots comes as the pieces below them, with the piece of the formula that they cut.
+    """
+    for factor in vocabulary.factors.values():
+        if (factor,) not in formula:
+            yield [factor], None
     by_column = defaultdict(list)
     for piece in partners:
         by_column[piece.column].append(piece)
     for scales in vocabulary.scales:
+        # A predictor that is in the formula stays on its scale.
         for column in [j for j in scales if by_column[j]] or scales:
-            knots = vocabulary.knots.get(column, ())
-            ends = [-math.inf, *sorted(_knots(by_column[column])), math.inf]
+            ends = [-math.inf, *knots_of(by_column[column]), math.inf]
             for low, high in itertools.pairwise(ends):
                 whole = Piece(column, low, high)
-                inner = [knot for knot in knots if low < knot < high]
+                inner = [knot for knot in vocabulary.knots.get(column, ()) if low < knot < high]
+                halves = [(Piece(column, low, knot), Piece(column, knot, high)) for knot in inner]
                 if whole not in partners:
-                    yield whole, None, whole
-                    halves = ((Piece(column, low, k), Piece(column, k, high)) for k in inner)
-                    yield from ((half, None, (*whole, 0)) for half in itertools.chain(*halves))
+                    # The fit is flat here. It may get a slope throughout, or on one side of a knot.
+                    yield [whole], None
+                    yield list(itertools.chain(*halves)), None
                 elif whole not in partners[whole]:
-                    yield from ((Piece(column, low, knot), whole, ()) for knot in inner)
+                    # A piece with a square is not cut.
+                    yield [below for below, _ in halves], whole
 
 
 def _simplifications(
-    vocabulary: Vocabulary, formula: Formula
+    vocabulary: Vocabulary, formula: TermSet
 ) -> Iterator[tuple[Move, list[Term], list[Term]]]:
-    """Yield each move, with the terms that it sets to 0 or else to those of a second list."""
+    """Yield each move that shortens a formula, and two lists of terms that give its constraint.
+
+    Dropping a term sets its coefficients to 0, and the second list is empty. Dropping a knot sets
+    those of the terms on its left equal to those of the terms on its right.
+    """
     needed = {vocabulary.parent(piece) for term in formula if len(term) > 1 for piece in term}
     for term in sorted(formula - needed - vocabulary.kept):
         yield Move(frozenset({term}), _NOTHING), [term], []
     partners = _partners(formula)
     for left, right in itertools.pairwise(partners):
-        if left[::2] == right[:2] and partners[left] == partners[right]:
+        if left.is_adjacent_to(right) and partners[left] == partners[right]:
             joined = left._replace(high=right.high)
             one, other = (replaced(formula, piece, [joined]) for piece in (left, right))
             move = Move(one.leaving | other.leaving, one.entering)

@@ -1,4 +1,11 @@
-"""The held-out loss at each size, the choice of a size, and the formula of all rows."""
+"""The held-out loss at each size, the choice of a size, and the formula of all rows.
+
+1. In each fold, reduce that fold's own lasso on its training rows, to every size up to a limit.
+2. Score those formulas, and the fold's full model, on its test rows.
+3. For ``max_terms="auto"``, take the least size k with  mean(dₖ) ≤ SE(dₖ),  where dₖ is each fold's
+   loss at size k less that of its full model. If there is none, take the size with the least loss.
+4. Reduce the lasso of all rows to that size, and polish the formula.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,26 +24,32 @@ from hstd_r.selectors.lasso.options import LassoOptions
 from hstd_r.selectors.lasso.path import LassoFit, Path
 from hstd_r.selectors.lasso.scoring import pool
 from hstd_r.selectors.parallel import run_parts
-from hstd_r.selectors.reduction.formula import Formula, Vocabulary
 from hstd_r.selectors.reduction.projection import Columns, Projection
-from hstd_r.selectors.reduction.search import Search
+from hstd_r.selectors.reduction.search import SubsetSearch
+from hstd_r.selectors.reduction.vocabulary import TermSet, Vocabulary
 
-# How far the forward search goes: at least, for each term wanted, and if "auto" needs more.
-_SHOWN_SIZES, _OVERSHOOT, _LONGEST_AUTO = 30, 1.5, 120
-# The target has no noise, so a sample of the rows finds the same terms.
+# The forward search reaches at least this size, so that ``sizes_`` shows what more would gain.
+_SHOWN_SIZES = 30
+# It also goes this far past the budget, as pruning a longer formula mends early greedy choices.
+_OVERSHOOT = 1.5
+# If no shown size is as good as the full model, "auto" searches again as far as this.
+_LONGEST_AUTO = 120
+# The target has no noise, so a sample of the rows finds much the same terms.
 _SEARCH_ROWS = 4000
 # A guarded term that changes the loss by less than this share is not worth reading.
 _NEGLIGIBLE = 2e-4
+# A fold's coefficients only serve to score a size, so their Newton steps stop early.
 _FOLD_PRECISION = 0.02
+# One or two splits give no usable standard error, so each one's test rows are dealt into parts.
 _PARTS_OF_ONE_SPLIT = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """A formula, and the held-out losses by size and of the full model."""
+    """The chosen formula, the least gain that earns a term its place, and the held-out losses."""
 
     vocabulary: Vocabulary
-    formula: Formula
+    formula: TermSet
     negligible: float
     sizes: pd.DataFrame
     full_loss: float
@@ -88,20 +101,19 @@ def reduce_lasso(problem: Problem, options: LassoOptions, fit: LassoFit) -> Redu
         wanted = int(
             sizes["n_terms"][as_good.idxmax() if as_good.any() else sizes["loss"].idxmin()]
         )
-    projection, negligible = _project(problem, whole, options, np.arange(len(problem.outcome.y)))
-    search = Search(projection, negligible)
-    search.explore(projection.vocabulary.kept, longest)
-    return Reduced(projection.vocabulary, search.polished(wanted), negligible, sizes, full_loss)
+    search = _search(problem, whole, options, np.arange(len(problem.outcome.y)), longest)
+    return Reduced(search.vocabulary, search.polished(wanted), search.negligible, sizes, full_loss)
 
 
 def _is_as_good(sizes: pd.DataFrame) -> pd.Series:
+    """Tell which sizes are within a standard error of the full model, or within rounding of it."""
     return sizes["difference"] <= sizes["difference_se"] + 1e-9 * sizes["loss"].abs()
 
 
-def _project(
-    problem: Problem, full: Path, options: LassoOptions, rows: NDArray[np.intp]
-) -> tuple[Projection, float]:
-    """Return the projection of a fit on its training rows, and the loss that is negligible."""
+def _search(
+    problem: Problem, full: Path, options: LassoOptions, rows: NDArray[np.intp], longest: int
+) -> SubsetSearch:
+    """Find the best formula of each size up to ``longest``, for a fit on its training rows."""
     design = problem.design
     rows = rows[problem.outcome.weights_or_ones[rows] > 0]
     if len(rows) > _SEARCH_ROWS:
@@ -110,13 +122,15 @@ def _project(
     outcome = problem.outcome.take(rows)
     eta = full.eta(design, values)
     vocabulary = Vocabulary(design, full.terms[full.coef.any(axis=(1, 2))], options)
-    projection = Projection(Columns(vocabulary, values), problem.family, outcome, eta)
-    if not design.encoding.guarded:
-        return projection, 0.0
-    noise = (
-        problem.family.mean_loss(outcome, eta[:, None])[0] if problem.family.has_row_losses else 1
-    )
-    return projection, _NEGLIGIBLE * float(noise)
+    family = problem.family
+    negligible = 0.0
+    if design.encoding.guarded:
+        # Cox has no loss for each row, so there the share is taken of 1.
+        noise = family.mean_loss(outcome, eta[:, None])[0] if family.has_row_losses else 1
+        negligible = _NEGLIGIBLE * float(noise)
+    search = SubsetSearch(Projection(Columns(vocabulary, values), family, outcome, eta), negligible)
+    search.explore(vocabulary.kept, longest)
+    return search
 
 
 def _held_out(
@@ -147,6 +161,7 @@ def _split_losses(
     family = problem.family
     if problem.validation is None:
         training, test = list(problem.each_split())[split]
+        # Cox scores the test rows within the risk sets of all rows.
         rows = test if family.has_row_losses else np.concatenate([test, training])
         values = take_rows(problem.design.values, rows)
         outcome = problem.outcome.take(rows)
@@ -154,10 +169,9 @@ def _split_losses(
         training = np.arange(len(problem.outcome.y))
         values, outcome = problem.validation.values, problem.validation.outcome
         test = np.arange(len(values))
-    projection, negligible = _project(problem, fits[split], options, training)
-    kept = projection.vocabulary.kept
-    search = Search(projection, negligible)
-    search.explore(kept, longest)
+    search = _search(problem, fits[split], options, training, longest)
+    projection = search.projection
+    kept = search.vocabulary.kept
     formulas = [search.best(max(size, len(kept))) for size in range(longest + 1)]
     columns = Columns(projection.vocabulary, values)
     etas = {}
@@ -167,7 +181,6 @@ def _split_losses(
         etas[formula] = columns.of_terms(terms).T @ coef + intercept
     full = fits[split].eta(problem.design, values)
     stacked = np.stack([*(etas[formula] for formula in formulas), full], axis=1)
-    # One or two splits have too little spread between them, so their rows are dealt into parts.
     count = _PARTS_OF_ONE_SPLIT if len(fits) < 3 else 1
     parts = [np.arange(start, len(test), count) for start in range(min(count, len(test)))]
     weights = np.array([family.loss_weight(outcome.take(part)) for part in parts])

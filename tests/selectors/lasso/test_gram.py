@@ -10,7 +10,7 @@ from sklearn.model_selection import ShuffleSplit, TimeSeriesSplit
 
 from hstd_r import HierarchicalLasso
 from hstd_r.selectors.lasso import cv as loop
-from hstd_r.selectors.lasso.gram import GramEngine, moments_of, total
+from hstd_r.selectors.lasso.gram import GramEngine, sum_rows, total
 from tests.support import example
 
 
@@ -102,7 +102,7 @@ def test_moments_add_up_however_the_rows_are_cut(parts, level):
     weights = np.arange(40.0) % 3
     problem, _ = HierarchicalLasso(lambdas=1)._validate(X, y + level, sample_weight=weights)
     basis = problem.design.basis(problem.design.candidates.all())
-    found = total(moments_of(problem, basis, np.flatnonzero(np.equal(parts, k))) for k in range(4))
+    found = total(sum_rows(problem, basis, np.flatnonzero(np.equal(parts, k))) for k in range(4))
     table = np.column_stack([basis.matrix(problem.design.values), y])
     root, expected = found.root(), np.cov(table.T, aweights=weights, ddof=0)
     np.testing.assert_allclose(root.T @ root, expected, atol=1e-6 if level else 1e-12)

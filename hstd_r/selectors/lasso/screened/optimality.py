@@ -1,4 +1,13 @@
-"""Checking a working set's fits against every other term, with as few scans as will prove it."""
+"""Checking a working set's fits against every other term, with as few scans as will prove it.
+
+A fit is optimal if no outside term's *score*, its gradient over its penalty factor, exceeds the
+fit's *limit*. For the fits at a run of lambdas:
+
+1. Work out exactly the scores of main effects, squares, and the pairs that earlier scans listed.
+2. Bound the scores of all other pairs from those scans (`scan.bounds`).
+3. While a fit's bound exceeds its limit, scan at the residual of one such fit, the last and then
+   the middle one, and work out exactly the pairs that the scan lists.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,13 +26,17 @@ from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.lasso.options import LassoOptions
 from hstd_r.selectors.lasso.screened.scan import Scan, Scanner, Spreads, bounds
 
+# Columns are built this many cells at a time (a megabyte), to stay in cache.
 _GRADIENT_CELLS = 2**17
-# Below this share of its mean, a column's SD may be mere rounding.
+# Below this share of its mean, a column's SD may be mere rounding, so it is tested for constancy.
 _FLAT = 1e-10
 
+# A score may pass its limit by this share, as that of a copy of a working term can by rounding.
 _ROUNDING = 1e-10
+# The most scores, of terms × fits × outputs, that are held at once.
 _BLOCK_CELLS = 2**20
-# Listing more pairs lets a scan vouch for more lambdas, but each listed pair is then checked alone.
+# A scan lists one pair per _TERMS_PER_LISTED candidates, within these limits. Listing more lowers
+# its bound on the rest, which then proves more fits; but each listed pair is checked by itself.
 _MIN_LISTED = 1000
 _MAX_LISTED = 40_000
 _TERMS_PER_LISTED = 1000
@@ -69,7 +82,7 @@ class Sample:
         return matrix if self.rows is None else matrix.T[:, self.rows].T
 
     def residuals(self, etas: Floats) -> Floats:
-        """Return rows × fits × outputs residuals, from such predictors that lack the offset."""
+        """Return rows × fits × outputs residuals, given linear predictors without the offset."""
         outcome = self.outcome
         etas = outcome.with_offset(etas)
         scores = self.problem.family.scores(outcome.counted(), etas[self._counted])
@@ -139,7 +152,7 @@ class Checker:
         if pairs is None:
             spreads = Spreads(sample.z, sample.weights, candidates.groups)
             self._scanner = Scanner(spreads, sample.weights)
-            # The scans' bounds hold against the usual penalty only.
+            # A scan assumes the usual penalty, so pairs with one of their own are checked exactly.
             named = options.penalty_factors.terms
             pairs = np.union1d(self._scanner.delicate, named[tm.kind(named) == tm.INTERACTION])
         mains = tm.mains(np.arange(len(candidates.groups)))
@@ -147,7 +160,7 @@ class Checker:
         self._listed = min(max(candidates.count // _TERMS_PER_LISTED, _MIN_LISTED), _MAX_LISTED)
 
     def scores(self, terms: tm.Terms, residuals: Floats) -> Floats:
-        """Return terms × fits greatest gradients of penalised terms over their penalty factors."""
+        """Return terms × fits scores: the outputs' largest gradient over the penalty factor."""
         gradients = self._sample.gradients(terms, residuals.reshape(len(residuals), -1))
         greatest = gradients.reshape(len(terms), *residuals.shape[1:]).max(axis=2)
         return greatest / self._options.penalties(terms)[:, None]
@@ -167,13 +180,14 @@ class Checker:
         tally.add(self._known())
         if self._scanner is not None:
             pair_limits = limits * self._options.second_order_penalty
-            # More than the working set, so that a scan that proves nothing brings new terms.
+            # A scan lists more pairs than the working set has, so that it always finds new ones.
             most = self._listed + 2 * len(working)
             for scans, own in zip(self._scans, np.moveaxis(residuals, 2, 0), strict=True):
                 _prove(self._scanner, scans, own, pair_limits, most, tally)
         return tally.verdict()
 
     def _known(self) -> tm.Terms:
+        """Return the terms that are checked exactly."""
         return np.concatenate([self._always, *(scan.terms for own in self._scans for scan in own)])
 
 
@@ -185,7 +199,10 @@ def _prove(
     most: int,
     tally: "_Tally",
 ) -> None:
-    """Scan until one output's fits are proven as far as they pass. `scans` is kept up to date."""
+    """Scan until each of one output's fits is proven optimal, up to the first that fails.
+
+    ``scans`` holds the earlier scans, and is left with those that are of use to the next round.
+    """
     earlier = scans.copy()
     proven = np.full(len(limits), np.inf)
     scans.clear()
@@ -207,7 +224,7 @@ def _prove(
             tally.passed = min(tally.passed, position)
         doubtful = np.flatnonzero((proven > limits)[: tally.passed])
     if scans:
-        # Only the scans that say most about one of the fits still to come are kept.
+        # A scan is kept only if it gives the tightest bound for some fit that is still to come.
         to_come = residuals[:, max(tally.passed - 1, 0) :]
         best = np.argmin([bounds([scan], to_come) for scan in scans], axis=0)
         scans[:] = [scans[k] for k in np.unique(best)]

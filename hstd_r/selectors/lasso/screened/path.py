@@ -1,4 +1,10 @@
-"""One path: fit the working set, keep the fits that prove optimal, add terms, and go on."""
+"""One path, by growing a working set until its fits are optimal for the whole design.
+
+1. Start with the kept terms, and those whose gradients are largest at the null model.
+2. Have glmnet fit the working set, to some lambdas beyond those that are already proven.
+3. Check those fits in order against all other terms, and accept them up to the first that fails.
+4. Drop the terms that are 0 and far from entering, add those nearest to entering, and go to 2.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,11 +27,12 @@ from hstd_r.selectors.progress import report
 
 # How far a fit runs past the proven lambdas. glmnet's rule for ending a path needs at least 5.
 _STRIDE = 25
+# The fewest terms added in a round. Spare terms cost less than another round of fitting and scans.
 _MIN_ADDED = 400
-# An idle term stays in the working set while its gradient is this near its penalty.
+# A term that is 0 stays in the working set while its gradient is at least this share of its limit.
 _NEAR = 0.9
 
-# glmnet's defaults.
+# glmnet's defaults: nlambda, and lambda.min.ratio with fewer rows than terms and otherwise.
 _LAMBDAS = 100
 _WIDE_RATIO = 0.01
 _TALL_RATIO = 1e-4
@@ -35,10 +42,11 @@ SHORTER_PATH = (
     "glmnet_args, or raise l1_ratio."
 )
 
-# `eps` of glmnet.control().
+# The least lambda.min.ratio that glmnet's compiled code uses: `eps` of glmnet.control().
 MIN_RATIO = 1e-6
-# These do the same on a working set as on the whole design.
+# These glmnet_args do the same on a working set as on the whole design.
 _PASSED_ON = ("thresh", "maxit", "dfmax", "type.gaussian", "type.logistic")
+# The check of optimality assumes these values.
 _ONLY_DEFAULT = {
     "standardize": True,
     "intercept": True,
@@ -67,9 +75,9 @@ def _screened_path(sample: Sample, options: LassoOptions) -> Path:
     checker = Checker(sample, options)
     working = np.union1d(options.keep, checker.opening(_MIN_ADDED))
     needed = options.keep
-    pieces = []
+    sections = []
     while True:
-        # Each round starts from the first lambda, so a short last one would be all repetition.
+        # Each round refits from the first lambda, so a short remainder joins this round.
         steps = done + _STRIDE if done + 1.5 * _STRIDE < length else length
         fit = fit_working_set(sample, working, replace(options, relax=False), steps)
         reached = len(fit.path.lambdas)
@@ -78,18 +86,20 @@ def _screened_path(sample: Sample, options: LassoOptions) -> Path:
         penalised = np.setdiff1d(working, options.keep)
         scores = checker.scores(penalised, fit.residuals[:, done:])
         is_idle = _is_idle(fit.path, penalised)[:, done:]
-        # glmnet stops short of the solution. An outside term is held to no more than its own are.
+        # glmnet converges only to a tolerance, so terms that it left at 0 may exceed the limit a
+        # little. Terms outside the working set are allowed as much.
         limits = np.maximum(fit.limits[done:], scores.max(axis=0, initial=0.0, where=is_idle))
         leader = tm.NONE
         if done == 0 and options.lambdas is None:
-            # The first fit has no penalised term. It is right if the one that set lambda leads all.
+            # glmnet sets the first lambda by the working set's largest gradient. That is the whole
+            # design's first lambda only if no outside term has a larger one.
             limits[0] = scores[:, 0].max()
             leader = penalised[[scores[:, 0].argmax()]]
         verdict = checker.check(working, fit.residuals[:, done:], limits)
         if verdict.passed:
-            pieces.append(_piece(fit.path, slice(done, done + verdict.passed)))
+            sections.append(_section(fit.path, slice(done, done + verdict.passed)))
             done += verdict.passed
-            needed = np.unique(np.concatenate([needed, leader, pieces[-1].terms]))
+            needed = np.unique(np.concatenate([needed, leader, sections[-1].terms]))
             report(done / length)
             if done == length or done == reached < steps:
                 break
@@ -104,7 +114,7 @@ def _screened_path(sample: Sample, options: LassoOptions) -> Path:
         fit = fit_working_set(sample, working, options, steps)
     for note in fit.notes:
         warn(note, RWarning)
-    return fit.path if options.relax else _joined(pieces)
+    return fit.path if options.relax else _joined(sections)
 
 
 def _is_idle(path: Path, terms: tm.Terms) -> NDArray[np.bool_]:
@@ -114,7 +124,8 @@ def _is_idle(path: Path, terms: tm.Terms) -> NDArray[np.bool_]:
     return idle
 
 
-def _piece(path: Path, steps: slice) -> Path:
+def _section(path: Path, steps: slice) -> Path:
+    """Return some steps of a path, with only the terms that are non-zero there."""
     active = path.coef[:, steps].any(axis=(1, 2))
     return Path(
         path.lambdas[steps],
@@ -125,17 +136,18 @@ def _piece(path: Path, steps: slice) -> Path:
     )
 
 
-def _joined(pieces: list[Path]) -> Path:
-    terms = np.unique(np.concatenate([piece.terms for piece in pieces]))
-    coefs = [np.zeros((len(terms), *piece.intercept.shape)) for piece in pieces]
-    for coef, piece in zip(coefs, pieces, strict=True):
-        coef[np.searchsorted(terms, piece.terms)] = piece.coef
+def _joined(sections: list[Path]) -> Path:
+    """Return consecutive sections as one path."""
+    terms = np.unique(np.concatenate([section.terms for section in sections]))
+    coefs = [np.zeros((len(terms), *section.intercept.shape)) for section in sections]
+    for coef, section in zip(coefs, sections, strict=True):
+        coef[np.searchsorted(terms, section.terms)] = section.coef
     return Path(
-        np.concatenate([piece.lambdas for piece in pieces]),
+        np.concatenate([section.lambdas for section in sections]),
         terms,
         np.concatenate(coefs, axis=1),
-        np.concatenate([piece.intercept for piece in pieces]),
-        np.concatenate([piece.deviance_ratio for piece in pieces]),
+        np.concatenate([section.intercept for section in sections]),
+        np.concatenate([section.deviance_ratio for section in sections]),
     )
 
 
@@ -209,6 +221,7 @@ def fit_working_set(
 
 
 def _mean_penalty(sample: Sample, options: LassoOptions) -> float:
+    """Return the mean penalty factor of all candidates, without listing them."""
     candidates = sample.problem.design.candidates
     named = options.named_terms
     mains = len(candidates.groups) - int((tm.kind(named) == tm.MAIN).sum())
@@ -222,6 +235,7 @@ def _counted(penalties: Floats | float) -> Floats:
 
 
 def _first_steps(sample: Sample, options: LassoOptions, steps: int) -> dict[str, float]:
+    """Return the arguments that make glmnet lay out just the first lambdas of the whole path."""
     wide = len(sample.outcome.y) < max(2, sample.problem.design.candidates.count)
     given = options.extra.get("lambda.min.ratio", _WIDE_RATIO if wide else _TALL_RATIO)
     ratio = float(np.asarray(given).item())
@@ -258,6 +272,7 @@ def unsupported_reason(problem: Problem, options: LassoOptions) -> str | None:
 
 
 def _broken_rule(name: str, given: Any) -> str | None:
+    """Return the end of the refusal for one of glmnet_args, or None if it is supported."""
     array = np.asarray(given)
     value: Any = array.item() if array.size == 1 else None
     is_number = isinstance(value, int | float)

@@ -1,4 +1,16 @@
-"""One pass over the gradients of all pairs, which are the matrix Zᵀ diag(r) Z, a tile at a time."""
+"""One pass over the gradients of all pairs, without building any pair's column.
+
+With weights w and residual r, the gradient of the pair (j, k) is
+
+    |Σᵢ √wᵢ rᵢ zᵢⱼ zᵢₖ| / SD(zⱼ zₖ),
+
+and the sums for all pairs are the one matrix Zᵀ diag(√w r) Z.
+
+1. `Spreads` finds every pair's SD, also by matrix products, in rectangular *tiles* of pairs.
+2. `Scanner.scan` works out the gradients a tile at a time, in single precision where that is safe.
+   It lists the largest, and gives a bound on all the others that allows for rounding.
+3. `bounds` carries such bounds over to other residuals, so that one scan serves many lambdas.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,12 +22,14 @@ from hstd_r.design import terms as tm
 from hstd_r.design.design import is_constant
 from hstd_r.design.frames import Floats
 
+# A tile in single precision is under a megabyte, to stay in cache.
 _TILE_ROWS, _TILE_COLUMNS = 192, 1024
 # Tiles past this many cells (half a gigabyte) are worked out anew in each scan.
 _STORED_CELLS = 2**27
+# A column whose mean is more than this many SDs from 0 is centred, lest its products cancel.
 _FAR_FROM_ZERO = 2.0
-# A variance below this share of the sums that it is a difference of, or below this size, is not
-# left to single precision.
+# A variance is a mean square less a squared mean. If it is below this share of the mean square, or
+# below this size, single precision cannot be trusted with the pair, which is called *delicate*.
 _MIN_SHARE = 1e-3
 _MIN_VARIANCE = 1e-20
 
@@ -23,7 +37,7 @@ _MIN_VARIANCE = 1e-20
 _MAX_ROUNDING = 0.02
 # Pairs whose gradient is below this share of the limit are not worth listing.
 _FLOOR = 0.6
-# For rounding the inputs and the SDs, beyond the one rounding for each row in a sum.
+# A sum rounds once for each row. This many more roundings allow for its inputs and the SDs.
 _FURTHER_ROUNDINGS = 16
 
 
@@ -53,7 +67,7 @@ class Tile:
 
 
 class Spreads:
-    """The tiles above the diagonal.
+    """The SDs of all pairs, in tiles above the diagonal of the columns × columns matrix.
 
     Each column is held as ``origin + rest``, in units that make ``rest`` at most 1. The origin is
     0 unless the column lies far from zero, as years do. A pair is then, but for a constant,
@@ -177,6 +191,7 @@ class Scanner:
             terms.append(tile.terms(cells))
             sizes.append(flat[cells])
             held += len(cells)
+            # Trimming the list takes a partial sort, so it waits until a quarter too many are held.
             if held > 1.25 * most:
                 size = np.concatenate(sizes)
                 best, least = _largest(np.arange(held), size, most)
