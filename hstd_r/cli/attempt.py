@@ -149,8 +149,6 @@ def _offer(words: list[str]) -> str:
     beside = shutil.which("hstd-r", path=str(Path(sys.executable).parent))
     program = "hstd-r" if shutil.which("hstd-r") else beside or "hstd-r"
     command = shlex.join([program, *words])
-    return (
-        f"\nIf you agree with its choices, run:\n  {command}"
-        if printable(command) == command
-        else ""
-    )
+    if printable(command) != command:
+        return ""
+    return f"\nIf you agree with its choices, run:\n  {command}"

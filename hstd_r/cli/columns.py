@@ -318,16 +318,13 @@ def check_family(table: Table, column: Column, values: Any, family: str | None) 
     distinct = pd.unique(np.asarray(values))
     name = quote(column.name)
     if family == "binomial" and len(distinct) > 2:
+        fix = Fix("--family", "multinomial", "binomial")
         raise table.source.error(
             f"--family binomial needs two classes, but column {name} has {len(distinct):,}: "
             f"{quote_some(list(map(str, distinct)), 5)}. Fix the labels, use --family "
             "multinomial or, for counts of successes, add --trials.",
             None,
-            *(
-                [Fix("--family", "multinomial", "binomial")]
-                if len(distinct) <= _MAX_CLASSES
-                else []
-            ),
+            *([fix] if len(distinct) <= _MAX_CLASSES else []),
         )
     if len(distinct) == 2 and family == "multinomial":
         table.source.note(f"column {name} has two classes, so the model is binomial")

@@ -150,13 +150,8 @@ def _assemble(
         "missing": None if table.options.missing is None else list(table.options.missing),
         **{part: list(read[part]) for part in ("offset", "exposure", "strata") if part in read},
     }
-    return Dataset(
-        X,
-        y,
-        {key: value for key, value in extras.items() if value is not None},
-        reading,
-        one.get("offset", 0),
-    )
+    given = {key: value for key, value in extras.items() if value is not None}
+    return Dataset(X, y, given, reading, one.get("offset", 0))
 
 
 def complete_rows(
@@ -173,10 +168,8 @@ def complete_rows(
         if not args.guard and any(pd.isna(read).any() for read in predictors.values()):
             advice += " --guard keeps the rows that lack only predictors."
         fixes = [Fix("--exclude", column.name) for column in emptiest] or [Fix("--drop-missing")]
-        if (
-            emptiest
-            and find_gaps(table, {c: v for c, v in needed.items() if c not in emptiest})[0].any()
-        ):
+        rest = {column: read for column, read in needed.items() if column not in emptiest}
+        if emptiest and find_gaps(table, rest)[0].any():
             fixes.append(Fix("--drop-missing"))
         raise table.source.error(f"found {found} {advice}", None, *fixes)
     if gaps.any():

@@ -6,7 +6,7 @@ import sys
 from os.path import expanduser
 from pathlib import Path
 
-import hstd_r
+from hstd_r.cli.predict import load_predictor
 from hstd_r.cli.terminal import printable
 
 HELP = "write a saved model as SQL, Python, R, LaTeX or a workbook"
@@ -37,12 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from hstd_r.storage.files import write_atomically
 
     language = _language(args)
-    model = hstd_r.load(args.model)
-    if not hasattr(model, "to_code"):
-        raise ValueError(
-            f"{args.model} holds a {type(model).__name__}, which makes no predictions. "
-            "Give a file written by fit --save."
-        )
+    model = load_predictor(args.model)
     if args.out and Path(args.out).exists() and Path(args.out).samefile(args.model):
         raise ValueError(
             f"--out {args.out} is the model, which would be lost. Choose another name."

@@ -53,7 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_method_arguments(parser)
 
-    _add_questions(parser)
+    add = parser.add_argument_group("questions").add_argument
+    add("--assess", action="store_true", help="does it predict better than main effects alone?")
+    add("--significance", action="store_true", help="p-values that allow for the selection")
+    add("--effects", action="store_true", help="each predictor's average effect")
+    add("--per-exposure", action="store_true", help="the effects per unit of --exposure")
+    add("--by", action="append", metavar="COL", help="the effects within this predictor's groups")
 
     add = parser.add_argument_group("results").add_argument
     add("--format", choices=("table", "csv", "json"), default="table", help="default: table")
@@ -143,16 +148,6 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, dict[str, list[s
     }
     named["penalty_factor"] = spell_terms(table, [name for name, _ in args.penalty_factor or ()])
     return data, named, len(table.lines)
-
-
-def _add_questions(parser: argparse.ArgumentParser) -> None:
-    """Declare the flags."""
-    add = parser.add_argument_group("questions").add_argument
-    add("--assess", action="store_true", help="does it predict better than main effects alone?")
-    add("--significance", action="store_true", help="p-values that allow for the selection")
-    add("--effects", action="store_true", help="each predictor's average effect")
-    add("--per-exposure", action="store_true", help="the effects per unit of --exposure")
-    add("--by", action="append", metavar="COL", help="the effects within this predictor's groups")
 
 
 def _subgroup_column(names: list[str], X: Any) -> str | None:

@@ -26,19 +26,13 @@ class NewRows(NamedTuple):
     copied: list[Column]
 
 
-def read_new_rows(model: FittedModel, args: argparse.Namespace, attempt: Attempt) -> NewRows:
-    """Read the columns that the model uses, as its fit read them."""
-    return _read(model, args, attempt, is_background=False)
-
-
-def read_background(model: FittedModel, args: argparse.Namespace, attempt: Attempt) -> pd.DataFrame:
-    """Read the predictors of the rows that an explanation compares with."""
-    return _read(model, args, attempt, is_background=True).X
-
-
-def _read(
-    model: FittedModel, args: argparse.Namespace, attempt: Attempt, is_background: bool
+def read_new_rows(
+    model: FittedModel, args: argparse.Namespace, attempt: Attempt, is_background: bool = False
 ) -> NewRows:
+    """Read the columns that the model uses, as its fit read them.
+
+    The background, which an explanation compares with, has only the predictors.
+    """
     # A model that was fitted on an array takes its columns by position, so it needs them all.
     used = model.polynomial.used_variables if model.encoding.named else model.encoding.variables
     kinds = {variable.name: variable.declared or variable.levels for variable in used}

@@ -42,28 +42,36 @@ def _times(text: str) -> dict[str, float]:
     return times
 
 
+def load_predictor(path: str) -> Any:
+    """Load a model file, and refuse a transformer's."""
+    model = hstd_r.load(path)
+    if not hasattr(model, "predict"):
+        raise ValueError(
+            f"{path} holds a {type(model).__name__}, which makes no predictions. "
+            "Give a file written by fit --save."
+        )
+    return model
+
+
 def run(args: argparse.Namespace) -> int:
     """Print one row of predictions for each row of the table."""
     from hstd_r.cli.attempt import read_or_stop
-    from hstd_r.cli.new_rows import read_background, read_new_rows
+    from hstd_r.cli.new_rows import read_new_rows
     from hstd_r.estimators.base import fitted_model
 
     if not args.explain and (args.pairs or args.background):
         flag = "--pairs" if args.pairs else "--background"
         raise ValueError(f"{flag} matters to an explanation only. Add --explain, or leave it out.")
-    model = hstd_r.load(args.model)
-    if not hasattr(model, "predict"):
-        raise ValueError(
-            f"{args.model} holds a {type(model).__name__}, which makes no predictions. "
-            "Give a file written by fit --save."
-        )
-    new = read_or_stop(args, functools.partial(read_new_rows, fitted_model(model)))
+    model = load_predictor(args.model)
+    fitted = fitted_model(model)
+    read = functools.partial(read_new_rows, fitted)
+    new = read_or_stop(args, read)
     background = None
     if args.background:
-        background = read_or_stop(args, functools.partial(read_background, fitted_model(model)))
+        background = read_or_stop(args, functools.partial(read, is_background=True)).X
     offset = {} if new.offset is None else {"offset": new.offset}
     with once_each():
-        results = _predict(model, fitted_model(model).family.outputs, new.X, offset)
+        results = _predict(model, fitted.family.outputs, new.X, offset)
         explained = _explain(model, new, args.pairs, background) if args.explain else {}
     if args.times:
         times = list(args.times.values())

@@ -16,23 +16,16 @@ _SECONDS_TO_CONNECT = 10
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
-    parser.add_argument(
-        "--out", required=True, metavar="DIR", help="folder for the results; a killed run resumes"
-    )
-    parser.add_argument(
-        "--quick", action="store_true", help="use the fast stepwise engine, and leave SHIM out"
-    )
-    parser.add_argument("--no-shim", action="store_true", help="use R's step, and leave SHIM out")
-    parser.add_argument(
-        "--tables", type=_tables, default="1-14", metavar="3,5", help="which tables (default: all)"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("--out", required=True, metavar="DIR", help="folder for the results; a killed run resumes")
+    add("--quick", action="store_true", help="use the fast stepwise engine, and leave SHIM out")
+    add("--no-shim", action="store_true", help="use R's step, and leave SHIM out")
+    add("--tables", type=_tables, default="1-14", metavar="3,5", help="which tables (default: all)")
+    add(
         "--jobs", type=_jobs, default=-1, metavar="N", help="worker processes (default: one a core)"
     )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    parser.add_argument(
-        "--seed", type=int, default=12345, help="another seed than the paper's 12345"
-    )
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add("--seed", type=int, default=12345, help="another seed than the paper's 12345")
 
 
 def _tables(text: str) -> tuple[str, ...]:
