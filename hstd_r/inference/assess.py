@@ -157,9 +157,7 @@ def score_table(
     scored = np.flatnonzero(weights > 0)
     if not scored.size:
         raise ValueError("No test row has a positive weight, or an event. Use other folds.")
-    splits = [splits[k] for k in scored]
-    etas = [etas[k] for k in scored]
-    folds = list(zip(splits, etas, strict=True))
+    folds = [(splits[k], etas[k]) for k in scored]
     weights = weights[scored]
     losses = np.array([_loss(family, outcome, *fold) for fold in folds])
     loss, loss_se = _mean_and_error(losses, weights)

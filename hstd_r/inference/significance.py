@@ -85,14 +85,8 @@ def significance(
         if len(failures) == count:
             message = Message("Half the rows are not enough to select and test on: {}", failures[0])
             raise ValueError(message) from failures[0]
-        warn(
-            Message(
-                "{} of {} splits failed, and count as no evidence: {}",
-                len(failures),
-                count,
-                failures[0],
-            )
-        )
+        failed = f"{len(failures)} of {count} splits failed"
+        warn(Message("{}, and count as no evidence: {}", failed, failures[0]))
     splits = [result if isinstance(result, dict) else {} for result in results]
     return _table(splits, _shown(model, sample))
 
@@ -138,10 +132,8 @@ def _table(splits: list[dict[Hypothesis, Test]], shown: FittedModel) -> pd.DataF
     position = {name: j for j, name in enumerate(by_name)}
     named = [{h.name: test for h, test in found.items()} for found in splits]
     tests = [[found.get(name, _UNTESTED) for name in by_name] for found in named]
-    p_values, weights, partners = (
-        np.array([[getattr(test, name) for test in split] for split in tests], dtype=float)
-        for name in ("p_value", "weight", "has_partner")
-    )
+    cells = np.array(tests, dtype=float).reshape(len(splits), len(rows), len(Test._fields))
+    p_values, weights, partners = np.moveaxis(cells, -1, 0)
     wholes = np.array([position[h.whole.name] if h.whole else -1 for h in rows], dtype=np.intp)
     columns = {
         "kind": [h.kind for h in rows],

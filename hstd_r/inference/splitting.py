@@ -2,6 +2,7 @@
 
 import bisect
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,8 +61,7 @@ def _written(parts: list[str]) -> tuple[str, str]:
     return ":".join(parts), tm.KIND_NAMES[tm.INTERACTION]
 
 
-@dataclass(frozen=True)
-class Test:
+class Test(NamedTuple):
     """The testing half's one-sided p-value, and the size that the selecting half saw."""
 
     p_value: float
@@ -112,9 +112,8 @@ def _tests(sample: Sample, selecting: Positions, testing: Positions) -> dict[Hyp
     tests = {}
     for hypothesis, own in hypotheses(encoding, terms).items():
         # A pair that these rows cannot estimate is left out, and does not hide its parents.
-        null_space = floor.null_space[
-            :, aliased < (is_main.sum() if is_main[own[0]] else len(terms))
-        ]
+        considered = is_main.sum() if is_main[own[0]] else len(terms)
+        null_space = floor.null_space[:, aliased < considered]
         tested = np.array(with_rivals[hypothesis])
         contrast = _contrast(replace(floor, null_space=null_space), 1 + tested, expected[tested])
         error = max(fit.errors(contrast)[0], floor.errors(contrast)[0])

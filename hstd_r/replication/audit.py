@@ -25,8 +25,8 @@ def run_audit(plan: Plan, folder: Path, n_jobs: int | None) -> dict[str, Any]:
     cells = _cells(plan, results, example)
 
     counts = {verdict: int((cells["verdict"] == verdict).sum()) for verdict in verdicts.VERDICTS}
-    hierarchical = results["method"].map(lambda method: method.startswith("hierarchical"))
-    msh = results.loc[hierarchical.astype(bool) & (results["metric"] == "msh"), "value"]
+    is_hierarchical = results["method"].str.startswith("hierarchical")
+    msh = results.loc[is_hierarchical & (results["metric"] == "msh"), "value"]
     found = state(cells)
     record = {
         "passed": not counts["differs"] and bool((msh == 1).all()),

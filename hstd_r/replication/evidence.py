@@ -75,19 +75,10 @@ def equation_19() -> pd.Series:
 
 
 def _shim_cut(means: dict, printed: dict) -> list[dict] | None:
+    def compared(setting: str, metric: str) -> tuple:
+        key = setting, "shim", metric
+        return printed[key], means[key], means[setting, SHIM_CUT, metric]
+
     settings = [s for s, method, metric in means if (method, metric) == (SHIM_CUT, "sensitivity")]
-    rows = [
-        {
-            "setting": setting,
-            **{
-                metric: (
-                    printed[setting, "shim", metric],
-                    means[setting, "shim", metric],
-                    means[setting, SHIM_CUT, metric],
-                )
-                for metric in ("sensitivity", "specificity")
-            },
-        }
-        for setting in settings
-    ]
-    return rows or None
+    metrics = ("sensitivity", "specificity")
+    return [{"setting": s, **{m: compared(s, m) for m in metrics}} for s in settings] or None

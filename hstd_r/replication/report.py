@@ -131,10 +131,9 @@ def _panel(ax: Axes, rows: pd.DataFrame, measures: Sequence[str], methods: Seque
     stride = len(methods) + 1
     for group, measure in enumerate(measures):
         for place, method in enumerate(methods):
+            own = rows[(rows["metric"] == measure) & (rows["method"] == method)]
             ax.boxplot(
-                rows.loc[
-                    (rows["metric"] == measure) & (rows["method"] == method), "value"
-                ].to_numpy(),
+                own["value"].to_numpy(),
                 positions=[group * stride + place],
                 widths=0.7,
                 patch_artist=True,

@@ -177,12 +177,9 @@ def draw(setting: Setting | str, replicate: int, seed: int = PAPER_SEED) -> Draw
         sigma=setting.sigma,
     )
     names = [f"X{j + 1}" for j in range(setting.predictors)]
-    return Draw(
-        **{
-            part: (
-                pd.DataFrame(rows["x"], columns=names),
-                pd.Series(signal(setting, rows["x"]) + rows["noise"], name="y"),
-            )
-            for part, rows in drawn.items()
-        }
-    )
+
+    def as_data(rows: dict[str, Floats]) -> Drawn:
+        y = signal(setting, rows["x"]) + rows["noise"]
+        return pd.DataFrame(rows["x"], columns=names), pd.Series(y, name="y")
+
+    return Draw(**{part: as_data(rows) for part, rows in drawn.items()})

@@ -47,9 +47,8 @@ class Batch:
 
 def batches_of(replicates: int) -> list[range]:
     """Cut replicates 1, 2, ... into pieces that are worth sending to a worker."""
-    return [
-        range(1, replicates + 1)[start : start + _BATCH] for start in range(0, replicates, _BATCH)
-    ]
+    numbers = range(1, replicates + 1)
+    return [numbers[start : start + _BATCH] for start in range(0, replicates, _BATCH)]
 
 
 def run_batch(batch: Batch) -> list[tuple]:
