@@ -15,7 +15,7 @@ from hstd_r.design import terms as tm
 from hstd_r.design.basis import Polynomial, term_columns
 from hstd_r.design.frames import Floats, row_name
 from hstd_r.design.memory import blocks, require_memory
-from hstd_r.messages import Message, Parameter, once_each
+from hstd_r.messages import Message, once_each
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.parts import BASELINE, Parts
 
@@ -63,8 +63,7 @@ def _training(model: FittedModel) -> tuple[Parts, Floats]:
         raise ValueError(
             Message(
                 "This model was saved by an earlier release, without the means of its terms. Give "
-                "the training rows, or others to compare with, as {}; or fit it again.",
-                Parameter("background"),
+                "the training rows, or others to compare with, as {background}; or fit it again."
             )
         )
     return parts, parts.training_means
@@ -77,7 +76,7 @@ def _given(model: FittedModel, background: Any) -> tuple[Parts, Floats]:
         polynomial, frame = model.read(background)
         sums = [columns.sum(axis=0) for _, columns in _term_blocks(first, polynomial, frame)]
     except ValueError as error:
-        raise ValueError(Message("In {}: {}", Parameter("background"), error.args[0])) from error
+        raise ValueError(Message("In {background}: {}", error.args[0])) from error
     means = np.sum(sums, axis=0) / len(frame)
     if not np.isfinite(means).all():
         raise ValueError("The background's terms overflow. Check its values and units.")

@@ -95,12 +95,12 @@ class Surface:
         """Return the height at each row."""
         return ((self.slopes + z @ self.curvature / 2) * z).sum(axis=-1)
 
-    def directions(self, axes: list[Axis]) -> Floats:
-        """Return axes × columns: each one's `Axis.half`."""
-        found = np.zeros((len(axes), len(self.slopes)))
-        for row, axis in zip(found, axes, strict=True):
+    def along(self, axes: list[Axis]) -> tuple[Floats, Floats]:
+        """Return axes × columns, with each one's `Axis.half`; and the curvature along those."""
+        directions = np.zeros((len(axes), len(self.slopes)))
+        for row, axis in zip(directions, axes, strict=True):
             row[axis.columns] = axis.half
-        return found
+        return directions, directions @ self.curvature @ directions.T
 
 
 def read_bounds(bounds: Any, variables: tuple[Variable, ...]) -> dict[str, Any]:
@@ -247,8 +247,7 @@ def _idle(domain: Domain, bounds: dict[str, Any], is_whole: bool) -> Any:
 
 def _shape(surface: Surface, ranges: list[Axis], point: Floats) -> str:
     """Name the surface by its canonical analysis, with each range coded from -1 to 1."""
-    directions = surface.directions(ranges)
-    hessian = directions @ surface.curvature @ directions.T
+    _, hessian = surface.along(ranges)
     slopes = np.zeros(len(ranges))
     # Differences across the whole range also see the bends of hinges and logarithms.
     for j, axis in enumerate(ranges):
@@ -307,8 +306,7 @@ def _best_of_faces(surface: Surface, axes: list[Axis], concave: list[Axis]) -> I
     """Yield the best stationary point for each choice of the numbers that are off their bounds."""
     for chosen in itertools.product((False, True), repeat=len(concave)):
         free = list(itertools.compress(concave, chosen))
-        directions = surface.directions(free)
-        hessian = directions @ surface.curvature @ directions.T
+        directions, hessian = surface.along(free)
         # A face that is not strictly concave is as high on its edge.
         if free and np.linalg.eigvalsh(hessian).max() > -1e-12 * np.abs(hessian).max():
             continue
@@ -350,11 +348,10 @@ def _climbed(surface: Surface, axes: list[Axis]) -> Floats:
 def _polished(surface: Surface, straight: list[Axis], point: Floats) -> Floats:
     if not straight:
         return point
-    directions = surface.directions(straight)
+    directions, hessian = surface.along(straight)
     start = [position(a, point) for a in straight]
     middle = point - start @ directions
     slopes = directions @ (surface.slopes + surface.curvature @ middle)
-    hessian = directions @ surface.curvature @ directions.T
     size = np.abs(slopes).max() + np.abs(hessian).max() or 1.0
     found = optimize.minimize(
         lambda t: (-t @ (slopes + hessian @ t / 2) / size, -(slopes + hessian @ t) / size),

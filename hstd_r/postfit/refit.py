@@ -102,7 +102,7 @@ def unpenalised(
         )
     coef = np.zeros(size)
     covariance = np.zeros((size, size))
-    sandwich = np.zeros((size, size))
+    sandwich = None if clusters is None else np.zeros((size, size))
     df = np.inf
     dispersion = None
     if size > first:
@@ -114,21 +114,13 @@ def unpenalised(
         # Outcomes of only 0 and 1 cannot vary more than their mean implies.
         if np.isinf(df) and fit["dispersion"] is not None and not np.isin(outcome.y, (0, 1)).all():
             dispersion = float(fit["dispersion"][0])
-        if clusters is not None:
+        if sandwich is not None:
             estimated = first + np.flatnonzero(~np.isnan(fit["coef"]))
             sandwich[np.ix_(estimated, estimated)] = fit["sandwich"]
     aliased = np.isnan(coef)
     coef[aliased] = covariance[aliased] = covariance[:, aliased] = 0.0
     null_space = _null_space(matrix, aliased, outcome)
-    return Unpenalised(
-        coef,
-        covariance,
-        aliased,
-        null_space,
-        df,
-        dispersion,
-        None if clusters is None else sandwich,
-    )
+    return Unpenalised(coef, covariance, aliased, null_space, df, dispersion, sandwich)
 
 
 def _centred(matrix: Floats, outcome: Outcome) -> Floats:
