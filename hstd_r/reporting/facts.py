@@ -3,7 +3,7 @@
 import numpy as np
 
 from hstd_r.design import terms as tm
-from hstd_r.design.encoding import MISSING, Variable, exact_text
+from hstd_r.design.encoding import MISSING, Guard, Variable, exact_text
 from hstd_r.design.guard import columns_by_variable, left_out_as
 from hstd_r.design.terms import column_label
 from hstd_r.messages import counted
@@ -129,7 +129,7 @@ def guard_notes(model: FittedModel, in_report: bool, has_terms: bool = True) -> 
         return []
     used = model.polynomial.used_variables
     numbers = [
-        f"{printable(v.name)} to {_bounds(v)} ({_fill(v)} if missing)"
+        f"{printable(v.name)} to {_bounds(v.guard)} ({_fill(v.guard)} if missing)"
         for v in used
         if v.guard and v.guard.bounds
     ]
@@ -188,8 +188,8 @@ def _treatment(variable: Variable, columns: dict[int, str]) -> str:
     missing = f"Missing{_rows(guard.missing)}"
     if variable.levels is None:
         flag = f", and {printable(columns[MISSING])} is 1" if MISSING in columns else ""
-        clipped = f"Clipped{_rows(guard.clipped)} to {_bounds(variable)}"
-        return f"{missing} counts as {_fill(variable)}{flag}. {clipped}."
+        clipped = f"Clipped{_rows(guard.clipped)} to {_bounds(guard)}"
+        return f"{missing} counts as {_fill(guard)}{flag}. {clipped}."
     unknown = "Unseen" if guard.missing else "Missing or unseen"
     stand_in = guard.fill if guard.reference is None else guard.reference
     rule = f"counts as {printable(stand_in)}" if variable.reference is not None else "is 0 in all"
@@ -206,14 +206,13 @@ def _rows(count: int) -> str:
     return f" ({counted(count, 'row')})" if count else ""
 
 
-def _bounds(variable: Variable) -> str:
-    assert variable.guard is not None
-    return f"[{', '.join(exact_text(bound) for bound in variable.guard.bounds)}]"
+def _bounds(guard: Guard) -> str:
+    return f"[{', '.join(exact_text(bound) for bound in guard.bounds)}]"
 
 
-def _fill(variable: Variable) -> str:
-    assert variable.guard is not None and isinstance(variable.guard.fill, float)
-    return exact_text(variable.guard.fill)
+def _fill(guard: Guard) -> str:
+    assert isinstance(guard.fill, float)
+    return exact_text(guard.fill)
 
 
 def _some(names: list[str], most: int = _MAX_NAMED) -> str:

@@ -142,11 +142,9 @@ def _effects(model: FittedModel, rows: ShownRows | None, draw: Callable[..., Axe
     for output in responses:
         plot = partial(plot_effect, model, rows=rows, output=output)
         on = "" if output is None else f" on {output}"
+        own = [names[j] for j in singles[:most]]
         _share_scale(
-            [
-                draw("effects", partial(plot, names[j], None), f"The effect of {names[j]}{on}")
-                for j in singles[:most]
-            ]
+            [draw("effects", partial(plot, a, None), f"The effect of {a}{on}") for a in own]
         )
         for j, k in pairs[:most]:
             label = f"The effect of {names[j]} and {names[k]}{on}"

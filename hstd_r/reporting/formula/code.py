@@ -7,12 +7,8 @@ from hstd_r.reporting.formula.functions import Python, R
 from hstd_r.reporting.formula.latex import Latex
 from hstd_r.reporting.formula.sql import Sql
 
-_DIALECTS: dict[str, type[Sql | Python | R | Latex]] = {
-    "sql": Sql,
-    "python": Python,
-    "r": R,
-    "latex": Latex,
-}
+_Writer = type[Sql | Python | R | Latex]
+_DIALECTS: dict[str, _Writer] = {"sql": Sql, "python": Python, "r": R, "latex": Latex}
 
 
 def to_code(model: FittedModel, language: str) -> str:

@@ -186,13 +186,8 @@ def spellings(variable: Variable, level: str) -> list[str]:
         short = f"{number:.15g}"
         # SQLite writes 1e-05 as 1.0e-05, and a spreadsheet as 1E-05 or in full.
         pointed = short if "." in short else short.replace("e", ".0e")
-        others = [
-            repr(number),
-            short,
-            pointed,
-            short.upper(),
-            np.format_float_positional(number, trim="-"),
-        ]
+        full = np.format_float_positional(number, trim="-")
+        others = [repr(number), short, pointed, short.upper(), full]
         # Long codes share their first 15 digits.
         others = [text for text in others if float(text) == number or not number.is_integer()]
     return list(dict.fromkeys([level, *(text for text in others if text not in levels)]))

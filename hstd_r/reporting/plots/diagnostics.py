@@ -66,15 +66,13 @@ def plot_calibration(rows: ShownRows, ax: Axes) -> Axes:
         ends += [*expected, *observed]
     low, high = min(ends), max(ends)
     if 0 < 30 * low < high:
-        ax.set(
-            xscale="log", yscale="log", xlim=(low / 1.5, high * 1.5), ylim=(low / 1.5, high * 1.5)
-        )
+        limits = np.array([low / 1.5, high * 1.5])
+        ax.set(xscale="log", yscale="log", xlim=limits, ylim=limits)
         plain_logarithms(ax.xaxis)
         plain_logarithms(ax.yaxis)
     else:
-        limits = np.array([low, high]) + np.array([-0.08, 0.12]) * (
-            max(high - low, 0.1 * high) or 1
-        )
+        span = max(high - low, 0.1 * high) or 1
+        limits = np.array([low - 0.08 * span, high + 0.12 * span])
         ax.set(xlim=limits, ylim=limits)
     ax.plot([0, 1], [0, 1], color=canvas.MUTED, linewidth=0.8, transform=ax.transAxes, zorder=1)
     if family.outputs is not None:

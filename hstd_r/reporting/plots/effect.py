@@ -213,11 +213,8 @@ def _bands(ax: Axes, x: Floats, y: Floats, heights: Floats, response: Response) 
         family.ratio and family.has_mean and not (family.predicts_probabilities and high > 0.5)
     )
     logarithmic = multiplies and 0 < 8 * low <= high
-    levels = (
-        _ratios(low, high)
-        if logarithmic
-        else np.array(ticker.MaxNLocator(10).tick_values(low, high))
-    )
+    choose = _ratios if logarithmic else ticker.MaxNLocator(10).tick_values
+    levels = np.array(choose(low, high))
     colours = colormaps["viridis"](np.linspace(0.05, 0.98, len(levels) - 1))
     bands = ax.contourf(x, y, heights.T, levels, colors=colours)
     inner = levels[(levels > low) & (levels < high)]

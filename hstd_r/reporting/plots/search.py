@@ -38,7 +38,8 @@ def plot_path(model: FittedModel, search: LassoPath, ax: Axes | None) -> Axes:
         return canvas.say(ax, "No term enters the model at any λ.")
     lines = coef[rows, :, outputs]
     if len(lambdas) == 1:
-        return _bars(model, search, ax, rows, outputs, lines[:, 0])
+        names = _names(model, search.other_terms[rows], outputs)
+        return _bars(ax, names, lines[:, 0], search.lambda_)
     at_choice = np.abs(lines[:, np.argmin(np.abs(lambdas - search.lambda_))])
     size = at_choice if at_choice.any() else np.abs(lines[:, -1])
     named = np.argsort(-size, kind="stable")[: min(len(canvas.COLOURS), np.count_nonzero(size))]
@@ -62,21 +63,14 @@ def _draw_unnamed(ax: Axes, lambdas: Floats, lines: Floats) -> None:
     ax.add_collection(drawn)
 
 
-def _bars(
-    model: FittedModel,
-    search: LassoPath,
-    ax: Axes,
-    rows: np.ndarray,
-    outputs: np.ndarray,
-    coef: Floats,
-) -> Axes:
+def _bars(ax: Axes, names: list[str], coef: Floats, lambda_: float) -> Axes:
     """Show a path of one lambda as its largest coefficients."""
     shown = np.argsort(-np.abs(coef), kind="stable")[:_MAX_BARS]
     ax.barh(np.arange(len(shown)), coef[shown], height=0.65, color=canvas.COLOURS[0])
-    canvas.name_ticks(ax.yaxis, _names(model, search.other_terms[rows[shown]], outputs[shown]))
+    canvas.name_ticks(ax.yaxis, [names[k] for k in shown])
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.axvline(0, color=canvas.MUTED, linewidth=0.6)
-    ax.set_xlabel(f"Standardized coefficient at the one λ, {search.lambda_:.3g}", usetex=False)
+    ax.set_xlabel(f"Standardized coefficient at the one λ, {lambda_:.3g}", usetex=False)
     if len(shown) < len(coef):
         canvas.remark(ax, f"The largest {len(shown)} of {len(coef):,}")
     return ax
@@ -167,14 +161,8 @@ def _finish(search: Penalised, ax: Axes, path: pd.DataFrame) -> None:
     # A lambda that was asked for may lie between the path's, or beyond them.
     order = np.argsort(lambdas)
     chosen = np.clip(search.lambda_, min(lambdas), max(lambdas))
-    ax.plot(
-        chosen,
-        np.interp(chosen, lambdas[order], loss[order]),
-        "o",
-        color=canvas.COLOURS[1],
-        markersize=7,
-        clip_on=False,
-    )
+    height = np.interp(chosen, lambdas[order], loss[order])
+    ax.plot(chosen, height, "o", color=canvas.COLOURS[1], markersize=7, clip_on=False)
     if len(loss) == 1:
         ax.vlines(lambdas, loss - error, loss + error, color=_BAND, linewidth=14, zorder=0)
     elif error.any():
@@ -216,20 +204,12 @@ def _losses(search: LassoPath, further: list[str], ax: Axes) -> Axes:
     marker = "o" if len(loss) <= 25 else ""
     ax.plot(lambdas, loss, color=canvas.COLOURS[0], linewidth=1.8, marker=marker, markersize=4)
     _finish(search, ax, path)
-    above: dict[str, Any] = {
-        "transform": ax.get_xaxis_transform(),
-        "color": canvas.MUTED,
-        "size": "small",
-    }
+    small: dict[str, Any] = {"color": canvas.MUTED, "fontsize": "small"}
+    above: dict[str, Any] = small | {"transform": ax.get_xaxis_transform(), "ha": "center"}
     for step in np.unique(np.linspace(0, len(lambdas) - 1, 9).round().astype(int)).tolist():
-        ax.text(lambdas[step], 1.02, f"{path['n_selected'].iloc[step]:,}", ha="center", **above)
+        ax.text(lambdas[step], 1.02, f"{path['n_selected'].iloc[step]:,}", **above)
     choices = ", ".join(further)
-    ax.set_title(
-        "Terms selected" + (f", at {choices}" if choices else ""),
-        fontsize="small",
-        color=canvas.MUTED,
-        pad=18,
-    )
+    ax.set_title("Terms selected" + (f", at {choices}" if choices else ""), pad=18, **small)
     return ax
 
 

@@ -34,12 +34,8 @@ def plot_survival(model: FittedModel, X: Any, ax: Axes | None, offset: Any, stra
         times = np.unique(np.concatenate([[0.0], *(times for times, _ in events)]))
         times = times[np.unique(np.linspace(0, len(times) - 1, _MAX_STEPS).round().astype(int))]
         (survival,) = survival_of(model, eta[[j]], codes[[j]], times)
-        style: dict[str, Any] = {
-            "color": colour,
-            "linestyle": DASHES[j % len(DASHES)],
-            "linewidth": 1.8,
-        }
-        lines += ax.plot(times, survival, drawstyle="steps-post", **style)
+        dashes = DASHES[j % len(DASHES)]
+        lines += ax.step(times, survival, where="post", color=colour, linestyle=dashes, lw=1.8)
     canvas.legend(ax, lines, shortened_apart(names, 20)[:most], title)
     if len(names) > most:
         canvas.remark(ax, f"{most} of the {len(names)} strata")
@@ -70,11 +66,7 @@ def _of(
         return eta, codes, [str(label) for label in as_frame(X).index], "Row"
     if len(present := np.unique(codes)) > 1:
         medians = np.array([np.median(eta[codes == code]) for code in present])
-        return (
-            medians,
-            present,
-            [model.family.strata_names[k] for k in present],
-            "Median risk,\nby stratum",
-        )
+        names = [model.family.strata_names[k] for k in present]
+        return medians, present, names, "Median risk,\nby stratum"
     typical = np.quantile(eta, list(_PERCENTILES.values()))
     return typical, present.repeat(len(typical)), list(_PERCENTILES), "Risk"
