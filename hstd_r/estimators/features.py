@@ -115,9 +115,7 @@ class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
         given = np.asarray(intercept)
         if given.size != 1 or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
             raise ValueError(f"intercept must be one finite number, not {intercept!r}.")
-        terms, values, constant = fitted.basis.back_transform(
-            standardized, np.asarray(intercept, dtype=np.float64)
-        )
+        terms, values, constant = fitted.basis.back_transform(standardized, given.astype(float))
         chosen = terms[standardized != 0]
         in_model = np.isin(terms, tm.with_parents(chosen) if fitted.basis.hierarchical else chosen)
         labels = term_labels(terms[in_model], fitted.encoding.labels)

@@ -133,8 +133,7 @@ class Shim(Regressor):
     def _build_result(self, problem: Problem, options: ShimOptions, found: Any) -> FittedModel:
         selection, tuning = found
         path = pd.DataFrame(tuning.path).astype({"converged": bool})
-        lambda_, ratio = (float(tuning.path[axis][tuning.chosen]) for axis in ("lambda", "ratio"))
-        grid = ShimGrid(lambda_, path, problem.family.loss_name, ratio)
+        grid = ShimGrid(tuning.lambda_, path, problem.family.loss_name, tuning.ratio)
         return self._build_model(problem, selection, grid)
 
 

@@ -45,10 +45,11 @@ class ShimOptions:
 
 @dataclass(frozen=True, eq=False)
 class ShimTuning:
-    """The tuning table by column, and its chosen row."""
+    """The tuning table by column, and its chosen point."""
 
     path: dict[str, NDArray]
-    chosen: int
+    lambda_: float
+    ratio: float
 
 
 def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTuning]:
@@ -85,18 +86,17 @@ def fit_shim(problem: Problem, options: ShimOptions) -> tuple[Selection, ShimTun
             'solver="lqa" diverged, as it can on correlated columns. Use solver="exact", or '
             "centre the columns of X."
         )
-    tuning = ShimTuning(fit["path"], int(fit["chosen"][0]) - 1)
+    chosen = int(fit["chosen"][0]) - 1
+    lambda_, ratio = (float(fit["path"][axis][chosen]) for axis in ("lambda", "ratio"))
     if not fit["converged"][0]:
         remedy = 'Use solver="exact"' if options.solver == "lqa" else "Try larger lambdas"
-        lambda_, ratio = (tuning.path[axis][tuning.chosen] for axis in ("lambda", "ratio"))
         warn(
             f"SHIM did not converge at the chosen lambda = {lambda_:.4g} and ratio = {ratio:.4g}, "
             f"so its last iterate is kept. {remedy}, or centre the columns of X.",
             ConvergenceWarning,
         )
-    return Selection(
-        terms, fit["coef"][:, None], fit["intercept"], options.solver, versions()
-    ), tuning
+    selection = Selection(terms, fit["coef"][:, None], fit["intercept"], options.solver, versions())
+    return selection, ShimTuning(fit["path"], lambda_, ratio)
 
 
 def _score(arguments: dict[str, Any], split: Split) -> dict[str, Any] | None:
