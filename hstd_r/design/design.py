@@ -10,17 +10,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
+from hstd_r.design.amounts import Amounts
 from hstd_r.design.basis import Basis, Polynomial, term_columns
 from hstd_r.design.candidates import Candidates, OriginalPositions
 from hstd_r.design.encoding import LOG, PLAIN, EncodedRows, Encoding, Variable
 from hstd_r.design.frames import Floats, column_names, is_plain_number
-from hstd_r.design.guard import SMALL_ROWS, Support, guarded_variables
+from hstd_r.design.guard import guarded_variables
 from hstd_r.design.kinds import describe
-from hstd_r.design.memory import blocks, require_memory
+from hstd_r.design.memory import blocks, by_column, require_memory
+from hstd_r.design.support import Support
 from hstd_r.design.terms import term_labels
 from hstd_r.messages import listed, warn
 
 _BLOCK_CELLS = 2**18
+_MAX_STORED_CELLS = 2**22
 
 # 0.3 and 0.1 + 0.2 are one value; a range of some fifty units in the last place is rounding.
 _ROUNDING = 1e-14
@@ -40,8 +43,8 @@ class Design:
     Attributes
     ----------
     values
-        The encoded columns, less the constant and the duplicate ones. If `is_large`, they are
-        `EncodedRows`, to be read in blocks.
+        The encoded columns, less the constant and the duplicate ones. Where the guarded lasso's
+        would take much memory they are `EncodedRows`, so read them in blocks or `by_column`.
     centre, scale
         What turns ``values`` into ``z``: 0 and 1 under regular standardization.
     ranges
@@ -76,9 +79,10 @@ class Design:
         return z
 
     @property
-    def is_large(self) -> bool:
-        """Whether this is the guarded lasso's design of a table with many rows."""
-        return isinstance(self.values, EncodedRows)
+    def amounts(self) -> Amounts:
+        """What the guarded lasso can afford on so many rows."""
+        rows = len(self.values) if self.counted is None else int(self.counted.sum())
+        return Amounts.of(rows, len(self.encoding.variables))
 
     @property
     def counted_values(self) -> Floats:
@@ -156,14 +160,6 @@ def take_rows(values: Any, rows: NDArray[np.intp]) -> Any:
     return values[rows] if isinstance(values, EncodedRows) else values.T.take(rows, axis=1).T
 
 
-def by_column(values: Any, summary: Callable[[Floats], Any]) -> Any:
-    """Return a summary that has the columns last. Of `EncodedRows`, few are built at a time."""
-    if not isinstance(values, EncodedRows):
-        return summary(values)
-    parts = blocks(values.shape[1], len(values), _BLOCK_CELLS)
-    return np.concatenate([summary(values[:, block]) for block in parts], axis=-1)
-
-
 def extent(values: Floats) -> Floats:
     """Return each column's least, mean and greatest value, as three rows."""
     return by_column(values, lambda v: np.array([v.min(axis=0), v.mean(axis=0), v.max(axis=0)]))
@@ -190,26 +186,26 @@ def build_design(
     guard: bool = False,
     screens_products: bool = False,
     fixed_guards: tuple[Variable, ...] = (),
-    small_rows: float = SMALL_ROWS,
 ) -> Design:
     """Encode and scale a training frame.
 
     Weights only tell which rows count for the ranges, for the guard and in making a column vary.
     A selector that `screens_products` gets the guard's hinges, and has to apply
     `Support` itself, as there may be too many pairs to list. The `fixed_guards` variables keep
-    their guards, whatever these rows hold. Its design of more than `small_rows` is large.
+    their guards, whatever these rows hold.
     """
     if len(frame) < 2:
         raise ValueError("X has 1 sample, which cannot be scaled. Pass more rows.")
     counted = None if weights is None or weights.all() else weights > 0
     rows = slice(None) if counted is None else counted
-    is_large = guard and screens_products and len(frame.index[rows]) > small_rows
     if guard:
-        variables = guarded_variables(frame.iloc[rows], screens_products, is_large, fixed_guards)
+        variables = guarded_variables(frame.iloc[rows], screens_products, fixed_guards)
     else:
         variables = plain_variables(frame)
-    encoding = Encoding.of(variables, named, 0 if is_large else len(frame))
-    values: Any = EncodedRows.of(encoding, frame) if is_large else encoding.encode(frame)
+    cells = len(frame) * sum(len(variable.encoded) for variable in variables) if guard else 0
+    is_stored = not screens_products or cells <= _MAX_STORED_CELLS
+    encoding = Encoding.of(variables, named, len(frame) if is_stored else 0)
+    values: Any = encoding.encode(frame) if is_stored else EncodedRows.of(encoding, frame)
     ranges, two_valued = _ranges(values)
     refuse_extreme(ranges[0], ranges[2], encoding.labels)
     original = OriginalPositions(encoding.sources[~two_valued], interactions, squares)
@@ -219,7 +215,7 @@ def build_design(
     if not kept.all():
         encoding = encoding.subset(kept)
         values = (
-            replace(values, encoding=encoding) if is_large else np.asfortranarray(values[:, kept])
+            np.asfortranarray(values[:, kept]) if is_stored else replace(values, encoding=encoding)
         )
         ranges = ranges[:, kept]
         two_valued = two_valued[kept]

@@ -4,19 +4,16 @@ import datetime
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from hstd_r.design import terms as tm
-from hstd_r.design.candidates import Candidates
+from hstd_r.design.amounts import Amounts
 from hstd_r.design.encoding import LOG, MISSING_LEVEL, Encoding, Guard, Variable
 from hstd_r.design.frames import Floats, column_names, raw_numbers
 from hstd_r.design.kinds import AN_ID, DATES, NoPredictorError, describe
-from hstd_r.design.memory import blocks
 from hstd_r.design.spelling import level_text, unused_name
 from hstd_r.messages import listed, warn
 
@@ -25,8 +22,6 @@ _MARGIN = 0.25
 _SKEWED = 0.75
 _SHIFT_QUANTILE = 0.1
 _KNOT_QUANTILES = (0.25, 0.5, 0.75)
-# Hinges make seven columns of one, and some fifty pairs of a pair.
-_MAX_COLUMNS_FOR_HINGES = 300
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id|id[\W_].*|rownames|unnamed: 0)|.*[a-z]I[Dd]|[A-Z]ID")
 
 # A batch has drifted if a rule fires on this much more of it, at so many times the odds, and beyond
@@ -35,23 +30,17 @@ _DRIFT_SHARE = 0.1
 _DRIFT_ODDS = 3
 _DRIFT_CHANCE = 1e-4
 
-# Beyond so many rows, a table is large: there are enough for finer shapes and a longer search.
-SMALL_ROWS = 2000
-_MAX_PIECES, _PIECES_IN_ALL = 32, 800
-_PIECES_A_ROOT = 0.2
-
 MIN_ROWS = 10
-_BLOCK_CELLS = 2**17
-_MIN_IN_BLOCK = 64
 
 
 def guarded_variables(
-    frame: pd.DataFrame, hinges: bool, is_large: bool, fixed_guards: tuple[Variable, ...] = ()
+    frame: pd.DataFrame, hinges: bool, fixed_guards: tuple[Variable, ...] = ()
 ) -> tuple[Variable, ...]:
     """Decide what is done to each column, and warn of those that are no predictors."""
     names = column_names(frame)
-    hinges = hinges and len(names) <= _MAX_COLUMNS_FOR_HINGES
-    pieces = min(_MAX_PIECES, _PIECES_IN_ALL // len(names)) if hinges and is_large else 0
+    amounts = Amounts.of(len(frame), len(names))
+    hinges = hinges and amounts.has_knots
+    pieces = amounts.pieces if hinges else 0
     taken = set(names)
     known = {v.name: v for v in fixed_guards if v.guard}
     variables = tuple(
@@ -182,9 +171,8 @@ def _knots(values: Floats) -> tuple[float, ...]:
     return tuple(sorted(knots))
 
 
-def _cuts(values: Floats, most: int) -> tuple[float, ...]:
-    """Cut sorted values into more pieces the more there are, each with about as many rows."""
-    pieces = min(round(_PIECES_A_ROOT * math.sqrt(len(values))), most)
+def _cuts(values: Floats, pieces: int) -> tuple[float, ...]:
+    """Cut sorted values into pieces of about as many rows each."""
     if pieces < 2 or len(values) < 2 * MIN_ROWS:
         return ()
     distinct, counts = np.unique(values, return_counts=True)
@@ -251,48 +239,6 @@ def _is_far_more(count: int, rows: int, before: int, training_rows: int) -> bool
     from scipy.stats import betabinom
 
     return betabinom.sf(count - 1, rows, before + 1, training_rows - before + 1) < _DRIFT_CHANCE
-
-
-@dataclass(frozen=True, eq=False)
-class Support:
-    """Where each column is off its usual value, the median, and in how many rows."""
-
-    unusual: NDArray[np.float32]
-    counts: Floats
-    two_valued: NDArray[np.bool_]
-
-    @classmethod
-    def of(cls, values: Floats, two_valued: NDArray[np.bool_]) -> "Support":
-        """Look at the encoded rows that have a positive weight."""
-        unusual = values != np.quantile(values, 0.5, axis=0, method="lower")
-        return cls(unusual.astype(np.float32), unusual.sum(axis=0), two_valued)
-
-    @property
-    def min_rows(self) -> int:
-        """The rows that a term needs; fewer in a small table, such as a designed experiment."""
-        return min(MIN_ROWS, max(2, len(self.unusual) // 8))
-
-    def allowed(
-        self, candidates: Candidates, is_tall: bool = False
-    ) -> Iterator[tuple[slice, tm.Terms, NDArray[np.bool_]]]:
-        """Yield some columns, their products with all from the first on, and which are allowed."""
-        columns = np.arange(len(self.counts))
-        # Narrow blocks spare more of the pairs that another block has.
-        cells = max(0 if is_tall else _BLOCK_CELLS, _MIN_IN_BLOCK * len(columns))
-        for block in blocks(len(columns), len(columns), cells):
-            left, right = columns[block, None], columns[block.start :]
-            both = self.unusual[:, block].T @ self.unusual[:, block.start :]
-            # A column that varies within one level only is its own product with that level.
-            nested = self.two_valued[left] & (both == self.counts[right])
-            nested |= self.two_valued[right] & (both == self.counts[left])
-            terms = tm.products(left, right)
-            enough = (left <= right) & (both >= self.min_rows) & ~nested
-            yield block, terms, enough & candidates.contain(terms)
-
-    def narrowed(self, candidates: Candidates) -> Candidates:
-        """Return the candidates with only the products that are allowed."""
-        terms = np.concatenate([terms[allowed] for _, terms, allowed in self.allowed(candidates)])
-        return candidates.with_products(terms)
 
 
 def guards_table(encoding: Encoding) -> pd.DataFrame:

@@ -3,12 +3,16 @@
 import contextlib
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from hstd_r.messages import Message
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_BLOCK_CELLS = 2**18
 _ASSUMED_BYTES = 16 * 2**30
 
 
@@ -47,3 +51,11 @@ def blocks(count: int, width: int, cells: int) -> Iterator[slice]:
     """Cut ``count`` items of ``width`` cells each into slices of about ``cells`` cells."""
     size = max(1, cells // max(1, width))
     return (slice(start, start + size) for start in range(0, count, size))
+
+
+def by_column(values: Any, summary: Callable[[np.ndarray], Any]) -> Any:
+    """Return a summary that has the columns last. Of `EncodedRows`, few are built at a time."""
+    if isinstance(values, np.ndarray):
+        return summary(values)
+    parts = blocks(values.shape[1], len(values), _BLOCK_CELLS)
+    return np.concatenate([summary(values[:, block]) for block in parts], axis=-1)

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 import hstd_r
 from hstd_r.design.frames import as_frame
-from hstd_r.design.guard import SMALL_ROWS, guards_table
+from hstd_r.design.guard import guards_table
 from hstd_r.families.base import Family
 from hstd_r.inputs.data import PER_ROW, require_same_index
 from hstd_r.inputs.problem import Problem, Selection, read_problem
@@ -27,7 +27,7 @@ from hstd_r.types import FilePath
 _Self = TypeVar("_Self", bound="BaseHierarchical")
 _DESIGN_SETTINGS = (
     *("standardization", "scaling", "shift", "interactions", "squares", "guard"),
-    *("_screens_products", "_fixed_guards", "_small_rows"),
+    *("_screens_products", "_fixed_guards"),
 )
 
 
@@ -49,7 +49,6 @@ class BaseHierarchical(BaseEstimator):
     # No parameters: whether the selector screens the guard's pairs, and guards settled beforehand.
     _screens_products: bool = False
     _fixed_guards: tuple = ()
-    _small_rows: float = SMALL_ROWS
     # The selector: a function of what `_validate` returns.
     _select: Callable[[Problem, Any], Any]
 

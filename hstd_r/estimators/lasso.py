@@ -105,7 +105,10 @@ class BaseLasso(HierarchicalModel):
         if options.max_terms:
             check_budget(problem.design, options)
         if options.max_terms or at_penalty(problem, options, only[0])[1].has_choice:
-            problem = with_folds(problem, X, self.cv, groups)
+            cv = self.cv
+            if options.guard and parameters.is_whole(cv):
+                cv = min(cv, problem.design.amounts.folds)
+            problem = with_folds(problem, X, cv, groups)
         return problem, options
 
     def _build_result(

@@ -451,9 +451,7 @@ class HierarchicalModel(BaseHierarchical):
         given = {name: value for name, value in extras.items() if value is not None}
         model = fitted_model(self)
         twin: Any = copy.copy(self)
-        if str(model.provenance.get("hstd_r")).startswith("0.2."):
-            # That release had one set of rules for the guard, whatever the number of rows.
-            twin._small_rows = float("inf")
+        twin._fixed_guards = model.unreduced.encoding.variables
         if hasattr(twin, "random_state"):
             twin.random_state = model.provenance["seed"]
         if hasattr(getattr(twin, "cv", None), "split"):

@@ -331,19 +331,24 @@ class Family:
         """Return the log-likelihood's slope for each weight, in predictors that have the offset."""
         return self.indicators(outcome.y).reshape(len(etas), 1, -1) - self.mean(etas)
 
-    def curvatures(self, outcome: Outcome, eta: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Yield the log-likelihood about rows × outputs predictors, as a sum of parabolas.
+    def curvatures(self, outcome: Outcome, eta: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the negative log-likelihood's second derivative at rows × outputs predictors.
 
-        Each is in one contrast of the outputs, and has a curvature and a score for each row.
+        It is a sum over contrasts of the outputs, each with a curvature for each row.
         """
+        if self.least_squares:
+            yield np.ones(1), np.ones(len(eta))
+            return
         expected = self.information(eta)[:, 0]
-        nearby = eta[:, None] + np.array([-_NUDGE, 0.0, _NUDGE])[:, None]
-        below, scores, above = self.scores(outcome, nearby)[:, :, 0].T
+        nearby = eta[:, None] + np.array([-_NUDGE, _NUDGE])[:, None]
+        below, above = self.scores(outcome, nearby)[:, :, 0].T
         # Newton's and not Fisher's, with which the steps of a Gamma model with long tails swing.
-        curvature = np.maximum(
-            (below - above) / (2 * _NUDGE), (expected + 1e-9 * expected.mean()) / 10
-        )
-        yield np.ones(1), expected if self.least_squares else curvature, scores
+        # It can be negative, so a tenth of Fisher's is its floor.
+        yield np.ones(1), np.maximum((below - above) / (2 * _NUDGE), expected / 10)
+
+    def baseline_shares(self, outcome: Outcome, eta: Floats) -> Any:
+        """Return sparse rows × spans of a free baseline: where each row's curvature falls."""
+        return None
 
     def row_losses(self, y: Floats, etas: Floats, measure: str) -> Floats:
         """Return rows × models losses by one of `measures`, as cv.glmnet has them."""

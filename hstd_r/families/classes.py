@@ -224,14 +224,11 @@ class Multinomial(Classes):
         probabilities = self.mean(eta)
         return probabilities * (1 - probabilities)
 
-    def curvatures(self, outcome: Outcome, eta: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def curvatures(self, outcome: Outcome, eta: Floats) -> Iterator[tuple[Floats, Floats]]:
         p = self.mean(eta)
         units = np.eye(self.width)
         for j, k in itertools.combinations(range(self.width), 2):
-            scores = (outcome.y == j) * p[:, k] - (outcome.y == k) * p[:, j]
-            # A pair that a row all but rules out must not give it an endless working response.
-            curvature = np.maximum(p[:, j] * p[:, k], 1e-3 * np.abs(scores) + 1e-12)
-            yield units[j] - units[k], curvature, scores
+            yield units[j] - units[k], p[:, j] * p[:, k]
 
     def probabilities(self, eta: Floats) -> Floats:
         return self.mean(eta)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
+from scipy import sparse, special
 
 from hstd_r.design.frames import Floats, finite_numbers, refuse_missing
 from hstd_r.design.spelling import level_text
@@ -16,6 +16,9 @@ from hstd_r.families.base import Family, Outcome, RCall, refuse_rows
 from hstd_r.messages import listed, warn
 
 _MIN_EVENTS = 5
+# A Newton step takes the baseline hazard as free in so many spans of time, of equal events. That
+# gives the partial likelihood's curvature within a few percent, and never understates it.
+_SPANS = 8
 _CENSORING = re.compile(r"(?i)(?<!un)(?<!not.)(?<!not)censor|^(is_?)?(cnsr|alive|survived)$")
 
 
@@ -118,6 +121,21 @@ class Stratum:
         risks = np.exp(eta[self.failed] - steps.log_risk[own])
         expected[self.failed] -= risks * steps.summed(steps.gone)[own]
         return expected
+
+    def shares(self, eta: Floats) -> Floats:
+        """Return rows × spans of time: the share of its hazard that each row ran up in each."""
+        steps = self._steps(eta[:, None])
+        log_hazard = steps.log_hazard()[:, 0]
+        hazard = np.append(0.0, np.exp(log_hazard - log_hazard[-1]))
+        ends = np.unique(
+            np.quantile(steps.position + 1, np.arange(1, _SPANS + 1) / _SPANS, method="lower")
+        )
+        edges = hazard[np.append(0, ends)]
+        start, stop = (
+            hazard[np.searchsorted(steps.times, t, "right"), None].clip(edges[:-1], edges[1:])
+            for t in (self.start, self.stop)
+        )
+        return (stop - start) / np.maximum((stop - start).sum(axis=1, keepdims=True), 1e-300)
 
     def log_hazard(self, eta: Floats) -> tuple[Floats, Floats]:
         """Return the event times, and the log of the cumulative hazard of a predictor of 0."""
@@ -295,6 +313,15 @@ class Cox(Family):
 
     def scores(self, outcome: Outcome, etas: Floats) -> Floats:
         return (outcome.y[:, -1:] - self._expected(outcome, etas[:, :, 0]))[:, :, None]
+
+    def curvatures(self, outcome: Outcome, eta: Floats) -> Iterator[tuple[Floats, Floats]]:
+        yield np.ones(1), self._expected(outcome, eta)[:, 0].clip(min=0)
+
+    def baseline_shares(self, outcome: Outcome, eta: Floats) -> Any:
+        strata = list(strata_of(outcome))
+        shares = sparse.block_diag([sparse.csr_array(s.shares(eta[s.rows, 0])) for s in strata])
+        rows = np.concatenate([stratum.rows for stratum in strata])[shares.row]
+        return sparse.csr_array((shares.data, (rows, shares.col)), (len(eta), shares.shape[1]))
 
     def _expected(self, outcome: Outcome, eta: Floats) -> Floats:
         expected = np.zeros(eta.shape)

@@ -38,7 +38,6 @@ def read_design(
         guard=parameters.flag("guard", settings["guard"]),
         screens_products=settings["_screens_products"],
         fixed_guards=settings["_fixed_guards"],
-        small_rows=settings["_small_rows"],
     )
 
 

@@ -97,10 +97,34 @@ class Problem:
         samples = [self.outcome, *(self.outcome.take(rows) for rows, _ in self.each_split())]
         return any(self.family.unfit_rows(outcome) is not None for outcome in samples)
 
-    def with_products(self, terms: tm.Terms, left_out: tm.Terms = tm.NONE) -> "Problem":
-        """Return the problem of just the pairs and squares among these terms, less some mains."""
-        candidates = replace(self.design.candidates.with_products(terms), left_out=left_out)
-        return replace(self, design=replace(self.design, candidates=candidates))
+    def with_products(self, terms: tm.Terms) -> "Problem":
+        """Return the problem of the main effects, and just the pairs and squares among these."""
+        return self.with_terms(np.union1d(terms, tm.mains(np.arange(self.design.values.shape[1]))))
+
+    def with_terms(self, terms: tm.Terms) -> "Problem":
+        """Return the problem of just these terms."""
+        candidates = self.design.candidates.with_products(terms)
+        left_out = np.setdiff1d(tm.mains(np.arange(len(candidates.groups))), terms, True)
+        design = replace(self.design, candidates=replace(candidates, left_out=left_out))
+        return replace(self, design=design)
+
+    def scores(self, eta: Floats | None) -> Floats:
+        """Return rows × outputs `Family.scores` of a predictor, or of the model with no term."""
+        if eta is None:
+            eta = np.tile(self.family.null_intercept(self.outcome), (len(self.outcome.y), 1))
+        return self.family.scores(self.outcome, self.outcome.with_offset(eta)[:, None])[:, 0]
+
+    def of_sample(self, sample: int) -> "Problem":
+        """Return the problem of a sample's `training_rows`, with nothing to tune on."""
+        rows = self.training_rows(sample)
+        return (self if rows is None else self.take(rows)).untuned
+
+    def sampled(self, most: int) -> "Problem":
+        """Return the problem of the rows of positive weight, or of so many of them at random."""
+        rows = np.flatnonzero(self.outcome.weights_or_ones)
+        if len(rows) > most:
+            rows = np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+        return self if len(rows) == len(self.outcome.y) else self._of_rows(rows)
 
     def take(self, rows: NDArray[np.intp]) -> "Problem":
         """Return the problem of some of the rows, with no folds or splits."""
@@ -113,10 +137,14 @@ class Problem:
         counted = self.design.counted
         if counted is None or self.family.takes_zero_weights(self.outcome):
             return self
-        rows = np.flatnonzero(counted)
-        renumbered = np.cumsum(counted) - 1
+        return self._of_rows(np.flatnonzero(counted))
+
+    def _of_rows(self, rows: NDArray[np.intp]) -> "Problem":
+        """Return the problem of some rows, in rising order, with their folds or splits."""
+        place = np.full(len(self.outcome.y), -1)
+        place[rows] = np.arange(len(rows))
         splits = self.splits and [
-            (renumbered[a[counted[a]]], renumbered[b[counted[b]]]) for a, b in self.splits
+            (place[a][place[a] >= 0], place[b][place[b] >= 0]) for a, b in self.splits
         ]
         folds = self.folds
         if folds is not None:

@@ -38,6 +38,9 @@ class LassoPath(Penalised):
         By rule, the baseline of the model that it chooses, in a family that has one.
     is_moved
         Whether `at` has left the fit's own lambda, of which the cautions speak.
+    screened
+        Under the guard, the ``terms`` that the path was fitted to, and their penalty ``factors``,
+        and whether it ``has_bends``. None in a file before format 4.
     """
 
     method = "lasso"
@@ -50,6 +53,7 @@ class LassoPath(Penalised):
     relaxed: dict[str, Any] | None = None
     baselines: dict[str, Any] | None = None
     is_moved: bool = False
+    screened: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, problem: Problem, fit: LassoFit) -> "LassoPath":
@@ -79,6 +83,15 @@ class LassoPath(Penalised):
         measure = tuning.measure if tuning else None
         penalty = fit.options.second_order_penalty
         empty = cls(np.nan, pd.DataFrame(), measure, fits, penalty, 1.0, relaxed, baselines)
+        if fit.options.guard:
+            factors = fit.options.penalty_factors
+            screened: dict[str, Any] = {
+                "terms": tm.to_lists(factors.terms),
+                "factors": factors.values,
+            }
+            is_bent = problem.design.encoding.hinges[tm.first(path.terms)]
+            screened["has_bends"] = bool(is_bent.any())
+            empty = replace(empty, screened=screened)
         gamma, step = fit.chosen()
         return empty._moved(path, tuning, gamma, float(path.lambdas[step]))
 
@@ -92,7 +105,9 @@ class LassoPath(Penalised):
         """Say what was chosen beside lambda."""
         choices = [f"gamma = {self.gamma:g}"] if self.relaxed else []
         if np.size(settings["second_order_penalty"]) > 1 or settings["guard"]:
-            none = " (main effects only)" if self.second_order_penalty == np.inf else ""
+            has_bends = self.screened and self.screened["has_bends"]
+            none = " (curves, but no pairs)" if has_bends else " (main effects only)"
+            none *= self.second_order_penalty == np.inf
             choices.append(f"second-order penalty = {self.second_order_penalty:g}{none}")
         return choices
 

@@ -40,8 +40,15 @@ def _from_format_2(document: dict[str, Any]) -> None:
     """Format 3 only adds keys that may be absent."""
 
 
+def _from_format_3(document: dict[str, Any]) -> None:
+    # The guard searched by other rules then, and its models did not keep the terms that it found.
+    for model in (document, document.get("full", {})):
+        if model.get("model", {}).get("method") == "lasso":
+            model["details"]["screened"] = None
+
+
 # Each changes a document of its format, in place, into one of the next.
-_STEPS = {1: _from_format_1, 2: _from_format_2}
+_STEPS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
 FORMAT = max(_STEPS) + 1
 
 

@@ -104,7 +104,7 @@ _CELLS = _SIZES | _SIZES.map(lambda v: -v) | st.sampled_from([0.0, 1.0, np.nan, 
 def test_every_form_of_any_number_is_finite_and_named_apart(training, positive, is_large, later):
     values = np.tile([1.0, *training], 50 if is_large else 1)
     frame = pd.DataFrame({"x": abs(values) if positive else values})
-    (variable,) = guarded_variables(frame, hinges=True, is_large=is_large)
+    (variable,) = guarded_variables(frame, hinges=True)
     columns = {}
     for form in variable.encoded:
         column = variable.guard.column(np.append(frame["x"], later), form)

@@ -9,6 +9,7 @@ import pytest
 
 import hstd_r
 from hstd_r import HierarchicalFeatures, HierarchicalLasso
+from hstd_r.estimators.base import fitted_model
 from tests.support import response_for, rscript
 from tests.support_estimators import every_estimator, fresh, linear_predictor
 from tests.support_guard import raw_table
@@ -43,8 +44,8 @@ def test_a_raw_table_gives_a_hereditary_model_and_sane_predictions(kind):
     assert "log(income)" in terms
     assert {part for term in terms for part in term.removesuffix("^2").split(":")} <= terms
     assert model.cautions_ == []
-    usual = linear_predictor(model, X)
-    assert np.abs(linear_predictor(model, ODD) - usual.mean()).max() < 2 * np.ptp(usual)
+    usual, odd = (fitted_model(model).linear_predictor(rows) for rows in (X, ODD))
+    assert np.abs(odd - usual.mean()).max() < 2 * np.ptp(usual)
 
 
 @every_estimator

@@ -36,11 +36,19 @@ def assert_holds_all_of(path, older):
     if "probability_rule" in older.get("details", ()):
         rule = older["details"].pop("probability_rule")
         assert newer["model"]["family_args"].get("rule") == rule
-    for name in older.keys() - {"format", "sha256"}:
-        if isinstance(older[name], dict):
-            assert {key: newer[name][key] for key in older[name]} == older[name]
+    assert_has(
+        newer, {key: value for key, value in older.items() if key not in ("format", "sha256")}
+    )
+
+
+def assert_has(newer, older):
+    for name, value in older.items():
+        if name == "full":
+            assert_has(newer[name], value)
+        elif isinstance(value, dict):
+            assert {key: newer[name][key] for key in value} == value
         else:
-            assert newer[name] == older[name]
+            assert newer[name] == value
 
 
 @every_estimator

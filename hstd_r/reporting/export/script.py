@@ -29,9 +29,8 @@ from hstd_r.reporting.export.files import (
     write_folder,
 )
 from hstd_r.reporting.html import render
-from hstd_r.selectors.lasso.options import FOLD_ARGS, LassoOptions, at_penalty
+from hstd_r.selectors.lasso.options import FOLD_ARGS, GLMNET_THRESH, LassoOptions, at_penalty
 from hstd_r.selectors.lasso.path import LassoFit
-from hstd_r.selectors.lasso.quadratic import QuadraticEngine, approached
 from hstd_r.selectors.shim import ShimOptions
 from hstd_r.selectors.stepwise import selection
 from hstd_r.selectors.stepwise.search import ALIASED, TIED, Scope, StepwiseOptions, prepare_scope
@@ -42,12 +41,10 @@ _PACKAGE = "hstd_r.reporting.export"
 Settings = tuple[dict[str, Any], dict[str, bytes]]
 
 TOLERANCE = 1e-6
-_REWEIGHTED_TOLERANCE = 0.02
 
 # The script's peak, in copies of the design, and the most that we ask of a reviewer's machine.
 _COPIES = 6
 _MAX_BYTES = 12e9
-_GLMNET_THRESH = 1e-7
 
 
 def export(
@@ -62,16 +59,15 @@ def export(
     model = model.unreduced
     problem, options = refitting.recover(model, redo, validation is not None)
     search = model.search
-    is_guarded_lasso = isinstance(search, LassoPath) and model.encoding.guarded
+    is_guarded_lasso = is_pinned = refitting.is_guarded_lasso(model)
+    if is_guarded_lasso:
+        problem, options = refitting.final_path(model, problem, options)
+    refuse_too_large(model, problem)
     if not is_guarded_lasso:
-        refuse_too_large(model, problem)
-    found = refitting.require_same_fit(model, redo, problem, options)
-    is_pinned = is_guarded_lasso
-    if isinstance(search, LassoPath) and (is_pinned or problem.for_glmnet().has_unfit_rows):
-        problem, options = _final_fit(problem, found, search.lambda_)
-        is_pinned = True
-        if problem.design.is_large:
-            refuse_too_large(model, problem)
+        found = refitting.require_same_fit(model, redo, problem, options)
+        if isinstance(search, LassoPath) and problem.for_glmnet().has_unfit_rows:
+            problem, options = _final_fit(problem, found, search.lambda_)
+            is_pinned = True
 
     family = model.family
     # A family's argument that the fit estimated goes into the script as a number.
@@ -105,11 +101,7 @@ def _final_fit(problem: Problem, fit: LassoFit, chosen: float) -> tuple[Problem,
     """Return the path of all rows down to the model's lambda, where R cannot redo the tuning."""
     lambdas = np.append(fit.path.lambdas[fit.path.lambdas > chosen], chosen)
     problem = problem.untuned.with_products(fit.problem.design.candidates.all())
-    extra = fit.options.extra
-    if fit.engine == QuadraticEngine.name:
-        lambdas = approached(lambdas)
-        extra = {"type.gaussian": "covariance", **extra} if problem.family.least_squares else extra
-    return problem, replace(fit.options, lambdas=lambdas, extra=extra)
+    return problem, replace(fit.options, lambdas=lambdas)
 
 
 def _frame(model: FittedModel, X: Any) -> Any:
@@ -233,7 +225,7 @@ def refuse_too_large(model: FittedModel, problem: Problem) -> None:
     needed = 8 * _COPIES * rows * count
     if engine == "fast" and count > selection.MAX_TERMS_FOR_STEP:
         reason = f"stats::step cannot search more than {selection.MAX_TERMS_FOR_STEP:,} terms"
-    elif (engine == "screened" or problem.design.is_large) and (
+    elif (engine == "screened" or model.encoding.guarded) and (
         needed > _MAX_BYTES or not fits_in_memory(needed)
     ):
         reason = f"glmnet would need about {needed / 1e9:,.0f} GB for it"
@@ -256,18 +248,19 @@ def _lasso(
     )
     narrowed, options = at_penalty(problem, options, chosen)
     used = narrowed.design.candidates.all()
-    if problem.design.is_large:
+    if model.encoding.guarded:
         used = options.penalty_factors.terms
     extra = {name: literals(value) for name, value in options.arguments(used).items()}
     # glmnet's threshold bounds a squared change, so coefficients are good to about its root.
-    precision = np.sqrt(float(options.extra.get("thresh", _GLMNET_THRESH)))
+    precision = np.sqrt(float(options.extra.get("thresh", GLMNET_THRESH)))
     tolerance = TOLERANCE
     if model.provenance["engine"] == "screened":
         tolerance = max(tolerance, float(f"{100 * precision:.1g}"))
-    is_reweighted = model.provenance["engine"] == QuadraticEngine.name
-    is_reweighted &= not problem.family.least_squares
+    is_reweighted = refitting.is_reweighted(model) or (
+        model.encoding.guarded and not search.screened
+    )
     if is_reweighted:
-        tolerance = max(_REWEIGHTED_TOLERANCE, float(f"{30 * precision:.1g}"))
+        tolerance = max(refitting.SAME_PREDICTOR, float(f"{30 * precision:.1g}"))
     movable = ("thresh", "maxit", "dfmax", "pmax")
     return {
         "alpha": literals(options.l1_ratio),
@@ -292,7 +285,7 @@ def _lasso(
         "reweighted": is_reweighted,
         "lone_term": len(used) == 1,
         "tolerance": tolerance,
-        "version_tolerance": float(f"{30 * max(precision, _GLMNET_THRESH**0.5):.1g}"),
+        "version_tolerance": float(f"{30 * max(precision, GLMNET_THRESH**0.5):.1g}"),
     }, {}
 
 

@@ -15,6 +15,7 @@ from hstd_r.messages import Message
 
 # The arguments that only cv.glmnet takes.
 FOLD_ARGS = ("type.measure", "grouped", "alignment")
+GLMNET_THRESH = 1e-7
 _GAMMAS = (0, 0.25, 0.5, 0.75, 1)
 _COUNTED = (
     "main effects, pairs and then squares, counting the columns that are left out as constant, as "
@@ -50,9 +51,10 @@ class ByTerm:
 
     def at(self, terms: tm.Terms, otherwise: Floats | float) -> Floats:
         """Return the numbers of these terms."""
-        result = np.full(len(terms), otherwise, dtype=np.float64)
-        listed = np.isin(terms, self.terms)
-        result[listed] = self.values[np.searchsorted(self.terms, terms[listed])]
+        result = np.full(np.shape(terms), otherwise, dtype=np.float64)
+        if self.terms.size:
+            places = np.searchsorted(self.terms, terms).clip(max=len(self.terms) - 1)
+            np.copyto(result, self.values[places], where=self.terms[places] == terms)
         return result
 
 

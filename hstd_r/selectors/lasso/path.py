@@ -68,16 +68,15 @@ class Path:
         """Return the first fit's rows × outputs linear predictor, less any offset."""
         return design.basis(self.terms).predict(values, self.coef[:, 0], self.intercept[0])
 
-    def with_lambdas_times(self, ratio: float) -> "Path":
-        """Return the same fits, for penalty factors on another scale."""
-        relaxed = self.relaxed and self.relaxed.with_lambdas_times(ratio)
-        return replace(self, lambdas=self.lambdas * ratio, relaxed=relaxed)
+    @property
+    def used(self) -> tm.Terms:
+        """The terms that are non-zero at these lambdas."""
+        return self.terms[self.coef.any(axis=(1, 2))]
 
-    def gcv_step(self, rows: float) -> int:
-        """Return the position of the lambda with the least generalized cross-validation error."""
-        used = (self.coef != 0).any(axis=2).sum(axis=0) / rows
-        errors = (1 - self.deviance_ratio) / (1 - used.clip(max=0.5)) ** 2 + (used > 0.5)
-        return int(np.argmin(errors))
+    def with_lambdas(self, lambdas: Floats) -> "Path":
+        """Return the same fits, with their lambdas in other units."""
+        relaxed = self.relaxed and self.relaxed.with_lambdas(lambdas)
+        return replace(self, lambdas=lambdas, relaxed=relaxed)
 
     def rescaled(self, own: Basis, other: Basis) -> "Path":
         """Return the same fits in another basis, whose terms have other centres and scales."""
@@ -123,6 +122,17 @@ class Tuning:
         return first_within(self.signed_loss[best] + self.loss_se[best])
 
 
+def simplest(tunings: Sequence[Tuning | None], margin: float) -> int:
+    """Return the position of the first model within so many standard errors of the best."""
+    known = [tuning for tuning in tunings if tuning]
+    if len(known) < 2:
+        return 0
+    least = np.array([np.nanmin(tuning.signed_loss) for tuning in known])
+    best = known[least.argmin()]
+    error = 0.0 if best.loss_se is None else best.loss_se[best.chosen("min")]
+    return int(np.argmax(least <= least.min() + margin * error))
+
+
 @dataclass(frozen=True, eq=False)
 class LassoFit:
     """The path of all rows at one second-order penalty, with its losses if it was tuned.
@@ -154,8 +164,3 @@ class LassoFit:
         """Return the chosen fit, as a path of one lambda."""
         gamma, step = self.chosen()
         return self.path.blended(gamma).at(self.path.lambdas[step : step + 1])
-
-    def first(self, steps: int) -> "LassoFit":
-        """Return the fit with no more than so many lambdas."""
-        tuning = self.tuning and self.tuning.part(slice(steps))
-        return replace(self, path=self.path.at(self.path.lambdas[:steps]), tuning=tuning)

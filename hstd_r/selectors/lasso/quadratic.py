@@ -1,13 +1,25 @@
-"""The quadratic engine: a tall lasso of a GLM, from weighted cross-products.
+"""The quadratic engine: the lasso of any likelihood, from cross-products of the rows.
 
-glmnet fits a GLM by reweighted least squares, and passes over the rows for every update of a
-coefficient. Here the rows are summed once for each reweighting, and glmnet solves that
-least-squares problem on as many rows as there are terms.
+It minimises glmnet's objective, ``deviance / 2n + lambda * penalty``, by proximal Newton steps:
+
+1. Expand the deviance to second order about the current fit. One pass over the rows gives the
+   gradient g and the Hessian H = R'R.
+2. That parabola is a least-squares problem with as many rows as there are terms: the design R, and
+   the response ``R b + solve(R', g)`` for the current coefficients b. glmnet solves it at every
+   lambda.
+3. A lambda is *settled* if its fit lies so near the current one that the parabola is accurate
+   there, and its true objective is no worse.
+4. Move toward the nearest fit that is not settled, halving the step until the true objective
+   falls. Then go back to 1.
+
+Least squares is its own parabola, so it takes one pass. glmnet itself would pass over the rows for
+every update of a coefficient.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -18,188 +30,289 @@ from hstd_r.design.basis import Basis
 from hstd_r.design.frames import Floats
 from hstd_r.design.memory import blocks
 from hstd_r.families.base import Outcome
-from hstd_r.families.gaussian import Gaussian
+from hstd_r.families.gaussian import Gaussian, MultiGaussian
 from hstd_r.inputs.problem import Problem
 from hstd_r.selectors.lasso.glmnet import Engine, glmnet_arguments, read_path
-from hstd_r.selectors.lasso.options import LassoOptions
+from hstd_r.selectors.lasso.options import GLMNET_THRESH, LassoOptions
 from hstd_r.selectors.lasso.path import Path
 from hstd_r.selectors.parallel import run_parts
 
-_ARGS = frozenset({"thresh", "maxit", "nlambda", "lambda.min.ratio", "type.gaussian"})
-_BLOCK_ROWS = 4096
-_PART_ROWS = 2**16
-_SECONDS_A_PRODUCT = 2e-11
-_MAX_REWEIGHTINGS = 100
-# In the linear predictor: the error that is left, and the most that a row moves at once.
-_PRECISE, _LONGEST_STEP = 3e-3, 2.0
-# A rough fit of a rare class overshoots to where the likelihood is flat, so a start stays nearer.
-_FARTHEST = 12.0
-_PULL = 2.0
-# The rows are summed for each pair of classes.
+_ARGS = frozenset({"thresh", "maxit", "type.gaussian"})
+# The rows are summed once for each pair of classes.
 _MAX_CLASSES = 8
+# The cross-products of more terms than this, and than there are rows, would be a waste.
+_MAX_WIDE_TERMS = 2000
+_ROWS_PER_BLOCK, _ROWS_PER_WORKER = 4096, 2**16
+_SECONDS_PER_PRODUCT = 2e-11
+_MAX_STEPS, _MAX_HALVINGS = 200, 40
+# glmnet's thresh bounds a squared change, and its fits err by about ten times the root of that.
+_ERROR_PER_ROOT_THRESH = 10
+# Beyond so many rows the error that is allowed falls as the standard errors do, or else a rare
+# group's error would vanish in the average.
+_ROWS_FOR_TOLERANCE = 100_000
+# A trial only ranks its fits, so they may err so many times more. Those before the last wanted
+# lambda are ever further from being chosen, and may err more with each step.
+_TRIAL_SLACK, _SLACK_PER_STEP = 3, 1.3
+# So many lambdas beside the wanted ones are looked at too, as they often settle for nothing.
+_NEIGHBOURS = 2
+# Multiples of a short path's first lambda, from which glmnet gets a warm start.
 _APPROACH = np.geomspace(100, 1, 6)[:-1]
 
 
 def supports(problem: Problem, options: LassoOptions) -> bool:
-    """Tell whether this is a plain lasso, with few outputs and a loss for each row."""
-    family = problem.family
-    is_plain = options.l1_ratio == 1 and not options.relax and options.extra.keys() <= _ARGS
-    return (
-        is_plain
-        and family.has_row_losses
-        and not family.is_grouped
-        and family.width <= _MAX_CLASSES
-    )
+    """Tell whether the engine can take these options, and so many terms and classes."""
+    is_plain = not options.relax and options.extra.keys() <= _ARGS
+    classes = 1 if problem.family.least_squares else problem.family.width
+    is_narrow = problem.design.candidates.count <= max(_MAX_WIDE_TERMS, len(problem.outcome.y))
+    return is_plain and is_narrow and classes <= _MAX_CLASSES
 
 
 def approached(lambdas: Floats) -> Floats:
-    """Put larger lambdas before a short path, from which glmnet gets a warm start."""
+    """Put larger lambdas before a path, from which glmnet gets a warm start."""
     return np.append(lambdas[0] * _APPROACH, lambdas) if lambdas[0] else lambdas
+
+
+class _Point(NamedTuple):
+    """A fit: the intercept and the terms × outputs, rows × outputs, and its true loss."""
+
+    coef: Floats
+    eta: Floats
+    loss: float
 
 
 @dataclass(frozen=True, eq=False)
 class QuadraticEngine(Engine):
-    """Fits all the rows of its problem.
+    """Fits all the rows of its problem, at given lambdas.
 
     Attributes
     ----------
     start
-        Rows × outputs predictors near the solution, less the offset; None for the null model's.
-    is_rough
-        Whether one reweighting will do, which is right only near the start.
+        A fit near the solution; None for the model with no term.
+    wanted
+        In a trial, the positions of the lambdas to settle; None for all, precisely. Any other gets
+        the fit of the last parabola, and unless that is settled, a ``deviance_ratio`` of NaN.
+    dtype
+        The precision of the cross-products.
     """
 
     name = "quadratic"
 
     problem: Problem
-    start: Floats | None
-    is_rough: bool
+    start: Path | None = None
+    wanted: Sequence[int] | None = None
+    dtype: Any = np.float64
 
     def fit(self, options: LassoOptions, sample: int) -> Path:
-        family = self.problem.family
-        outcome = self.problem.outcome
-        null = self._null
-        null_loss = family.mean_loss(outcome, null[:, None])[0]
-        eta = (
-            null
-            if self.start is None
-            else _centred(self.start).clip(null - _FARTHEST, null + _FARTHEST)
-        )
-        settled: dict[int, Path] = {}
-        for _ in range(_MAX_REWEIGHTINGS):
-            path = self._solve(eta, null_loss, options)
-            if family.least_squares or self.is_rough:
-                return path
-            options = replace(options, lambdas=path.lambdas)
-            steps = [step for step in range(len(path.lambdas)) if step not in settled]
-            moves, errors = self._moves(eta, path.at(path.lambdas[steps]))
-            is_near = errors < _PRECISE
-            settled |= dict.fromkeys(np.array(steps)[is_near].tolist(), path)
-            if is_near.all():
-                return _spliced([settled[step] for step in range(len(path.lambdas))])
-            nearest = np.where(is_near, np.inf, errors).argmin()
-            eta = eta + moves[:, nearest].clip(-_LONGEST_STEP, _LONGEST_STEP)
+        lambdas = options.lambdas
+        assert lambdas is not None
+        null = self._point(np.zeros(self._shape), has_null_intercept=True)
+        if self.problem.family.least_squares:
+            coef, losses, _ = self._solve(null, options)
+        else:
+            coef, losses = self._newton(self._first_point(null), options)
+        used = coef[1:].any(axis=(1, 2))
+        explained = (1 - losses / null.loss).clip(0, 1)
+        return Path(lambdas, self._terms[used], coef[1:][used], coef[0], explained)
+
+    @cached_property
+    def _terms(self) -> tm.Terms:
+        return self.problem.design.candidates.all()
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return 1 + len(self._terms), self.problem.family.width
+
+    def _etas(self, coef: Floats) -> Floats:
+        design = self.problem.design
+        used = coef[1:].any(axis=tuple(range(1, coef.ndim)))
+        return design.basis(self._terms[used]).predict(design.values, coef[1:][used], coef[0])
+
+    def _losses(self, etas: Floats) -> Floats:
+        """Return each model's deviance over the weight of the rows, as glmnet's objective has."""
+        family, outcome = self.problem.family, self.problem.outcome
+        losses = family.mean_loss(outcome, etas) * family.loss_weight(outcome)
+        return np.nan_to_num(losses / outcome.weights_or_ones.sum(), nan=np.inf, posinf=np.inf)
+
+    def _point(self, coef: Floats, has_null_intercept: bool = False) -> _Point:
+        if has_null_intercept:
+            coef[0] = _centred(self.problem.family.null_intercept(self.problem.outcome))
+        eta = self._etas(coef)
+        return _Point(coef, eta, self._losses(eta[:, None])[0])
+
+    def _first_point(self, null: _Point) -> _Point:
+        if self.start is None:
+            return null
+        coef = np.zeros(self._shape)
+        known = np.isin(self.start.terms, self._terms)
+        coef[0] = self.start.intercept[0]
+        coef[1 + np.searchsorted(self._terms, self.start.terms[known])] = self.start.coef[known, 0]
+        # A start that was fitted to other rows may be wild on these.
+        return min(null, self._point(_centred(coef)), key=lambda point: point.loss)
+
+    def _newton(self, point: _Point, options: LassoOptions) -> tuple[Floats, Floats]:
+        """Return the intercept and terms × lambdas × outputs, and each settled lambda's loss."""
+        lambdas = options.lambdas
+        assert lambdas is not None
+        steps = np.arange(len(lambdas))
+        wanted = steps if self.wanted is None else np.array(self.wanted)
+        is_watched = np.abs(steps - wanted[:, None]).min(axis=0) <= _NEIGHBOURS
+        thresh = float(np.min(options.extra.get("thresh", GLMNET_THRESH)))
+        tolerance = _ERROR_PER_ROOT_THRESH * np.sqrt(thresh)
+        tolerance /= np.sqrt(max(1, len(point.eta) / _ROWS_FOR_TOLERANCE))
+        slack = np.ones(len(steps))
+        if self.wanted is not None:
+            slack = _TRIAL_SLACK * _SLACK_PER_STEP ** (wanted[-1] - steps).clip(0)
+        coef = np.zeros((self._shape[0], len(steps), self._shape[1]))
+        losses = np.full(len(steps), np.nan)
+        for _ in range(_MAX_STEPS):
+            is_open = np.isnan(losses)
+            left = replace(options, lambdas=lambdas[is_open])
+            coef[:, is_open], _, penalty = self._solve(point, left)
+            watched = steps[is_open & is_watched]
+            etas = self._etas(coef[:, watched])
+            errors = self._errors(point.eta, etas)
+            is_near = errors < tolerance * slack[watched]
+            near = watched[is_near]
+            found = self._losses(etas[:, is_near])
+            rise = (
+                found
+                - point.loss
+                + 2 * lambdas[near] * (penalty(coef[:, near]) - penalty(point.coef))
+            )
+            # A settled fit may be worse than the current one by what its error costs, and no more.
+            losses[near] = np.where(rise <= tolerance**2 * point.loss, found, np.nan)
+            is_due = np.isnan(losses[watched]) & np.isin(watched, wanted)
+            if is_due.any():
+                nearest = np.flatnonzero(is_due)[errors[is_due].argmin()]
+                step = watched[nearest]
+                better = self._toward(
+                    point, coef[:, step], etas[:, nearest], lambdas[step], penalty
+                )
+                if better is point:
+                    coef[:, step], losses[step] = point.coef, point.loss
+                point = better
+            if not np.isnan(losses[wanted]).any():
+                return coef, losses
         return call("lasso_refuse_unconverged")
 
-    @cached_property
-    def _null(self) -> Floats:
-        """The rows × outputs predictors of the model that has no term."""
-        intercept = _centred(self.problem.family.null_intercept(self.problem.outcome))
-        return np.broadcast_to(intercept, (len(self.problem.outcome.y), len(intercept)))
-
-    @cached_property
-    def _first_pull(self) -> float:
-        """That model's largest working residual."""
+    def _errors(self, eta: Floats, etas: Floats) -> Floats:
+        """Return how far each model's predictor is likely to be from the solution at its lambda."""
         outcome = self.problem.outcome
-        parabolas = self.problem.family.curvatures(outcome, outcome.with_offset(self._null))
-        return max(float(np.abs(scores / curvature).max()) for _, curvature, scores in parabolas)
+        errors = np.empty(etas.shape[1])
+        for k in range(len(errors)):
+            move = _centred(etas[:, k] - eta)
+            # A Newton step of d leaves an error near d² / 2, which matters as much as its row
+            # informs on the way. A wild step is judged near its start.
+            on_the_way = outcome.with_offset(eta + (move / 2).clip(-1, 1))
+            weights = outcome.weights_or_ones[:, None] * self.problem.family.information(on_the_way)
+            errors[k] = np.sqrt(np.vdot(weights, np.square(move * move)) / weights.sum()) / 2
+        return errors
 
-    def _moves(self, eta: Floats, path: Path) -> tuple[Floats, Floats]:
-        """Return the rows × lambdas × outputs moves, and the error that each lambda's leaves."""
-        design = self.problem.design
-        outcome = self.problem.outcome
-        etas = design.basis(path.terms).predict(design.values, path.coef, path.intercept)
-        moves = _centred(etas - eta[:, None])
-        # A move of d leaves an error of about d² / 2, which matters as much as its row informs.
-        halfway = outcome.with_offset(eta[:, None] + moves.clip(-_LONGEST_STEP, _LONGEST_STEP) / 2)
-        weights = outcome.weights_or_ones[:, None, None] * self.problem.family.information(halfway)
-        fourths = np.square(moves * moves)
-        return moves, np.sqrt((weights * fourths).sum(axis=(0, 2)) / weights.sum(axis=(0, 2))) / 2
+    def _toward(
+        self, point: _Point, coef: Floats, eta: Floats, lambda_: float, penalty: Any
+    ) -> _Point:
+        """Return the best of the whole step, half of it and so on; the point if none is better."""
+        best, least = point, point.loss + 2 * lambda_ * penalty(point.coef)
+        for share in 0.5 ** np.arange(_MAX_HALVINGS):
+            moved = point.eta + share * (eta - point.eta)
+            loss = self._losses(moved[:, None])[0]
+            trial = _Point(point.coef + share * (coef - point.coef), moved, loss)
+            objective = loss + 2 * lambda_ * penalty(trial.coef)
+            if objective < least:
+                best, least = trial, objective
+            elif best is not point:
+                break
+        return best
 
-    def _solve(self, eta: Floats, null_loss: float, options: LassoOptions) -> Path:
-        """Return glmnet's path for the likelihood's quadratic approximation about a predictor."""
+    def _solve(self, point: _Point, options: LassoOptions) -> tuple[Floats, Floats, Any]:
+        """Return glmnet's fits for the parabola about a point, their losses, and the penalty."""
         family = self.problem.family
-        terms = self.problem.design.candidates.all()
-        width = family.width
-        centre = eta.mean(axis=0)
-        if family.least_squares:
-            eta = self.problem.outcome.y_less_offset[:, None]
-        root, units, at_eta = self._root(eta, centre, options.n_jobs)
-        # After the intercepts' rows and columns, a Cholesky factor is that of centred columns.
-        rows = root[width:, width:] * np.sqrt(len(root) - width)
-        extra = {"type.gaussian": "covariance", **options.extra}
-        extra |= {"standardize": False, "intercept": False}
-        given = options.lambdas
-        inner = replace(options, lambdas=given if given is None else approached(given), extra=extra)
-        arguments = glmnet_arguments(Gaussian(), Outcome(rows[:, -1]), terms.repeat(width), inner)
-        fit = call("fit_lasso", x=rows[:, :-1], **arguments)
-        found = read_path(fit, np.arange(width * len(terms)), replace(inner, offset_shift=None))
-        found = found if given is None else found.at(given)
+        lambdas = options.lambdas
+        assert lambdas is not None
+        hessian, gradient, units = self._expansion(point.eta, options.n_jobs)
+        # The outputs of least squares share one Hessian. Classes interact, so theirs is one system.
+        stacked = 1 if family.least_squares else family.width
+        scales = np.append(1.0, units).repeat(stacked)[:, None]
+        root = _cholesky(hessian / scales / scales.T, self.dtype)
+        newton = linalg.solve_triangular(root, gradient.reshape(len(root), -1) / scales, trans="T")
+        finite = np.where(np.isinf(scales), 0.0, scales)
+        response = root @ (point.coef.reshape(len(root), -1) * finite) + newton
+        # Past the intercepts' rows and columns, a Cholesky factor is that of centred columns. One
+        # more row holds the loss that no term explains, as glmnet's precision is relative to it.
+        floor = point.loss - np.sum(newton**2)
+        rest = np.full(
+            response.shape[1], np.sqrt(max(floor, 1e-12 * point.loss) / response.shape[1])
+        )
+        count = len(root) - stacked + 1
+        x = np.vstack([root[stacked:, stacked:], np.zeros(count - 1)]) * np.sqrt(count)
+        y = np.vstack([response[stacked:], rest]) * np.sqrt(count)
+        size = np.sqrt(np.sum(y**2) / count)
 
-        flat = np.zeros((width * len(terms), len(found.lambdas)))
-        flat[found.terms] = found.coef[:, :, 0]
-        left = root[:width, -1:] - root[:width, width:-1] @ flat
-        intercept = _centred(centre + linalg.solve_triangular(root[:width, :width], left).T)
-        coef = flat.reshape(len(terms), width, -1).swapaxes(1, 2) / units[:, None, None]
-        loss = family.mean_loss(self.problem.outcome, eta[:, None])[0] - at_eta
-        loss = loss + (1 - found.deviance_ratio) * np.mean(rows[:, -1] ** 2)
-        used = coef.any(axis=(1, 2))
-        explained = (1 - loss / null_loss).clip(0, 1)
-        return Path(found.lambdas, terms[used], coef[used], intercept, explained)
+        # glmnet divides the ridge penalty of least squares by the size of y, and no other family's.
+        alpha = options.l1_ratio
+        mixed = 1.0 if family.least_squares else alpha + size * (1 - alpha)
+        extra = {"type.gaussian": "covariance", **options.extra, "standardize": False}
+        inner = replace(
+            options,
+            l1_ratio=alpha / mixed,
+            lambdas=approached(lambdas * mixed),
+            extra=extra | {"intercept": False},
+        )
+        least_squares = MultiGaussian() if family.is_grouped else Gaussian()
+        outcome = Outcome(y if family.is_grouped else y[:, 0])
+        arguments = glmnet_arguments(least_squares, outcome, self._terms.repeat(stacked), inner)
+        found = read_path(call("fit_lasso", x=x, **arguments), np.arange(count - 1), inner)
+        found = found.at(lambdas * mixed)
 
-    def _root(
-        self, eta: Floats, centre: Floats, n_jobs: int | None
-    ) -> tuple[Floats, Floats, float]:
-        """Return the Cholesky factor of the intercepts, the scaled terms and the working response.
+        flat = np.zeros((len(root), *found.coef.shape[1:]))
+        flat[stacked + found.terms] = found.coef
+        left = response[:stacked, None] - np.tensordot(root[:stacked], flat, 1)
+        flat[:stacked] = np.tensordot(np.linalg.inv(root[:stacked, :stacked]), left, 1)
+        coef = (flat / scales[:, None]).reshape(-1, stacked, *flat.shape[1:])
+        coef = coef.swapaxes(1, 2).reshape(-1, len(lambdas), family.width)
+        coef[0] = (coef[0] if family.least_squares else _centred(coef[0])) * family.has_intercept
+        penalty = partial(_penalty, options.penalties(self._terms), finite[stacked::stacked], alpha)
+        return coef, (1 - found.deviance_ratio) * size**2, penalty
 
-        With it come the terms' scales, and the least-squares loss at ``eta``.
-        """
-        design = self.problem.design
-        family = self.problem.family
-        outcome = self.problem.outcome
-        terms = design.candidates.all()
+    def _expansion(self, eta: Floats, n_jobs: int | None) -> tuple[Floats, Floats, Floats]:
+        """Return the Hessian and gradient of the intercept and the terms, and the terms' SDs."""
+        design, family, outcome = self.problem.design, self.problem.family, self.problem.outcome
         weights = outcome.weights_or_ones / outcome.weights_or_ones.sum()
-        # Single precision is twice as fast, and errs less than the last reweighting does.
-        is_exact = family.least_squares and not self.is_rough
-        rounding = 1e-12 if is_exact else 1e-5
-        work = partial(_sums, design.basis(terms), np.float64 if is_exact else np.float32)
-        seconds = _SECONDS_A_PRODUCT * _PART_ROWS * len(terms) ** 2
-        joint = np.zeros((family.width * (1 + len(terms)) + 1,) * 2)
-        at_eta = 0.0
-        # Single precision could not square a y in just any unit.
-        size = eta.std() if family.least_squares else 1.0
-        for contrast, curvature, scores in family.curvatures(outcome, outcome.with_offset(eta)):
-            if self.is_rough and not family.least_squares:
-                # With no second step to mend an overshoot, no row may pull far more than at first.
-                curvature = np.maximum(curvature, np.abs(scores) / (_PULL * self._first_pull))
-            residuals = scores / curvature
-            at_eta += weights @ (scores * residuals)
-            response = ((eta - centre) @ contrast + residuals) / size
-            table = np.column_stack([weights, curvature, response])
-            parts = [(design.values[rows], table[rows]) for rows in blocks(len(eta), 1, _PART_ROWS)]
-            sums = np.sum(run_parts("Summing cross-products", work, parts, n_jobs, seconds), axis=0)
-            products, (means, squares) = sums[:-2], sums[-2:, 1:-1]
-            joint[:-1, :-1] += np.kron(products[:-1, :-1], np.outer(contrast, contrast))
-            joint[:, -1] += np.append(np.kron(products[:-1, -1], contrast), products[-1, -1])
-        joint[-1] = joint[:, -1]
-        # glmnet standardizes by the rows' own weights, and not by those of a reweighting.
-        variances = squares - means**2
-        units = np.where(variances > rounding * squares, np.sqrt(np.abs(variances)), np.inf)
-        all_units = np.append(np.append(1.0, units).repeat(family.width), 1 / size)
-        joint /= all_units * all_units[:, None]
-        diagonal = np.einsum("ii->i", joint)
-        diagonal += rounding * np.where(diagonal > 0, diagonal, diagonal[0])
-        return _cholesky(joint), units, at_eta
+        eta = outcome.with_offset(eta)
+        scores = family.scores(outcome, eta[:, None])[:, 0]
+        # Single precision could not hold a y in just any unit.
+        size = np.abs(scores).max() or 1.0
+        shares = family.baseline_shares(outcome, eta)
+        work = partial(_sums, design.basis(self._terms), self.dtype)
+        seconds = _SECONDS_PER_PRODUCT * _ROWS_PER_WORKER * len(self._terms) ** 2
+        hessian: Any = 0.0
+        for contrast, curvature in family.curvatures(outcome, eta):
+            table = np.column_stack(
+                [weights * curvature, weights, weights[:, None] * scores / size]
+            )
+            parts = [
+                (design.values[rows], table[rows], None if shares is None else shares[rows])
+                for rows in blocks(len(eta), 1, _ROWS_PER_WORKER)
+            ]
+            found = run_parts("Summing cross-products", work, parts, n_jobs, seconds)
+            products, sums, squares, by_span = (np.sum(a, 0) for a in zip(*found, strict=True))
+            if shares is not None:
+                # The baseline takes over the intercept's part, and whatever else it can explain.
+                products -= by_span.T @ (by_span / np.maximum(by_span[:, :1], 1e-300))
+                products[0] = products[:, 0] = sums[0, 1:] = 0.0
+            hessian = hessian + np.kron(products, np.outer(contrast, contrast))
+        # glmnet standardizes by the rows' own weights, and not by those of a Newton step.
+        variances = (squares - sums[:, 0] ** 2)[1:]
+        varies = variances > _rounding(self.dtype) * squares[1:]
+        return hessian, sums[:, 1:] * size, np.where(varies, np.sqrt(np.abs(variances)), np.inf)
+
+
+def _penalty(factors: Floats, units: Floats, alpha: float, coef: Floats) -> Floats:
+    """Return glmnet's penalty of an intercept and terms × any lambdas × outputs."""
+    is_finite = np.isfinite(factors)
+    factors = np.where(is_finite, factors, 0.0) / np.where(is_finite, factors, 1.0).mean()
+    standardized = np.moveaxis(coef[1:], 0, -2) * units
+    return (alpha * np.abs(standardized) + (1 - alpha) / 2 * standardized**2).sum(axis=-1) @ factors
 
 
 def _centred(etas: Floats) -> Floats:
@@ -207,43 +320,39 @@ def _centred(etas: Floats) -> Floats:
     return etas - etas.mean(axis=-1, keepdims=True) if etas.shape[-1] > 1 else etas
 
 
-def _sums(basis: Basis, dtype: Any, part: tuple[Floats, Floats]) -> Floats:
-    """Return the reweighted cross-products of 1, the terms and the working response.
+def _sums(basis: Basis, dtype: Any, part: tuple[Floats, Floats, Any]) -> list[Any]:
+    """Sum 1 and the terms over some rows, whose table has a curvature, a weight and scores.
 
-    Below them are two rows: each term's mean and mean square by the rows' own weights.
+    Return their cross-products by curvature, their sums by each of the rest, their weighted
+    squares, and their sums by the curvature's share in each span of a baseline.
     """
-    values, table = part
-    width = len(basis.terms) + 2
-    sums = np.zeros((width + 2, width))
-    for rows in blocks(len(table), 1, _BLOCK_ROWS):
-        weights, information, response = table[rows].T
-        columns = np.empty((width, len(weights)), dtype)
+    values, table, shares = part
+    width = 1 + len(basis.terms)
+    totals: list[Any] = [np.zeros(1)] * 4
+    for rows in blocks(len(table), 1, _ROWS_PER_BLOCK):
+        own = table[rows].astype(dtype)
+        columns = np.empty((width, len(own)), dtype)
         columns[0] = 1.0
-        basis.matrix(values[rows], columns[1:-1].T)
-        columns[-1] = response
-        sums[-2, :-1] += columns[:-1] @ weights.astype(dtype)
-        sums[-1, :-1] += np.square(columns[:-1]) @ weights.astype(dtype)
-        columns *= np.sqrt(weights * information).astype(dtype)
-        sums[:-2] += columns @ columns.T
-    return sums
+        basis.matrix(values[rows], columns[1:].T)
+        sums, squares = columns @ own[:, 1:], np.square(columns) @ own[:, 1]
+        by_span = 0.0 if shares is None else shares[rows].multiply(own[:, :1]).T @ columns.T
+        columns *= np.sqrt(own[:, 0])
+        found = columns @ columns.T, sums, squares, by_span
+        totals = [total + new for total, new in zip(totals, found, strict=True)]
+    return totals
 
 
-def _cholesky(products: Floats) -> Floats:
-    """Return an upper triangle with these cross-products, though rounding made them indefinite."""
-    try:
-        return linalg.cholesky(products)
-    except np.linalg.LinAlgError:
-        values, vectors = linalg.eigh(products)
-        return linalg.qr(np.sqrt(values.clip(min=0))[:, None] * vectors.T, mode="r")[0]
+def _rounding(dtype: Any) -> float:
+    """Return the share of a sum of products that may be rounding error."""
+    return 1e-12 if dtype == np.float64 else 1e-5
 
 
-def _spliced(paths: list[Path]) -> Path:
-    """Return the path that takes its first fit from the first path, and so on."""
-    terms = np.unique(np.concatenate([tm.NONE, *(path.terms for path in paths)]))
-    coef = np.zeros((len(terms), len(paths), paths[0].coef.shape[2]))
-    for step, path in enumerate(paths):
-        coef[np.searchsorted(terms, path.terms), step] = path.coef[:, step]
-    intercept = np.array([path.intercept[step] for step, path in enumerate(paths)])
-    ratios = np.array([path.deviance_ratio[step] for step, path in enumerate(paths)])
-    used = coef.any(axis=(1, 2))
-    return Path(paths[0].lambdas, terms[used], coef[used], intercept, ratios)
+def _cholesky(hessian: Floats, dtype: Any) -> Floats:
+    """Return the upper Cholesky factor, with the least ridge that collinear terms need."""
+    diagonal = np.diag(hessian)
+    ridge = _rounding(dtype) * np.maximum(diagonal, 1e-3 * diagonal.mean())
+    while True:
+        try:
+            return linalg.cholesky(hessian + np.diag(ridge))
+        except np.linalg.LinAlgError:
+            ridge = 10 * ridge + np.finfo(float).tiny

@@ -25,6 +25,10 @@ from hstd_r.selectors.lasso.path import Path, Tuning
 # The rows that cv.glmnet wants in a fold: to average within it, and to compare its rows.
 _MIN_ROWS_TO_GROUP, _MIN_ROWS_TO_RANK = 3, 10
 _BLOCK_CELLS = 2**18
+# One or two splits have too little spread for a standard error, so their rows are dealt into parts.
+_MIN_SPLITS_FOR_SPREAD, _PARTS, _MIN_ROWS_PER_PART = 3, 10, 20
+# With so many rows in a stratum, a part's own risk sets will do, and spare passes over all rows.
+_MIN_RISK_SET = 50
 
 _TRIAL_OPTIONS = LassoOptions(extra={"nlambda": 4, "lambda.min.ratio": 0.2})
 _TRIAL_FOLDS, _TRIAL_ROWS_PER_CLASS = 3, 12
@@ -111,6 +115,38 @@ def _overrule(message: str) -> None:
     warn(message, RWarning)
 
 
+def held_out_losses(
+    problem: Problem, scoring: Scoring | None, path: Path, folds: list[Path], options: LassoOptions
+) -> Tuning | None:
+    """Return the losses at a path's lambdas, on any splits or validation rows."""
+    if problem.validation is not None:
+        basis = problem.design.basis(path.terms)
+        values, outcome = problem.validation.values, problem.validation.outcome
+        blends = map(path.blended, options.gammas)
+        etas = (basis.predict(values, blend.coef, blend.intercept) for blend in blends)
+        losses = [problem.family.mean_loss(outcome, eta) for eta in etas]
+        return Tuning(problem.family.loss_name, np.array(losses), None)
+    if scoring is None:
+        return None
+    if options.guard and len(folds) < _MIN_SPLITS_FOR_SPREAD:
+        splits = list(problem.each_split())
+        by_split = [[(a, part) for part in dealt(b, _PARTS // len(splits))] for a, b in splits]
+        parts = [part for own in by_split for part in own]
+        if not any(problem.family.validation_shortfall(problem.outcome.take(b)) for _, b in parts):
+            folds = [fold for fold, own in zip(folds, by_split, strict=True) for _ in own]
+            problem = replace(problem, folds=None, splits=parts)
+            if not problem.family.has_row_losses:
+                strata = len(problem.family.strata_names) or 1
+                scoring = replace(scoring, grouped=len(parts[0][1]) < _MIN_RISK_SET * strata)
+    return score(problem, scoring, scoring.aligned(folds, path.lambdas, options.gammas))
+
+
+def dealt(rows: NDArray[np.intp], parts: int) -> list[NDArray[np.intp]]:
+    """Deal rows at random into parts, or into fewer if there are few."""
+    count = max(1, min(parts, len(rows) // _MIN_ROWS_PER_PART))
+    return np.array_split(np.random.default_rng(0).permutation(rows), count)
+
+
 def score(problem: Problem, scoring: Scoring, paths: Sequence[Sequence[Path]]) -> Tuning:
     """Return the losses of aligned paths: for each gamma, one for each split."""
     on_split = _row_losses if problem.family.has_row_losses else _partial_likelihood
@@ -176,7 +212,8 @@ def _partial_likelihood(
     problem: Problem, scoring: Scoring, path: Path, split: Split
 ) -> tuple[Floats, Floats]:
     """Return what the test rows add to a Cox fit's deviance, or their C-index, and its weight."""
-    rows = np.sort(np.concatenate(split))
+    needs_training_rows = scoring.grouped or not problem.design.encoding.guarded
+    rows = np.sort(np.concatenate(split) if needs_training_rows else split[1])
     outcome = problem.outcome.take(rows)
     tested = np.isin(rows, split[1])
     weights = outcome.weights_or_ones
@@ -201,7 +238,7 @@ def _linear_predictors(problem: Problem, path: Path, rows: NDArray[np.intp]) -> 
     """Return rows × lambdas × outputs, without the offset."""
     design = problem.design
     basis = design.basis(path.terms)
-    if design.is_large:
+    if design.encoding.guarded:
         return basis.predict(design.values[rows], path.coef, path.intercept)
     (count, outputs) = path.intercept.shape
     # Unlike BLAS, a sparse product rounds equal rows and equal fits alike, so ties stay ties.

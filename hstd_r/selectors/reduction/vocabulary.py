@@ -19,6 +19,7 @@ from hstd_r.design.design import Design
 from hstd_r.design.encoding import LOG, MISSING, PLAIN
 from hstd_r.design.frames import Floats
 from hstd_r.design.guard import MIN_ROWS
+from hstd_r.selectors.lasso.allowed import AllowedTerms
 from hstd_r.selectors.lasso.options import LassoOptions
 
 # The quantiles at which knots are first tried. Polishing tries a finer grid.
@@ -154,8 +155,7 @@ class Vocabulary:
 
     def __init__(self, design: Design, terms: tm.Terms, options: LassoOptions) -> None:
         self.design = design
-        penalties = options.penalty_factors
-        self._excluded = penalties.terms[np.isinf(penalties.values)]
+        self._allowed = AllowedTerms(design, options)
         self._is_first_order = options.second_order_penalty == np.inf
         keep = options.keep
         encoding = design.encoding
@@ -176,7 +176,7 @@ class Vocabulary:
                 self._add_number(source, own, bool(np.isin(own, tm.columns_in(keep)).any()))
         self.factors = {source: Factor(-1 - source, source) for source in self.levels}
         self.kept: TermSet = frozenset().union(*map(self._with_parents, tm.to_lists(keep)))
-        self._products = np.setdiff1d(self._products, self._stem_products(self._excluded))
+        self._products = self._products[self._allowed.factors(self._products, 1.0) < np.inf]
 
     def _stem_products(self, terms: tm.Terms) -> tm.Terms:
         """Return the products among terms, with each logarithm or hinge as its plain column."""
@@ -232,7 +232,7 @@ class Vocabulary:
         is_squared = tm.products(columns[0], columns[0]) in self._products
         is_curved = len(own) > 1 or encoding.hinges[own[0]] or is_squared
         scales = columns[np.isin(codes[columns], (PLAIN, LOG))] if is_curved else own
-        scales = scales[np.isin(scales, own) | self._may_enter(scales)]
+        scales = scales[np.isin(scales, own) | self._allowed.contain(tm.mains(scales))]
         if is_kept:
             self.scales += [(j,) for j in scales.tolist()]
             return
@@ -274,16 +274,10 @@ class Vocabulary:
         terms = {tuple(sorted((left, right))), self.parent(left), self.parent(right)}
         return Move(frozenset(), frozenset(terms))
 
-    # Which terms are allowed. `_products` has the full model's products, less the excluded ones.
-
-    def _may_enter(self, columns: np.ndarray) -> np.ndarray:
-        """Tell for each column whether the user allows its main effect."""
-        return ~np.isin(tm.mains(columns), self._excluded)
-
     def may_square(self, column: int) -> bool:
         """Tell whether the user allows a column's square."""
-        squares = np.setdiff1d(self.design.candidates.squares, self._excluded)
-        return not self._is_first_order and bool(tm.products(column, column) in squares)
+        square = tm.products([column], [column])
+        return not self._is_first_order and bool(self._allowed.contain(square)[0])
 
     def may_multiply(self, pieces: list[Piece]) -> np.ndarray:
         """Return pieces × pieces, true where the full model has a product of the two variables."""

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sklearn.model_selection import ShuffleSplit, TimeSeriesSplit
 
 from hstd_r import HierarchicalLasso
-from hstd_r.selectors.lasso import cv as loop
+from hstd_r.selectors.lasso import engines
 from hstd_r.selectors.lasso.gram import GramEngine, sum_rows, total
 from tests.support import example
 
@@ -36,9 +36,9 @@ def test_the_path_is_that_of_the_whole_design(settings, weighted, monkeypatch):
         return HierarchicalLasso(**settings).fit(X, y, weights, offset=offset, validation=held_out)
 
     with monkeypatch.context() as patch:
-        patch.setattr(loop, "DenseEngine", type(None))
+        patch.setattr(engines, "DenseEngine", type(None))
         ours = fit()
-    monkeypatch.setattr(loop, "_gram_pays", lambda *_: False)
+    monkeypatch.setattr(engines, "_gram_pays", lambda *_: False)
     whole = fit()
     pd.testing.assert_frame_equal(ours.path_, whole.path_, rtol=1e-9, atol=1e-12)
     pd.testing.assert_series_equal(ours.coef_, whole.coef_, rtol=1e-8, atol=0)
@@ -47,11 +47,11 @@ def test_the_path_is_that_of_the_whole_design(settings, weighted, monkeypatch):
 
 def both_ways(monkeypatch, X, y, weights=None, **settings):
     """Return the condensed fit and the one on the whole design."""
-    monkeypatch.setattr(loop, "_MIN_GRAM_CELLS", 0)
+    monkeypatch.setattr(engines, "_MIN_GRAM_CELLS", 0)
     with monkeypatch.context() as patch:
-        patch.setattr(loop, "DenseEngine", type(None))
+        patch.setattr(engines, "DenseEngine", type(None))
         ours = HierarchicalLasso(**{"cv": 4} | settings).fit(X, y, weights)
-    monkeypatch.setattr(loop, "_gram_pays", lambda *_: False)
+    monkeypatch.setattr(engines, "_gram_pays", lambda *_: False)
     return ours, HierarchicalLasso(**{"cv": 4} | settings).fit(X, y, weights)
 
 
@@ -89,7 +89,7 @@ def test_the_losses_of_an_all_but_exact_fit_do_not_cancel(monkeypatch):
 
 
 def test_a_training_set_with_fewer_rows_than_terms_is_not_condensed(monkeypatch):
-    monkeypatch.setattr(loop, "_MIN_GRAM_CELLS", 0)
+    monkeypatch.setattr(engines, "_MIN_GRAM_CELLS", 0)
     monkeypatch.setattr(GramEngine, "fit", None)
     cv = [(np.arange(12), np.arange(12, 600))]
     assert "a:b" in HierarchicalLasso(cv=cv).fit(*example(600)).coef_

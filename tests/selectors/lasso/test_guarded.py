@@ -8,8 +8,10 @@ import pytest
 from sklearn.model_selection import TimeSeriesSplit
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier
-from hstd_r.selectors.lasso.cv import _fit_and_score
-from hstd_r.selectors.lasso.guarded import GuardedPlan
+from hstd_r.design import terms as tm
+from hstd_r.selectors.lasso.cv import fit_lasso
+from hstd_r.selectors.lasso.guarded import _Search, _Trial
+from hstd_r.selectors.lasso.scoring import Scoring
 from tests.support import response_for
 from tests.support_guard import raw_table
 
@@ -43,12 +45,14 @@ def test_the_screen_does_not_flatter_the_held_out_loss():
 
 
 def test_a_folds_screen_never_sees_its_held_out_responses():
-    problem, options = lasso(lambdas=[0.3, 0.1, 0.03])._validate(X, Y)
+    problem, options = lasso(lambdas=[0.1], second_order_penalty=[3, 1])._validate(X, Y)
 
     def screened(y):
-        plan = GuardedPlan.of(replace(problem, outcome=replace(problem.outcome, y=y)), options)
-        plan, _ = plan.after(_fit_and_score(*plan.trial(), plan=plan))
-        return [set(plan.screened[k]) for k in (1, 2)]
+        changed = replace(problem, outcome=replace(problem.outcome, y=y))
+        search = _Search.of(changed, options, Scoring("mse"))
+        straight = search.judged(_Trial(np.inf, dict.fromkeys(range(4), tm.NONE), {}, {}))
+        terms = search.screen.terms(straight.starts, with_products=True)
+        return [set(terms[k]) for k in (1, 2)]
 
     before, after = screened(problem.outcome.y), screened(np.where(problem.folds == 1, 0.0, Y))
     assert before[0] == after[0]
@@ -60,9 +64,27 @@ def test_the_penalty_is_tuned_unless_it_is_given():
     linear = lasso().fit(plain, plain.sum(axis=1) + error)
     assert linear.second_order_penalty_ == np.inf
     assert list(linear.coef_.index) == list(plain)
-    assert "age:site[north]" in products(lasso().fit(X, Y))
+    assert "age:site" in lasso().fit(X, Y).summary(by="variable").index[:4]
     assert lasso(second_order_penalty=7).fit(X, Y).second_order_penalty_ == 7
     assert not products(lasso(second_order_penalty=np.inf).fit(X, Y))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_curves_are_chosen_without_pairs(seed):
+    X, error = noise(600, 4)
+    y = 2 * X["x0"].abs() + X["x1"] + error
+    model = lasso(random_state=seed, cv=10).fit(X, y)
+    assert model.second_order_penalty_ == np.inf and not products(model)
+    assert model.score(X, y) > 0.65 and "(curves, but no pairs)" in str(model)
+    straight = lasso(second_order_penalty=np.inf).fit(X, y)
+    assert set(straight.coef_.index) <= set(X) and "(main effects only)" in str(straight)
+
+
+def test_given_folds_are_used_as_they_are():
+    X, error = noise(2400, 2)
+    found = fit_lasso(*lasso(cv=np.arange(2400) % 7)._validate(X, X["x0"] + error))
+    assert len(found.fold_paths) == 7
+    assert np.array_equal(found.problem.folds, np.arange(2400) % 7 + 1)
 
 
 @pytest.mark.filterwarnings("ignore:The chosen lambda")
@@ -87,10 +109,13 @@ def test_each_family_finds_a_pair(family):
     assert "x1:x3" in products(model.fit(X, y, weights))
 
 
-def test_names_mean_the_plain_column():
+def test_a_name_covers_every_form_but_in_keep_and_squares():
     chosen = lasso(interactions=[("age", "site")], squares=["log(income)"]).fit(X, Y)
-    allowed = {f"age:site[{level}]" for level in ("east", "north", "south")} | {"log(income)^2"}
-    assert {"age:site[north]"} <= products(chosen) <= allowed
+    pairs = products(chosen) - {"log(income)^2"}
+    assert pairs and all("age" in term and ":site[" in term for term in pairs)
+    for max_terms in (None, 10):
+        barred = lasso(penalty_factor={"age:site": np.inf}, max_terms=max_terms).fit(X, Y)
+        assert "age:site" not in barred.summary(by="variable").index
     kept = lasso(keep=["income", "age:income"], lambdas=100).fit(X, Y)
     assert list(kept.coef_.index) == ["age", "income", "age:income"]
     without = lasso(penalty_factor={"income": np.inf}, interactions=False, squares=False).fit(X, Y)

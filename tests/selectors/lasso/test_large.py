@@ -1,4 +1,4 @@
-"""The guard beyond 2,000 rows: finer pieces, more rounds of screening, and the quadratic engine."""
+"""The guard on many rows: finer pieces, fewer folds, and the quadratic engine."""
 
 import re
 import tracemalloc
@@ -33,7 +33,7 @@ def table(rows, seed=0):
     return X, signal.to_numpy(), rng
 
 
-X, SIGNAL, RNG = table(2600)
+X, SIGNAL, RNG = table(5400)
 Y = SIGNAL + RNG.normal(0, 0.3, len(X))
 ROW = np.arange(len(X))
 RESPONSES = {
@@ -42,6 +42,7 @@ RESPONSES = {
     "multiclass": pd.qcut(Y + np.sin(ROW**2), 3, labels=False),
     "poisson": RNG.poisson(np.exp(SIGNAL)),
     "gamma": RNG.gamma(4, np.exp(SIGNAL) / 4),
+    "cox": np.column_stack([np.ceil(RNG.exponential(20 * np.exp(-2 * SIGNAL))), ROW % 4 > 0]),
     "negative_binomial": RNG.negative_binomial(3, 3 / (3 + np.exp(SIGNAL))),
 }
 
@@ -63,11 +64,12 @@ def large():
 def test_more_rows_give_finer_shapes(large):
     new, signal, _ = table(3000, seed=1)
     complete = new["b"].notna()
-    small = estimator("gaussian").fit(X[:2000], Y[:2000])
+    small = estimator("gaussian").fit(X[:500], Y[:500])
     models = small, estimator("gaussian").fit(X, Y), large[0]
     errors = [np.mean((model.predict(new) - signal)[complete] ** 2) for model in models]
-    assert errors[0] > 2 * errors[1] > 4 * errors[2]
-    assert len(small.guards_.loc["a", "knots"]) == 3 and small.provenance_["engine"] == "dense"
+    assert errors[0] > 2 * errors[1] > 3 * errors[2]
+    knots = [len(model.guards_.loc["a", "knots"]) for model in models]
+    assert knots == sorted(set(knots))
     assert keeps_heredity(large[0].coef_)
 
 
@@ -88,6 +90,8 @@ def test_plain_glmnet_on_all_rows_gives_the_same_model(family, tmp_path):
     extras = {"sample_weight": (1 + ROW % 3) * (ROW % 40 > 0), "offset": np.sin(ROW) / 4}
     if family == "multiclass":
         extras["offset"] = np.sin(np.outer(ROW, [1, 2, 3])) / 4
+    if family == "cox":
+        extras["strata"] = ROW % 2
     model = estimator(family).fit(X, y, **extras)
     assert model.provenance_["engine"] == "quadratic" and len(model.coef_) > 10
     printed = rscript(model.export_r(X, y, tmp_path, **extras))
@@ -125,9 +129,10 @@ def test_a_gamma_response_with_long_tails_converges():
 
 
 @pytest.mark.filterwarnings("ignore:The chosen lambda")
-def test_a_rare_class_that_one_level_gives_away_is_found():
-    y = ROW % 200 == 0
-    frame = X.assign(site=X["site"].mask(y, "moon"))
+@pytest.mark.parametrize("rows", [2600, len(X)])
+def test_a_rare_class_that_one_level_gives_away_is_found(rows):
+    y = ROW[:rows] % 200 == 0
+    frame = X[:rows].assign(site=X["site"][:rows].mask(y, "moon"))
     assert np.array_equal(estimator("classes").fit(frame, y).predict(frame), y)
 
 
@@ -150,10 +155,12 @@ def test_noise_gives_next_to_no_model():
         ("gaussian", Y, {"l1_ratio": 0.5}),
         ("gaussian", Y, {"lambdas": 0.01, "keep": ["b"], "standardization": "regular"}),
         ("gaussian", Y, {"second_order_penalty": np.inf, "penalty_factor": {"b": np.inf}}),
+        ("poisson", RESPONSES["poisson"], {"l1_ratio": 0.3}),
+        ("gaussian", Y, {"relax": True, "lambdas": [0.05, 0.02]}),
         ("mgaussian", np.column_stack([Y, SIGNAL]), {"lambdas": [0.05, 0.02]}),
         ("cox", np.column_stack([np.exp(-Y), ROW % 4 > 0]), {"lambdas": [0.1, 0.05]}),
     ],
-    ids=["elastic net", "one lambda", "main effects", "two responses", "cox"],
+    ids=["elastic net", "one lambda", "main effects", "counts", "relaxed", "two responses", "cox"],
 )
 def test_other_options_and_families_take_the_same_rules(family, y, arguments, tmp_path):
     model = estimator(family, **arguments).fit(X, y)
@@ -182,7 +189,7 @@ def test_a_large_model_is_saved_explained_exported_and_reduced(large, tmp_path):
 
 
 def test_workers_share_the_rows_and_change_nothing(monkeypatch):
-    monkeypatch.setattr(quadratic, "_PART_ROWS", 1000)
+    monkeypatch.setattr(quadratic, "_ROWS_PER_WORKER", 1000)
     arguments = {"lambdas": 0.01, "second_order_penalty": np.inf}
     alone = estimator("poisson", **arguments).fit(X, RESPONSES["poisson"])
     with joblib.parallel_config("loky"):

@@ -10,8 +10,7 @@ from sklearn.model_selection import PredefinedSplit
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, RWarning
 from hstd_r.estimators.base import fitted_model
 from hstd_r.selectors import parallel
-from hstd_r.selectors.lasso import cv as loop
-from hstd_r.selectors.lasso import scoring
+from hstd_r.selectors.lasso import engines, scoring
 from tests.support import example, has_efron, response_for
 from tests.support_parity import run_reference
 
@@ -128,8 +127,8 @@ def test_screened(data, expected, case):
 
 @over([case for case in CASES if case[0] == "gaussian" and case[-1] < 10])
 def test_by_the_gram_matrix(data, expected, case, monkeypatch):
-    monkeypatch.setattr(loop, "_MIN_GRAM_CELLS", 0)
-    monkeypatch.setattr(loop, "DenseEngine", type(None))
+    monkeypatch.setattr(engines, "_MIN_GRAM_CELLS", 0)
+    monkeypatch.setattr(engines, "DenseEngine", type(None))
     check(fit(data, case), expected[case])
 
 
