@@ -9,12 +9,10 @@ _PIECES_PER_SQRT_ROWS = 0.2
 _MAX_PIECES, _PIECES_IN_ALL = 32, 800
 # Hinges make seven columns of one, and some fifty products of a pair.
 _MAX_VARIABLES_WITH_KNOTS = 300
-# Ten folds of 1,000 rows. More rows get fewer folds for the same work, down to the usual five.
-_ROWS_IN_ALL_FOLDS, _MIN_FOLDS = 10_000, 5
+# Ten folds of 2,000 rows. More rows get fewer folds for the same work, down to the usual five.
+_ROWS_IN_ALL_FOLDS, _MIN_FOLDS = 20_000, 5
 # More rows support more terms, but the time of a fit grows with the square of their number.
 _MIN_PLACES, _MAX_PLACES = 45, 70
-# Rounds past so many places find little.
-_PLACES_IN_ALL = 180
 # Up to here, glmnet's own path on the rows adds little to the time of the search.
 _MAX_ROWS_FOR_GLMNET = 5000
 
@@ -36,8 +34,8 @@ class Amounts:
         The most pieces that it is cut into.
     folds
         The most folds that are drawn.
-    rounds, places
-        The most rounds of screening for products, and the terms of each kind that a round adds.
+    places
+        How many terms of each kind the screen adds in a round.
     is_thorough
         Whether the fit can afford what changes no prediction to speak of, but takes many passes
         over the rows: every lambda of the path, glmnet's very digits, double precision in the
@@ -47,7 +45,6 @@ class Amounts:
     has_knots: bool
     pieces: int
     folds: int
-    rounds: int
     places: int
     is_thorough: bool
 
@@ -60,7 +57,6 @@ class Amounts:
             variables <= _MAX_VARIABLES_WITH_KNOTS,
             min(pieces, _MAX_PIECES, _PIECES_IN_ALL // variables),
             max(_MIN_FOLDS, math.ceil(_ROWS_IN_ALL_FOLDS / rows)),
-            math.ceil(_PLACES_IN_ALL / places),
             places,
             rows <= _MAX_ROWS_FOR_GLMNET,
         )

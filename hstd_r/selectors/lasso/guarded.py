@@ -37,9 +37,12 @@ from hstd_r.selectors.parallel import run_parts
 # likelier, and at first each has to do three times as much to enter. A later round follows only
 # where products have shown their worth.
 _FIRST_PENALTY, _LATER_PENALTY = 3.0, 1.5
-# Gains in held-out loss are counted in rows' worth of noise, as AIC counts 2 for a term. A larger
-# model has to gain the first to be chosen, and a round the second to be followed by another.
-_GAIN_TO_WIN, _GAIN_TO_GO_ON = 5, 15
+# Gains in held-out loss are counted in rows' worth of noise, as AIC counts 2 for a term. The draw
+# of the folds alone moves one by about 5, so a larger model has to gain three times that to be
+# chosen, and a round to be followed by another.
+_PLAIN_GAIN = 15
+# On many rows a round is dear, so it has to gain this share of the loss too. A fifth finds little.
+_SHARE_TO_GO_ON, _MAX_ROUNDS = 0.003, 4
 
 _STEPS_PER_DECADE, _MAX_STEPS = 10, 100
 # The noise level is the lambda that admits a term whose score is so many standard errors. The best
@@ -165,11 +168,11 @@ class _Search:
             trial = self._next_round(trial, np.inf)
             models += [trial] if is_tuned and not given else []
         rounds = []
-        for number in range(self.amounts.rounds):
+        for number in range(_MAX_ROUNDS):
             penalty = _LATER_PENALTY if number and is_tuned and not given else finite[0]
             last, trial = trial, self._next_round(trial, penalty)
             rounds.append(trial)
-            if not self._has_gained(last, trial, _GAIN_TO_GO_ON):
+            if not self._has_gained(last, trial, max(_PLAIN_GAIN, _SHARE_TO_GO_ON * self._rows)):
                 break
         trial = self.simplest(rounds, 0) if trial.tuning else trial
         return [*models, trial, *(self.judged(replace(trial, penalty=one)) for one in finite[1:])]
@@ -178,7 +181,7 @@ class _Search:
         terms = self.screen.terms(trial.starts, with_products=penalty < np.inf)
         return self.judged(_Trial(penalty, terms, trial.starts, {}))
 
-    def simplest(self, trials: list[_Trial], margin: float = _GAIN_TO_WIN) -> _Trial:
+    def simplest(self, trials: list[_Trial], margin: float = _PLAIN_GAIN) -> _Trial:
         """Return the first model that no later one plainly beats."""
         is_beaten = partial(self._has_gained, margin=margin)
         return next(
@@ -186,7 +189,7 @@ class _Search:
         )
 
     def _has_gained(self, before: _Trial, after: _Trial, margin: float) -> bool:
-        """Tell whether a round found enough for another to be worth its time."""
+        """Tell whether the held-out loss fell by more than so many rows' worth of noise."""
         if before.tuning is None or after.tuning is None:
             return True
         old, new = (np.nanmin(tuning.signed_loss) for tuning in (before.tuning, after.tuning))
@@ -221,7 +224,9 @@ class _Search:
     def settled(self, trial: _Trial) -> _Trial:
         """Return the winner with exact fits at the lambdas that matter, in place of rough ones."""
         lambdas = trial.first.lambdas
-        while trial.tuning:
+        # Exact losses may favour another lambda, which is then worked out in its turn.
+        for _ in range(_MAX_ROUNDS if trial.tuning else 0):
+            assert trial.tuning
             best = trial.tuning.chosen("min")[1]
             first = 0 if self.amounts.is_thorough else best
             if not any(
