@@ -84,6 +84,16 @@ class Design:
         rows = len(self.values) if self.counted is None else int(self.counted.sum())
         return Amounts.of(rows, len(self.encoding.variables))
 
+    @cached_property
+    def leverage(self) -> Floats:
+        """Each row's sum of squares over the standardized columns, hinges and pieces aside."""
+        straight = np.flatnonzero(~self.encoding.hinges)
+        total = np.zeros(len(self.values))
+        for block in blocks(len(straight), len(total), _BLOCK_CELLS):
+            squares = (self.values[:, straight[block]] - self.ranges[1, straight[block]]) ** 2
+            total += squares @ (1 / np.maximum(squares.mean(axis=0), np.finfo(float).tiny))
+        return total
+
     @property
     def counted_values(self) -> Floats:
         """The encoded rows that have a positive weight."""

@@ -20,6 +20,7 @@ from hstd_r.inputs.data import (
     require_signal,
     response_columns,
 )
+from hstd_r.inputs.sampling import draw_rows
 from hstd_r.messages import Message
 
 Folds = NDArray[np.int64]
@@ -119,12 +120,18 @@ class Problem:
         rows = self.training_rows(sample)
         return (self if rows is None else self.take(rows)).untuned
 
-    def sampled(self, most: int) -> "Problem":
-        """Return the problem of the rows of positive weight, or of so many of them at random."""
+    def sampled(self, most: int, surprise: Floats | None = None) -> "Problem":
+        """Return the problem of the rows of positive weight, or of a sample of about so many.
+
+        The sample favours rows whose rows × outputs ``surprise`` is large; by default, y's own.
+        """
         rows = np.flatnonzero(self.outcome.weights_or_ones)
-        if len(rows) > most:
-            rows = np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
-        return self if len(rows) == len(self.outcome.y) else self._of_rows(rows)
+        if len(rows) <= most:
+            return self if len(rows) == len(self.outcome.y) else self._of_rows(rows)
+        surprise = self.scores(None) if surprise is None else surprise
+        rows, weights = draw_rows(self.outcome, self.design.leverage, surprise, most, self.seed)
+        sample = self._of_rows(rows)
+        return replace(sample, outcome=replace(sample.outcome, weights=weights))
 
     def take(self, rows: NDArray[np.intp]) -> "Problem":
         """Return the problem of some of the rows, with no folds or splits."""

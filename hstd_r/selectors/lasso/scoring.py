@@ -17,6 +17,7 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.memory import blocks
 from hstd_r.families.base import Family, Outcome
 from hstd_r.inputs.problem import Problem, Split
+from hstd_r.inputs.sampling import generator
 from hstd_r.messages import collecting, listed, warn
 from hstd_r.selectors.lasso.glmnet import DenseEngine, glmnet_arguments, read_path
 from hstd_r.selectors.lasso.options import FOLD_ARGS, LassoOptions
@@ -130,7 +131,9 @@ def held_out_losses(
         return None
     if options.guard and len(folds) < _MIN_SPLITS_FOR_SPREAD:
         splits = list(problem.each_split())
-        by_split = [[(a, part) for part in dealt(b, _PARTS // len(splits))] for a, b in splits]
+        by_split = [
+            [(a, part) for part in dealt(b, _PARTS // len(splits), problem.seed)] for a, b in splits
+        ]
         parts = [part for own in by_split for part in own]
         if not any(problem.family.validation_shortfall(problem.outcome.take(b)) for _, b in parts):
             folds = [fold for fold, own in zip(folds, by_split, strict=True) for _ in own]
@@ -141,10 +144,10 @@ def held_out_losses(
     return score(problem, scoring, scoring.aligned(folds, path.lambdas, options.gammas))
 
 
-def dealt(rows: NDArray[np.intp], parts: int) -> list[NDArray[np.intp]]:
+def dealt(rows: NDArray[np.intp], parts: int, seed: int | None) -> list[NDArray[np.intp]]:
     """Deal rows at random into parts, or into fewer if there are few."""
     count = max(1, min(parts, len(rows) // _MIN_ROWS_PER_PART))
-    return np.array_split(np.random.default_rng(0).permutation(rows), count)
+    return np.array_split(generator(seed).permutation(rows), count)
 
 
 def score(problem: Problem, scoring: Scoring, paths: Sequence[Sequence[Path]]) -> Tuning:
