@@ -166,7 +166,8 @@ lasso_refuse_unconverged <- function() {
   refuse(
     "glmnet did not converge, or passed its limit on terms, before it had a usable model. Any ",
     "offset has to be on the scale of the linear predictor: for an exposure, its logarithm. Else ",
-    "raise 'maxit' or 'pmax' or loosen 'thresh' in {glmnet_args}, or give larger lambdas.",
+    "raise 'maxit' or 'pmax' or loosen 'thresh' in {glmnet_args}, give larger lambdas, or use ",
+    "{guard=True}, whose steps cannot overshoot as glmnet's do at a rare and very strong effect.",
     class = "hstd_unconverged"
   )
 }

@@ -199,7 +199,7 @@ def build_design(
 ) -> Design:
     """Encode and scale a training frame.
 
-    Weights only tell which rows count for the ranges, for the guard and in making a column vary.
+    The guard heeds the weights. Otherwise they only tell which rows count, as for the ranges.
     A selector that `screens_products` gets the guard's hinges, and has to apply
     `Support` itself, as there may be too many pairs to list. The `fixed_guards` variables keep
     their guards, whatever these rows hold.
@@ -209,7 +209,8 @@ def build_design(
     counted = None if weights is None or weights.all() else weights > 0
     rows = slice(None) if counted is None else counted
     if guard:
-        variables = guarded_variables(frame.iloc[rows], screens_products, fixed_guards)
+        own = None if weights is None else weights[rows]
+        variables = guarded_variables(frame.iloc[rows], screens_products, fixed_guards, own)
     else:
         variables = plain_variables(frame)
     cells = len(frame) * sum(len(variable.encoded) for variable in variables) if guard else 0

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,15 @@ from hstd_r.design.kinds import AN_ID, DATES, NoPredictorError, describe
 from hstd_r.design.spelling import level_text, unused_name
 from hstd_r.messages import listed, warn
 
-_TAIL = 0.01
-_MARGIN = 0.25
-_SKEWED = 0.75
-_SHIFT_QUANTILE = 0.1
+# Bounds lie beyond the 1st and 99th percentiles by this share of the distance between them, which
+# for normal data is at 3.5 SD: far enough to leave the bulk alone.
+_TAIL, _MARGIN = 0.01, 0.25
+# From about this skewness a logarithm often fits better. Zeros get a small positive value added.
+_SKEWED, _SHIFT_QUANTILE = 0.75, 0.1
 _KNOT_QUANTILES = (0.25, 0.5, 0.75)
+# The outermost pieces are cut again and again, each time leaving this share of their rows outside,
+# so that an effect on a few extreme rows has a piece of about its size.
+_TAIL_SHARE = 0.25
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id|id[\W_].*|rownames|unnamed: 0)|.*[a-z]I[Dd]|[A-Z]ID")
 
 # A batch has drifted if a rule fires on this much more of it, at so many times the odds, and beyond
@@ -30,11 +34,15 @@ _DRIFT_SHARE = 0.1
 _DRIFT_ODDS = 3
 _DRIFT_CHANCE = 1e-4
 
+# The usual rule of thumb for the rows that one coefficient needs.
 MIN_ROWS = 10
 
 
 def guarded_variables(
-    frame: pd.DataFrame, hinges: bool, fixed_guards: tuple[Variable, ...] = ()
+    frame: pd.DataFrame,
+    hinges: bool,
+    fixed_guards: tuple[Variable, ...] = (),
+    weights: Floats | None = None,
 ) -> tuple[Variable, ...]:
     """Decide what is done to each column, and warn of those that are no predictors."""
     names = column_names(frame)
@@ -42,9 +50,10 @@ def guarded_variables(
     hinges = hinges and amounts.has_knots
     pieces = amounts.pieces if hinges else 0
     taken = set(names)
+    weights = None if weights is None or not np.ptp(weights) else weights
     known = {v.name: v for v in fixed_guards if v.guard}
     variables = tuple(
-        known.get(name) or _variable(column, name, hinges, pieces, taken)
+        known.get(name) or _variable(column, weights, name, hinges, pieces, taken)
         for name, (_, column) in zip(names, frame.items(), strict=True)
     )
     fresh = (variable for variable in variables if variable.name not in known)
@@ -73,22 +82,26 @@ def _as_number(column: pd.Series) -> str:
     return f"{cells} = ({since}) / pd.Timedelta(days=1)"
 
 
-def _variable(column: pd.Series, name: str, hinges: bool, pieces: int, taken: set[str]) -> Variable:
+def _variable(
+    column: pd.Series, weights: Floats | None, name: str, hinges: bool, pieces: int, taken: set[str]
+) -> Variable:
     present = column.dropna() if column.hasnans else column
     missing = len(column) - len(present)
     try:
         if present.empty:
             raise NoPredictorError("", "no values")
         if describe(present, name, lenient=True).levels is not None:
-            return _factor(present, name, missing)
-        guard = _number(raw_numbers(present, f"Column {name!r}"), name, hinges, pieces)
+            return _factor(column, weights, name)
+        guard = _number(raw_numbers(column, f"Column {name!r}"), weights, name, hinges, pieces)
     except NoPredictorError as error:
         return Variable(name, guard=Guard(missing, left_out=error.reason))
     is_quoted = any(code >= LOG and form.label(name) in taken for code, form in guard.forms.items())
     return Variable(name, guard=replace(guard, missing=missing, is_quoted=is_quoted))
 
 
-def _factor(present: pd.Series, name: str, missing: int) -> Variable:
+def _factor(column: pd.Series, weights: Floats | None, name: str) -> Variable:
+    present = column.dropna() if column.hasnans else column
+    missing = len(column) - len(present)
     counts: dict[str, int] = {}
     for value, count in present.value_counts(sort=False).items():
         counts[level_text(value)] = counts.get(level_text(value), 0) + count
@@ -101,41 +114,79 @@ def _factor(present: pd.Series, name: str, missing: int) -> Variable:
     is_declared = isinstance(present.dtype, pd.CategoricalDtype) and order != levels
     guard = Guard(missing, missing_level=missing_level, order=order if is_declared else ())
     if len(levels) <= 2:
-        return Variable(
-            name, levels, guard=replace(guard, fill=max(levels, key=counts.__getitem__))
-        )
+        codes = Variable(name, levels, guard=guard).find_levels(column)
+        commoner = levels[np.bincount(codes, weights).argmax()]
+        return Variable(name, levels, guard=replace(guard, fill=commoner))
     rare = tuple(level for level in levels if counts[level] == 1)
     return Variable(name, levels, guard=replace(guard, rare=rare))
 
 
-def _number(raw: Floats, name: str, hinges: bool, pieces: int) -> Guard:
-    values = np.sort(raw[np.isfinite(raw)])
+@dataclass(frozen=True)
+class _Sorted:
+    """A column's finite values in rising order, and their weights."""
+
+    values: Floats
+    weights: Floats
+
+    def where(self, kept: Any) -> "_Sorted":
+        return _Sorted(self.values[kept], self.weights[kept])
+
+    def rank(self, share: float, beyond: bool = False) -> int:
+        """Return the position that has this share of the weight before it: at most, or at least."""
+        reached = (self.weights / self.weights.mean()).cumsum() - 1
+        wanted = share * (len(reached) - 1)
+        found = np.searchsorted(reached, wanted if beyond else math.floor(wanted))
+        return min(int(found), len(reached) - 1)
+
+    def quantile(self, share: float) -> float:
+        return self.values[self.rank(share)]
+
+    def skewness(self, values: Floats) -> float:
+        if not (width := np.ptp(values)):
+            return 0.0
+        shares = self.weights / self.weights.sum()
+        centred = (values - shares @ values) / width
+        squares = shares * centred * centred
+        return float(squares @ centred / squares.sum() ** 1.5)
+
+
+def _number(raw: Floats, weights: Floats | None, name: str, hinges: bool, pieces: int) -> Guard:
+    is_finite = np.isfinite(raw)
+    values = np.sort(raw[is_finite])
     if not values.size:
         raise NoPredictorError("", "no values")
     distinct = 1 + np.count_nonzero(values[1:] != values[:-1])
     if distinct == len(values) >= 8 and _ID_NAME.fullmatch(name) and not (values % 1).any():
         raise NoPredictorError("", AN_ID)
 
-    low, high = _bounds(values) if distinct > 2 else (values[0], values[-1])
-    values = values.clip(low, high)
-    shift = _log_shift(values) if distinct > 2 else None
+    own = np.ones(len(values)) if weights is None else weights[is_finite][raw[is_finite].argsort()]
+    low, high = _bounds(_Sorted(values, own)) if distinct > 2 else (values[0], values[-1])
+    column = _Sorted(values := values.clip(low, high), own)
+    shift = _log_shift(column) if distinct > 2 else None
     if shift is not None:
         low = values[0]
     return Guard(
         clipped=int(np.count_nonzero((raw < low) | (raw > high))),
-        fill=float(_quantile(values, 0.5)),
+        fill=float(column.quantile(0.5)),
         bounds=(float(low), float(high)),
         seen=(float(values[0]), float(values[-1])),
         shift=shift,
-        knots=_knots(values) if hinges else (),
-        cuts=_cuts(values, pieces) if pieces and distinct > 2 else (),
+        knots=_knots(column) if hinges else (),
+        cuts=_cuts(column, pieces) if pieces and distinct > 2 else (),
     )
 
 
-def _bounds(values: Floats) -> tuple[float, float]:
+def _bounds(column: _Sorted) -> tuple[float, float]:
+    values = column.values
+    # A value that most rows share would be both percentiles, so the other rows set them.
+    median = column.quantile(0.5)
+    is_usual = values == median
+    if column.weights @ is_usual > column.weights.sum() / 2:
+        column = column.where(~is_usual)
     # At least one row lies beyond each percentile, so that a lone outlier never sets a bound.
-    tail = math.ceil(_TAIL * (len(values) - 1))
-    low, high = values[tail], values[-1 - tail]
+    sides = column, column.where(slice(None, None, -1))
+    low, high = (side.values[side.rank(_TAIL, beyond=True)] for side in sides)
+    low, high = min(low, median), max(high, median)
     if high <= low:
         return values[0], values[-1]
     margin = _MARGIN * (high - low)
@@ -145,50 +196,44 @@ def _bounds(values: Floats) -> tuple[float, float]:
     return (max(low, 0.0) if values[0] >= 0 else low), high
 
 
-def _log_shift(values: Floats) -> float | None:
-    if values[0] < 0 or (skewness := _skewness(values)) <= _SKEWED:
+def _log_shift(column: _Sorted) -> float | None:
+    values = column.values
+    if values[0] < 0 or (skewness := column.skewness(values)) <= _SKEWED:
         return None
-    small = _quantile(values[values > 0], _SHIFT_QUANTILE)
+    small = column.where(values > 0).quantile(_SHIFT_QUANTILE)
     shift = 0.0 if values[0] > 0 else _rounded(small, small)
-    return shift if abs(_skewness(np.log(values + shift))) < skewness else None
+    return shift if abs(column.skewness(np.log(values + shift))) < skewness else None
 
 
-def _skewness(values: Floats) -> float:
-    if not (width := np.ptp(values)):
-        return 0.0
-    centred = (values - values.mean()) / width
-    squares = centred * centred
-    return float((squares * centred).mean() / squares.mean() ** 1.5)
-
-
-def _knots(values: Floats) -> tuple[float, ...]:
+def _knots(column: _Sorted) -> tuple[float, ...]:
     knots = set()
-    for knot in (_quantile(values, share) for share in _KNOT_QUANTILES):
-        below, above = values[values < knot], values[values > knot]
-        if min(len(below), len(above)) >= MIN_ROWS:
-            reach = min(knot - _quantile(below, 0.5), _quantile(above, 0.5) - knot)
+    for knot in map(column.quantile, _KNOT_QUANTILES):
+        below, above = column.where(column.values < knot), column.where(column.values > knot)
+        if min(len(below.values), len(above.values)) >= MIN_ROWS:
+            reach = min(knot - below.quantile(0.5), above.quantile(0.5) - knot)
             knots.add(_rounded(knot, reach))
     return tuple(sorted(knots))
 
 
-def _cuts(values: Floats, pieces: int) -> tuple[float, ...]:
-    """Cut sorted values into pieces of about as many rows each."""
+def _cuts(column: _Sorted, pieces: int) -> tuple[float, ...]:
+    """Cut a column into pieces of about equal weight, and its tails into ever smaller ones."""
+    values = column.values
     if pieces < 2 or len(values) < 2 * MIN_ROWS:
         return ()
-    distinct, counts = np.unique(values, return_counts=True)
+    distinct, starts = np.unique(values, return_index=True)
+    counts = np.add.reduceat(column.weights, starts)
     # A value that many rows share leaves its surplus of cuts to the others.
     sizes = np.sort(counts)[::-1][:pieces]
-    shares = (len(values) - sizes.cumsum() + sizes) / (pieces - np.arange(len(sizes)))
-    ranks = np.minimum(counts, shares.min()).cumsum()
-    places = distinct[np.searchsorted(ranks, ranks[-1] * np.arange(1, pieces) / pieces)]
+    shares = (counts.sum() - sizes.cumsum() + sizes) / (pieces - np.arange(len(sizes)))
+    ranks = np.minimum(counts, shares[shares > 0].min()).cumsum()
+    places = list(distinct[np.searchsorted(ranks, ranks[-1] * np.arange(1, pieces) / pieces)])
+    for tail in (values[values < places[0]], values[values > places[-1]][::-1]):
+        while len(tail := tail[: int(_TAIL_SHARE * len(tail))]) > MIN_ROWS:
+            places.append(tail[-1])
     ends = np.unique([values[0], *places, values[-1]])
     gaps = np.minimum(np.diff(ends)[:-1], np.diff(ends)[1:])
     cuts = (_rounded(cut, 10 * gap) for cut, gap in zip(ends[1:-1], gaps, strict=True))
     return tuple(cut for cut in cuts if values[MIN_ROWS - 1] < cut < values[-MIN_ROWS])
-
-
-def _quantile(ordered: Floats, share: float) -> float:
-    return ordered[int(share * (len(ordered) - 1))]
 
 
 def _rounded(value: float, size: float) -> float:

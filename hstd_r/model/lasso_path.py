@@ -40,7 +40,8 @@ class LassoPath(Penalised):
         Whether `at` has left the fit's own lambda, of which the cautions speak.
     screened
         Under the guard, the ``terms`` that the path was fitted to, and their penalty ``factors``,
-        and whether it ``has_bends``. None in a file before format 4.
+        those that the last check ``rescued``, and whether it ``has_bends``.
+        None in a file before format 4.
     """
 
     method = "lasso"
@@ -91,6 +92,7 @@ class LassoPath(Penalised):
             }
             is_bent = problem.design.encoding.hinges[tm.first(path.terms)]
             screened["has_bends"] = bool(is_bent.any())
+            screened["rescued"] = tm.to_lists(fit.rescued)
             empty = replace(empty, screened=screened)
         gamma, step = fit.chosen()
         return empty._moved(path, tuning, gamma, float(path.lambdas[step]))

@@ -42,8 +42,8 @@ _MIN_VARIANCE = 1e-6
 # The products' variances are kept from round to round, if there are no more columns than this.
 _MAX_COLUMNS_KEPT = 3000
 
-# Some columns, their products with all from the first on, and those products' weights in a score.
-_Block = tuple[slice, tm.Terms, Floats]
+# Two runs of columns, their products, and those products' weights in a score.
+_Block = tuple[slice, slice, tm.Terms, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,13 @@ class Screen:
         """Each encoded column's penalty factor. A product has those of both its columns."""
         factors = np.where(self.problem.design.encoding.hinges, _HINGE_FACTOR, 1.0)
         return np.where(self._support.counts < self._support.min_rows, _RARE_FACTOR, factors)
+
+    def factors(self, terms: tm.Terms, penalty: float) -> ByTerm:
+        """Return each term's factor: its columns' own, times the user's or the second-order one."""
+        is_main = tm.kind(terms) == tm.MAIN
+        left, right = (self.column_factors[side(terms)] for side in (tm.first, tm.second))
+        given = self.allowed.factors(terms, np.where(is_main, 1.0, penalty))
+        return ByTerm(terms, given * left * np.where(is_main, 1.0, right))
 
     def terms(self, fits: dict[int, Path], with_products: bool) -> dict[int, tm.Terms]:
         """Return each sample's terms for the next round: those that its fit uses, and new ones."""
@@ -111,13 +118,13 @@ class Screen:
         z = self._z
         shares = self._shares.astype(self.dtype)[:, None]
         squares = z * z
-        for block, terms, is_supported in self._support.products():
-            rest = slice(block.start, None)
+        groups = self.problem.design.encoding.sources
+        for block, rest, terms, is_supported in self._support.products(groups):
             variance = (squares[:, block] * shares).T @ squares[:, rest]
             variance -= ((z[:, block] * shares).T @ z[:, rest]) ** 2
             is_eligible = is_supported & (variance > _MIN_VARIANCE) & self.allowed.contain(terms)
             variance *= np.outer(self.column_factors[block], self.column_factors[rest]) ** 2
-            yield block, terms, is_eligible / np.where(is_eligible, variance, 1.0)
+            yield block, rest, terms, is_eligible / np.where(is_eligible, variance, 1.0)
 
     @cached_property
     def _kept_blocks(self) -> list[_Block]:
@@ -128,11 +135,11 @@ class Screen:
         z = self._z
         hinges = self.problem.design.encoding.hinges
         best = [[ByTerm(tm.NONE, np.empty(0))] * 2 for _ in residuals]
-        for block, terms, weights in self._kept_blocks or self._blocks():
-            is_bent = hinges[block, None] | hinges[block.start :]
+        for block, rest, terms, weights in self._kept_blocks or self._blocks():
+            is_bent = hinges[block, None] | hinges[rest]
             pools = [np.flatnonzero((weights > 0) & (is_bent == kind)) for kind in (False, True)]
             for found, residual in zip(best, residuals, strict=True):
-                sums = ((z[:, block].T * r) @ z[:, block.start :] for r in residual.T)
+                sums = ((z[:, block].T * r) @ z[:, rest] for r in residual.T)
                 scores = weights * sum(one * one for one in sums)
                 for k, pool in enumerate(pools):
                     found[k] = _strongest(found[k], terms.take(pool), scores.take(pool))

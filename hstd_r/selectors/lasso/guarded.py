@@ -9,7 +9,8 @@ few hundred at a time, and its residuals say which to try next. Three nested mod
 
 Each fold goes through these steps on its own training rows, so no held-out row helps to pick the
 terms that predict it. The pooled held-out losses say how far to go, and choose the model and its
-lambda. Last, that model's path is fitted to all the rows, at glmnet's full precision.
+lambda. Last, that model's path is fitted to all the rows, at glmnet's full precision, and
+`last_check` looks there for anything that the search overlooked.
 """
 
 import math
@@ -28,6 +29,7 @@ from hstd_r.messages import collecting
 from hstd_r.selectors.lasso.allowed import AllowedTerms
 from hstd_r.selectors.lasso.given_terms import GRID_ARGS, fit_precisely, fit_roughly, with_terms
 from hstd_r.selectors.lasso.guard_screen import Screen
+from hstd_r.selectors.lasso.last_check import checked
 from hstd_r.selectors.lasso.options import ByTerm, LassoOptions
 from hstd_r.selectors.lasso.path import LassoFit, Path, Tuning
 from hstd_r.selectors.lasso.scoring import Scoring, checked_scoring, held_out_losses
@@ -77,7 +79,7 @@ def fit_guarded(problem: Problem, options: LassoOptions) -> LassoFit:
     if proposer is not search:
         # All the rows may support more than the sample did, so the larger models get another try.
         best = search.simplest([search.judged(trial) for trial in trials[trials.index(best) :]])
-    return search.final(search.settled(best))
+    return checked(problem, search.final(search.settled(best)), search.screen, _FIRST_PENALTY)
 
 
 def _with_enough_splits(problem: Problem) -> Problem:
@@ -351,22 +353,14 @@ class _Search:
         """Return the problem of the straight main effects and these terms, with their factors."""
         straight = tm.mains(np.flatnonzero(~problem.design.encoding.hinges))
         terms = np.unique(np.concatenate([straight, screened, self.options.named_terms]))
-        factors = _penalty_factors(self.screen, terms, penalty)
+        factors = self.screen.factors(terms, penalty)
         return with_terms(problem, replace(options, second_order_penalty=penalty), factors)
 
 
 def usual_factors(problem: Problem, options: LassoOptions, terms: tm.Terms) -> ByTerm:
     """Return the factors that the search would give these terms."""
     screen = _Search.of(problem, options, None).screen
-    return _penalty_factors(screen, terms, options.second_order_penalty)
-
-
-def _penalty_factors(screen: Screen, terms: tm.Terms, penalty: float) -> ByTerm:
-    """Return each term's factor: its columns' own, times the user's or the second-order penalty."""
-    is_main = tm.kind(terms) == tm.MAIN
-    left, right = (screen.column_factors[side(terms)] for side in (tm.first, tm.second))
-    given = screen.allowed.factors(terms, np.where(is_main, 1.0, penalty))
-    return ByTerm(terms, given * left * np.where(is_main, 1.0, right))
+    return screen.factors(terms, options.second_order_penalty)
 
 
 def _size_of_residuals(problem: Problem, fit: Path | None) -> float:

@@ -1,7 +1,7 @@
 """A path of fits, its held-out losses, and the choice that cv.glmnet makes by them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,6 +145,8 @@ class LassoFit:
         The path of each split's training rows.
     cautions
         glmnet's warnings, which matter only if this fit is the one that is kept.
+    rescued
+        The terms that the guard's last check took in.
     """
 
     problem: Problem
@@ -154,6 +156,7 @@ class LassoFit:
     tuning: Tuning | None
     fold_paths: Sequence[Path]
     cautions: Cautions
+    rescued: tm.Terms = field(default_factory=lambda: tm.NONE)
 
     def chosen(self) -> tuple[float, int]:
         """Return the gamma, and the position of the lambda."""
