@@ -9,8 +9,8 @@ _PIECES_PER_SQRT_ROWS = 0.2
 _MAX_PIECES, _PIECES_IN_ALL = 32, 800
 # Hinges make seven columns of one, and some fifty products of a pair.
 _MAX_VARIABLES_WITH_KNOTS = 300
-# Ten folds of 2,000 rows. More rows get fewer folds for the same work, down to the usual five.
-_ROWS_IN_ALL_FOLDS, _MIN_FOLDS = 20_000, 5
+# Ten folds of 1,200 rows. More rows get fewer folds for the same work, down to the usual five.
+_ROWS_IN_ALL_FOLDS, _MIN_FOLDS = 12_000, 5
 # More rows support more terms, but the time of a fit grows with the square of their number.
 _MIN_PLACES, _MAX_PLACES = 45, 70
 # Up to here, glmnet's own path on the rows adds little to the time of the search.

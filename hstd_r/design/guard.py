@@ -23,9 +23,9 @@ _TAIL, _MARGIN = 0.01, 0.25
 # From about this skewness a logarithm often fits better. Zeros get a small positive value added.
 _SKEWED, _SHIFT_QUANTILE = 0.75, 0.1
 _KNOT_QUANTILES = (0.25, 0.5, 0.75)
-# The outermost pieces are cut again and again, each time leaving this share of their rows outside,
+# An outermost piece of so many rows is cut again and again, each time leaving this share outside,
 # so that an effect on a few extreme rows has a piece of about its size.
-_TAIL_SHARE = 0.25
+_MIN_TAIL_TO_CUT, _TAIL_SHARE = 250, 0.25
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id|id[\W_].*|rownames|unnamed: 0)|.*[a-z]I[Dd]|[A-Z]ID")
 
 # A batch has drifted if a rule fires on this much more of it, at so many times the odds, and beyond
@@ -228,8 +228,9 @@ def _cuts(column: _Sorted, pieces: int) -> tuple[float, ...]:
     ranks = np.minimum(counts, shares[shares > 0].min()).cumsum()
     places = list(distinct[np.searchsorted(ranks, ranks[-1] * np.arange(1, pieces) / pieces)])
     for tail in (values[values < places[0]], values[values > places[-1]][::-1]):
-        while len(tail := tail[: int(_TAIL_SHARE * len(tail))]) > MIN_ROWS:
-            places.append(tail[-1])
+        rows = len(tail) if len(tail) >= _MIN_TAIL_TO_CUT else 0
+        while (rows := int(_TAIL_SHARE * rows)) > MIN_ROWS:
+            places.append(tail[rows])
     ends = np.unique([values[0], *places, values[-1]])
     gaps = np.minimum(np.diff(ends)[:-1], np.diff(ends)[1:])
     cuts = (_rounded(cut, 10 * gap) for cut, gap in zip(ends[1:-1], gaps, strict=True))

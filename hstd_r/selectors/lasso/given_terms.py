@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hstd_r.bridge.errors import ConvergenceError
+from hstd_r.bridge.errors import ConvergenceError, RError
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.inputs.problem import Problem
@@ -75,7 +75,7 @@ def fit_precisely(
 def _fit(
     engine: QuadraticEngine, options: LassoOptions, prefers_sums: bool, needed: int
 ) -> tuple[str, Path]:
-    """Fit by the quadratic engine if it is preferred, or if glmnet's own steps do not converge."""
+    """Fit by the quadratic engine if it is preferred, or if glmnet's own steps fail."""
     problem, lambdas = engine.problem, options.lambdas
     assert lambdas is not None
     options = replace(options, lambdas=in_glmnets_units(options))
@@ -89,7 +89,7 @@ def _fit(
                 for message, category in cautions.items():
                     warn(message, category)
                 return own.name, path.with_lambdas(lambdas[: len(path.lambdas)])
-        except ConvergenceError:
+        except (ConvergenceError, RError):
             if not can_sum:
                 raise
     return engine.name, engine.fit(options, 0).with_lambdas(lambdas)
