@@ -111,9 +111,10 @@ def _check_empty_cells(design: Design, selected: tm.Terms, coverage: Coverage) -
 
 def find_aliases(design: Design, terms: tm.Terms) -> Aliases:
     """Pair each of these terms with every candidate that it is aliased with."""
-    if not terms.size or (design.encoding.hinges.any() and not design.amounts.is_thorough):
+    has_many_columns = design.encoding.hinges.any() or not isinstance(design.values, np.ndarray)
+    if not terms.size or (has_many_columns and not design.amounts.is_thorough):
         return NO_ALIASES
-    values = design.counted_values
+    values = np.asarray(design.counted_values)
     low, high = values.min(axis=0), values.max(axis=0)
     origins = [(low + high) / 2]
     half = (high - low) / 2

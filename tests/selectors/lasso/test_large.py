@@ -142,6 +142,13 @@ def test_the_unit_of_y_makes_no_difference(unit):
     assert_allclose(model.fit(X, Y * unit).predict(X) / unit, model.fit(X, Y).predict(X), atol=1e-4)
 
 
+def test_a_long_table_of_factors_alone_is_fitted():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"code": pd.Categorical(rng.integers(150, size=30_000))})
+    y = (X["code"] == 7) * 5 + rng.normal(size=len(X))
+    assert estimator("gaussian").fit(X, y).coef_["code[7]"] == pytest.approx(5, abs=0.4)
+
+
 def test_noise_gives_next_to_no_model():
     X, _, rng = table(15_000)
     model = HierarchicalLasso(guard=True).fit(X, rng.normal(size=len(X)))
