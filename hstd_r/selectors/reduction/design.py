@@ -27,7 +27,7 @@ from hstd_r.selectors.reduction.vocabulary import (
     multiples_near,
 )
 
-# Rounding may move a bound by this share of the outer piece's length, and may change the column by
+# Rounding may move a bound by this share of the outer piece's length, and may change that piece by
 # this share of its variance (1% of its SD), which leaves the fit all but as it was.
 _BOUND_REACH, _BOUND_VARIANCE = 0.2, 1e-4
 # A short outer piece can be steep, so it goes on past its rows by only this share of its length.
@@ -106,6 +106,9 @@ def _with_round_bounds(guard: Guard, raw: Floats, scale: int) -> Guard:
         first, last = guard.cuts[0], guard.cuts[-1]
         low = max(low, guard.seen[0] - _MARGIN * (first - guard.seen[0]))
         high = min(high, guard.seen[1] + _MARGIN * (guard.seen[1] - last))
+    # Each bound is judged by its own outer piece, which may have few of the rows.
+    ends = guard.column(np.array([first, last]), scale)
+    outer = [(-np.inf, ends[0]), (ends[1], np.inf)]
     inside = (float(guard.fill or 0.0), *guard.cuts)
 
     def is_harmless(bounds: tuple[float, float]) -> bool:
@@ -118,8 +121,9 @@ def _with_round_bounds(guard: Guard, raw: Floats, scale: int) -> Guard:
         has_log = guard.shift is None or new_low + guard.shift > (low + guard.shift) / 2
         if not (is_near and holds_all and has_log and (new_low >= 0 or low < 0)):
             return bounds == (low, high)
-        change = replace(guard, bounds=bounds).column(raw, scale) - before
-        return bool(np.mean(change**2) <= _BOUND_VARIANCE * before.var())
+        after = replace(guard, bounds=bounds).column(raw, scale)
+        pieces = ((before.clip(*span), after.clip(*span)) for span in outer)
+        return all(np.mean((new - old) ** 2) <= _BOUND_VARIANCE * old.var() for old, new in pieces)
 
     new_low = next(end for end in multiples_near(low) if is_harmless((end, high)))
     new_high = next((end for end in multiples_near(high) if is_harmless((new_low, end))), high)
@@ -142,6 +146,8 @@ def fit_terms(
     design = problem.design
     family = problem.family
     outcome = problem.outcome
+    if (unfit := family.unfit_rows(outcome)) is not None:
+        outcome = replace(outcome, weights=outcome.weights_or_ones * ~unfit)
     matrix = design.basis(terms).matrix(design.values).T
     coef, intercept = fit_to_means(matrix, family, outcome, eta, _PRECISION)
 

@@ -8,6 +8,8 @@ where wᵢ is the row's share of the weights times its Fisher information. To se
 rise in mean deviance. With the columns Z and the target t centred and multiplied by √w,
 loss(S) = tᵀt - (Zᵀt)ᵀ (ZᵀZ)⁻¹ Zᵀt, so one table of cross-products (`Gram`) serves many formulas.
 
+A Cox model compares rows only within a stratum, so there each stratum has its own a.
+
 A chosen formula's coefficients come from `fit_to_means`, which minimises the deviance itself.
 """
 
@@ -16,11 +18,13 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 from scipy.linalg import lapack, lstsq
 
 from hstd_r.design.frames import Floats
 from hstd_r.design.guard import MIN_ROWS
-from hstd_r.families.base import Family, Outcome
+from hstd_r.families.base import Family, Link, Outcome
 from hstd_r.selectors.reduction.vocabulary import Factor, Part, Piece, Term, TermSet, Vocabulary
 
 # Columns can be collinear, as the levels of nested factors are, so each has this share of its own
@@ -30,21 +34,27 @@ _RIDGE = 1e-10
 SEARCH_RIDGE = 1e-7
 # Only a backstop: steps are short near separation, but the loop ends as soon as they are tiny.
 _MAX_NEWTON_STEPS = 500
-# No step moves a row's linear predictor further, since a full Newton step can overshoot.
-_LONGEST_STEP = 3.0
+# A full Newton step can overshoot. So none moves a row's linear predictor further than this, and
+# it is halved for as long as it raises the loss by more than this share, which is above rounding.
+_LONGEST_STEP, _ROUNDING = 3.0, 1e-12
+# The search's time grows with the cube of its columns. So a factor with more levels than this is
+# one column there, the full model's effect of it. Only the last fit frees each level.
+_MOST_LEVELS = 50
 
 
 class Columns:
     """The columns of a vocabulary's pieces and terms on some encoded rows, each made once.
 
     An encoded column is centred and divided by its range, so that products are well conditioned.
+    If the rows are a sample, ``whole`` has those that it was drawn from.
     """
 
-    def __init__(self, vocabulary: Vocabulary, values: Floats) -> None:
+    def __init__(self, vocabulary: Vocabulary, values: Floats, whole: Floats | None = None) -> None:
         self.vocabulary = vocabulary
         self._values = values
         self._made: dict[Part, Floats] = {}
-        self._off_median: dict[Part, np.ndarray] = {}
+        self._whole = whole
+        self._off_median: dict[tuple[Part, bool], np.ndarray] = {}
 
     def of_part(self, part: Part) -> Floats:
         """Return columns × rows: a piece's one column, or a factor's levels."""
@@ -56,6 +66,9 @@ class Columns:
     def _make(self, part: Part) -> Floats:
         vocabulary = self.vocabulary
         columns = vocabulary.levels[part.source] if isinstance(part, Factor) else [part.column]
+        if len(columns) > _MOST_LEVELS:
+            own = vocabulary.main_effects(vocabulary.source(part))
+            return own.eta(vocabulary.design, self._values).T
         low, mean, high = vocabulary.design.ranges[:, columns, None]
         if isinstance(part, Factor) or not part.is_cut:
             return (self._values[:, columns].T - mean) / (high - low)
@@ -65,6 +78,18 @@ class Columns:
         ends = (vocabulary.form(part).of(np.array(guard.bounds)) - mean[0]) / (high - low)[0]
         return self.of_part(Piece(part.column)).clip(*ends.tolist())
 
+    def with_knot_at(self, term: Term, column: int, knot: float, places: list[float]) -> Floats:
+        """Return places × rows: a term that has a piece which ends at a knot, with that moved."""
+        piece = next(p for p in term if isinstance(p, Piece) and p.column == column)
+        low, mean, high = self.vocabulary.design.ranges[:, column]
+        scale = self.vocabulary.form(Piece(column))
+        ends = (scale.of(np.array(places)[:, None]) - mean) / (high - low)
+        if piece.high == knot:
+            moved = np.minimum(self.of_part(piece._replace(high=np.inf)), ends)
+        else:
+            moved = np.maximum(self.of_part(piece._replace(low=-np.inf)), ends)
+        return moved * self.of_part(term[term[0] == piece]) if term[1:] else moved
+
     def is_thin(self, term: Term) -> bool:
         """Tell whether a product of a cut piece rests on too few rows, by the guard's rule.
 
@@ -72,12 +97,22 @@ class Columns:
         """
         if len(term) == 1 or not any(isinstance(p, Piece) and p.is_cut for p in term):
             return False
-        for part in set(term) - self._off_median.keys():
-            (column,) = self.of_part(part)
-            middle = len(column) // 2
-            self._off_median[part] = column != np.partition(column, middle)[middle]
-        left, right = (self._off_median[part] for part in term)
-        return bool(np.count_nonzero(left & right) < MIN_ROWS)
+        count = self._support(term, in_whole=False)
+        if 0 < count < MIN_ROWS and self._whole is not None:
+            count = self._support(term, in_whole=True)
+        return count < MIN_ROWS
+
+    def _support(self, term: Term, in_whole: bool) -> int:
+        for part in term:
+            if (part, in_whole) not in self._off_median:
+                # The columns of all the rows are too large to keep.
+                whole = self._whole if in_whole else None
+                columns = self if whole is None else Columns(self.vocabulary, whole)
+                (column,) = columns.of_part(part)
+                middle = len(column) // 2
+                self._off_median[part, in_whole] = column != np.partition(column, middle)[middle]
+        left, right = (self._off_median[part, in_whole] for part in term)
+        return int(np.count_nonzero(left & right))
 
     def of_terms(self, terms: Iterable[Term]) -> Floats:
         """Return columns × rows, for each term in turn."""
@@ -106,12 +141,12 @@ class Projection:
         weights = outcome.weights_or_ones / outcome.weights_or_ones.sum()
         weights = weights * family.information(outcome.with_offset(eta)).mean(axis=1)
         self.roots = np.sqrt(weights)
-        self._shares = weights / weights.sum()
+        self._weights = weights
         self.target = self.weighted(eta.T.copy()).T
 
     def weighted(self, columns: Floats) -> Floats:
         """Centre columns × rows in place, and multiply each row by the root of its weight."""
-        columns -= (columns @ self._shares)[:, None]
+        columns -= centres(columns, self._weights, self._outcome.strata)
         columns *= self.roots
         return columns
 
@@ -131,7 +166,7 @@ class Gram:
     def __init__(self, projection: Projection, terms: Iterable[Term]) -> None:
         terms = sorted(terms)
         self.matrix = projection.weighted(projection.columns.of_terms(terms))
-        self._total = projection.total
+        self._total, self._target = projection.total, projection.target
         self._products = _with_ridge(self.matrix @ self.matrix.T, SEARCH_RIDGE)
         self._with_target = self.matrix @ projection.target
         self.positions: dict[Term, range] = {}
@@ -148,6 +183,18 @@ class Gram:
         wanted = self._with_target.take(index, 0)
         coef = _solve(self._products.take(index, 0).take(index, 1), wanted)
         return self._total - float(np.vdot(coef, wanted))
+
+    def gains(self, options: Floats) -> Floats:
+        """Return how far each of options × weighted columns × rows would lower the terms' loss."""
+        coef, inverse = self.solution()
+        shared = (options.reshape(-1, options.shape[2]) @ self.matrix.T).reshape(
+            *options.shape[:2], -1
+        )
+        products = options @ options.swapaxes(1, 2)
+        ridges = SEARCH_RIDGE * products.max(axis=(1, 2), keepdims=True) + np.finfo(float).tiny
+        products += ridges * np.eye(options.shape[1]) - shared @ inverse @ shared.swapaxes(1, 2)
+        wanted = options @ self._target - shared @ coef
+        return (wanted * np.linalg.solve(products, wanted)).sum(axis=(1, 2))
 
     def solution(self) -> tuple[Floats, Floats]:
         """Return the coefficients of all the terms, and the inverse of their cross-products."""
@@ -170,18 +217,36 @@ def _solve(products: Floats, wanted: Floats) -> Floats:
     return lstsq(products, wanted)[0] if failed else coef
 
 
-def _least_squares(matrix: Floats, weights: Floats, target: Floats) -> tuple[Floats, Floats]:
+def centres(matrix: Floats, weights: Floats, strata: NDArray[np.intp] | None) -> Floats:
+    """Return what centres columns × rows: each column's weighted mean, within any strata."""
+    if strata is None:
+        return (matrix @ weights / weights.sum())[:, None]
+    shares = weights / np.maximum(np.bincount(strata, weights), np.finfo(float).tiny)[strata]
+    return (matrix @ sparse.csr_array((shares, (np.arange(len(strata)), strata))))[:, strata]
+
+
+def _least_squares(
+    matrix: Floats, weights: Floats, target: Floats, strata: NDArray[np.intp] | None = None
+) -> tuple[Floats, Floats]:
     """Return the coefficients and intercepts of columns × rows, for a rows × outputs target."""
     shares = weights / weights.sum()
-    centres = matrix @ shares
     means = shares @ target
     roots = np.sqrt(shares)
-    weighted = matrix - centres[:, None]
+    weighted = matrix - centres(matrix, shares, strata)
     weighted *= roots
     coef = _solve(
         _with_ridge(weighted @ weighted.T), weighted @ ((target - means) * roots[:, None])
     )
-    return coef, means - centres @ coef
+    return coef, means - matrix @ shares @ coef
+
+
+def _deviances(family: Family, means: Floats, eta: Floats) -> Floats:
+    """Return each row's deviance from its means, up to a term that is the same for every eta."""
+    if family.link_kind not in (Link.LOGIT, Link.SOFTMAX):
+        return family.deviances(means[:, 0], eta[:, None])[:, 0]
+    # The family's own would clip the probabilities, as cv.glmnet does.
+    total = np.logaddexp.reduce(eta, axis=1, initial=0.0 if eta.shape[1] == 1 else -np.inf)
+    return 2 * (total - (means * eta).sum(axis=1))
 
 
 def fit_to_means(
@@ -195,11 +260,13 @@ def fit_to_means(
     """
     weights = outcome.weights_or_ones
     full = outcome.with_offset(eta)
-    coef, intercept = _least_squares(matrix, weights * family.information(full).mean(axis=1), eta)
+    information = weights * family.information(full).mean(axis=1)
+    coef, intercept = _least_squares(matrix, information, eta, outcome.strata)
     if family.least_squares or not family.has_intercept:
         return coef, intercept * family.has_intercept
     means = family.mean(full)
     fitted = outcome.with_offset(matrix.T @ coef + intercept)
+    loss = weights @ _deviances(family, means, fitted)
     for _ in range(_MAX_NEWTON_STEPS):
         longest = 0.0
         for k in range(eta.shape[1]):
@@ -210,9 +277,15 @@ def fit_to_means(
             change = step[:, 0] @ matrix + shift
             length = float(np.sqrt(information @ change**2 / information.sum()))
             share = _LONGEST_STEP / max(np.abs(change).max(), _LONGEST_STEP)
+            start, limit = fitted[:, k].copy(), loss + _ROUNDING * (abs(loss) + weights.sum())
+            while True:
+                fitted[:, k] = start + share * change
+                loss = weights @ _deviances(family, means, fitted)
+                if not loss > limit:
+                    break
+                share /= 2
             coef[:, k] += share * step[:, 0]
             intercept[k] += share * shift[0]
-            fitted[:, k] += share * change
             longest = max(longest, length)
         if longest < precision:
             break

@@ -4,11 +4,12 @@ It is greedy, with a forward and a backward pass as in MARS:
 
 1. Forward. Score every possible move roughly, by (zᵀr)² / zᵀz for its new column z and the
    residuals r. A move adds a piece, a factor, a knot, or a product with its parents. Work out the
-   best few exactly, and make those that gain most for each term that they add.
+   best few exactly, and make those that gain most for each term that they add. Then move
+   each new knot to its best place on a finer grid.
 2. Backward. Dropping a term, or the knot between two pieces, is a linear constraint C b = 0 on the
    coefficients. It raises the loss by (C b)ᵀ (C V Cᵀ)⁻¹ C b, where V = (ZᵀZ)⁻¹. Impose the
    cheapest, update b and V, and repeat.
-3. Polish, for the one size that is wanted. Try each curve on its other scale and as a parabola,
+3. Polish, for a size that the user has named. Try each curve on its other scale and as a parabola,
    move the knots, and run steps 1 and 2 over a few more terms, which exchanges some.
 
 Every formula that is met on the way competes to be the best of its size.
@@ -34,7 +35,6 @@ from hstd_r.selectors.reduction.vocabulary import (
     knots_of,
     renamed,
     replaced,
-    round_knots,
     roundness,
 )
 
@@ -44,9 +44,7 @@ _SHORTLIST = 8
 _SIMILAR_GAIN = 0.2
 # How many terms each round of polishing adds before it prunes back. A few let one term replace
 # another, and more let in a product with its parents and knots. The counts are a judgement.
-_EXTRA_TERMS_PER_POLISH = (3, 6, 3)
-# Polishing tries each knot at every fourth percentile, rounded within half of that step.
-_FINE_SHARES, _FINE_REACH = np.linspace(0.02, 0.98, 25).tolist(), 0.02
+_EXTRA_TERMS_PER_POLISH = (3, 6)
 # The ridge alone moves a loss by about SEARCH_RIDGE of the total. A real gain must be well above.
 _MIN_GAIN_SHARE = 5 * SEARCH_RIDGE
 # A rough score divides by a difference of sums of squares, which is mere rounding for a column that
@@ -66,7 +64,7 @@ class SubsetSearch:
         self.projection = projection
         self.vocabulary = projection.vocabulary
         self.negligible = negligible
-        self._min_gain = max(negligible, _MIN_GAIN_SHARE * projection.total)
+        self.min_gain = max(negligible, _MIN_GAIN_SHARE * projection.total)
         self._best: dict[int, tuple[float, TermSet]] = {}
 
     def explore(self, start: TermSet, longest: int, shortest: int = 0) -> None:
@@ -76,16 +74,13 @@ class SubsetSearch:
     def best(self, size: int) -> TermSet:
         """Return the best formula that has no more than so many terms."""
         sizes = [found for found in self._best if found <= size]
-        return self._best[min(sizes, key=lambda s: self._best[s][0] + s * self._min_gain)][1]
+        return self._best[min(sizes, key=lambda s: self._best[s][0] + s * self.min_gain)][1]
 
-    def polished(self, size: int) -> TermSet:
-        """Return the best formula of a size, with terms exchanged and knots moved and rounded."""
+    def polish(self, size: int) -> None:
+        """Improve the best formula of a size, by exchanging terms and moving knots."""
         for more in _EXTRA_TERMS_PER_POLISH:
             formula = self._rewritten(self.best(size))
             self.explore(formula, size + more, size)
-            # The rewrite may have made a term redundant: drop the weakest, and refill its place.
-            self.explore(self._prune(formula, size - 1), size + 1, size)
-        return self._with_knots_moved(self.best(size), self._min_gain)
 
     def _note(self, formula: TermSet, loss: float) -> None:
         if loss < self._best.get(len(formula), (math.inf,))[0]:
@@ -106,7 +101,7 @@ class SubsetSearch:
             grown = self._take_best(formula, loss, moves)
             if grown == formula:
                 return formula
-            formula = grown
+            formula = self._with_knots_moved(grown, formula)
 
     def _take_best(self, formula: TermSet, loss: float, moves: list[Move]) -> TermSet:
         """Make the best move, and then those that are nearly as good and do not clash.
@@ -122,7 +117,7 @@ class SubsetSearch:
             return (loss - gram.loss(after)) / max(len(after) - len(formula), 1)
 
         ranked = sorted(((gain(move), move) for move in moves), key=lambda entry: -entry[0])
-        enough = max(_SIMILAR_GAIN * ranked[0][0], self._min_gain) if ranked else 0.0
+        enough = max(_SIMILAR_GAIN * ranked[0][0], self.min_gain) if ranked else 0.0
         source = self.vocabulary.source
         start = formula
         touched: set[int] = set()
@@ -261,8 +256,8 @@ class SubsetSearch:
 
     # Polish
 
-    def _best_of(self, formulas: list[TermSet], tie: float) -> TermSet:
-        """Return the first formula whose loss is within ``tie`` of the least.
+    def _best_of(self, formulas: list[TermSet]) -> TermSet:
+        """Return the first formula whose loss is within a term's least gain of the least.
 
         One with a product that rests on too few rows is passed over, unless they all have one.
         """
@@ -270,8 +265,8 @@ class SubsetSearch:
         thin = terms - self._supported(terms)
         formulas = [one for one in formulas if one.isdisjoint(thin)] or formulas
         gram = Gram(self.projection, terms)
-        losses = np.array([gram.loss(one) + len(one) * self._min_gain for one in formulas])
-        return formulas[np.argmax(losses <= losses.min() + tie)]
+        losses = np.array([gram.loss(one) + len(one) * self.min_gain for one in formulas])
+        return formulas[np.argmax(losses <= losses.min() + self.min_gain)]
 
     def _rewritten(self, formula: TermSet) -> TermSet:
         """Try each curve on its other scale and as a parabola, and then move its knots."""
@@ -288,26 +283,38 @@ class SubsetSearch:
                 if len(parabola) <= len(formula):
                     options.append(parabola)
             allowed = [one for one in options if all(map(vocabulary.may_square, _squared(one)))]
-            formula = self._best_of(allowed, self._min_gain)
-        return self._with_knots_moved(formula, 0.0)
+            formula = self._best_of(allowed)
+        return self._with_knots_moved(formula)
 
-    def _with_knots_moved(self, formula: TermSet, tie: float) -> TermSet:
-        """Move each knot between its neighbours, to the roundest place that ties with the best."""
-        vocabulary = self.vocabulary
-        for column in sorted({p.column for p in _partners(formula)} & vocabulary.knots.keys()):
-            knots = knots_of(p for p in _partners(formula) if p.column == column)
-            if not knots:
-                continue
-            places = round_knots(vocabulary.ordered(column), _FINE_SHARES, _FINE_REACH)
-            for position, knot in enumerate(knots):
-                low, _, high = [-math.inf, *knots, math.inf][position : position + 3]
-                between = {knot, *(place for place in places if low < place < high)}
-                tried = sorted(between, key=lambda place: (-roundness(place), abs(place - knot)))
-                pieces = [piece for piece in _partners(formula) if piece.column == column]
-                options = [renamed(formula, {p: p.moved(knot, to) for p in pieces}) for to in tried]
-                formula = self._best_of(options, tie)
-                knots[position] = tried[options.index(formula)]
+    def _with_knots_moved(self, formula: TermSet, settled: TermSet = _NOTHING) -> TermSet:
+        """Move each knot that the ``settled`` formula lacks to its best place."""
+        for column, knot in sorted(_knots(formula) - _knots(settled)):
+            formula = self._with_knot_moved(formula, column, knot)
         return formula
+
+    def _with_knot_moved(self, formula: TermSet, column: int, knot: float) -> TermSet:
+        """Move a knot between its neighbours, to the roundest place that ties with the best."""
+        projection = self.projection
+        pieces = [piece for piece in _partners(formula) if piece.column == column]
+        ends = [-math.inf, *knots_of(pieces), math.inf]
+        low, high = ends[ends.index(knot) - 1], ends[ends.index(knot) + 1]
+        between = {knot, *(place for place in self.vocabulary.places[column] if low < place < high)}
+        tried = sorted(between, key=lambda place: (-roundness(place), abs(place - knot)))
+        pieces = [piece for piece in pieces if knot in (piece.low, piece.high)]
+        moving = sorted(term for term in formula if not set(term).isdisjoint(pieces))
+        made = [projection.columns.with_knot_at(term, column, knot, tried) for term in moving]
+        options = projection.weighted(np.stack(made, axis=1).reshape(-1, len(projection.roots)))
+        gram = Gram(projection, formula.difference(moving))
+        gains = gram.gains(options.reshape(len(tried), len(moving), -1))
+        # Ties come first, and then the rest by their gain, in case a product is left too few rows.
+        order = np.argsort(-gains.clip(max=gains.max() - self.min_gain), kind="stable")
+        moved = (renamed(formula, {p: p.moved(knot, tried[j]) for p in pieces}) for j in order)
+        return next((one for one in moved if self._supported(one) == one), formula)
+
+
+def _knots(formula: TermSet) -> set[tuple[int, float]]:
+    """Return the column and the place of each knot."""
+    return {(piece.column, knot) for piece in _partners(formula) for knot in knots_of([piece])}
 
 
 def _squared(formula: TermSet) -> list[int]:

@@ -4,7 +4,7 @@
 2. Score those formulas, and the fold's full model, on its test rows.
 3. For ``max_terms="auto"``, take the least size k with  mean(dₖ) ≤ SE(dₖ),  where dₖ is each fold's
    loss at size k less that of its full model. If there is none, take the size with the least loss.
-4. Reduce the lasso of all rows to that size, and polish the formula.
+4. Reduce the lasso of all rows by the same steps as those of the folds, and take that size.
 """
 
 import math
@@ -19,12 +19,13 @@ from hstd_r.design import terms as tm
 from hstd_r.design.design import Design, take_rows
 from hstd_r.design.frames import Floats
 from hstd_r.inputs.problem import Problem
-from hstd_r.messages import Message, listed
+from hstd_r.inputs.sampling import draw_rows
+from hstd_r.messages import Message, listed, warn
 from hstd_r.selectors.lasso.options import LassoOptions
 from hstd_r.selectors.lasso.path import LassoFit, Path
-from hstd_r.selectors.lasso.scoring import pool
+from hstd_r.selectors.lasso.scoring import dealt, pool
 from hstd_r.selectors.parallel import run_parts
-from hstd_r.selectors.reduction.projection import Columns, Projection
+from hstd_r.selectors.reduction.projection import Columns, Gram, Projection, centres
 from hstd_r.selectors.reduction.search import SubsetSearch
 from hstd_r.selectors.reduction.vocabulary import TermSet, Vocabulary
 
@@ -36,8 +37,14 @@ _OVERSHOOT = 1.5
 _LONGEST_AUTO = 120
 # The target has no noise, so a sample of the rows finds much the same terms.
 _SEARCH_ROWS = 4000
-# A guarded term that changes the loss by less than this share is not worth reading.
-_NEGLIGIBLE = 2e-4
+# A sample has missed something if all the rows are this many times as far from the full model.
+_PLAINLY_FURTHER = 2.0
+# Each new sample favours the rows that the last one's formula missed, so a second all but always
+# has them.
+_MOST_SAMPLES = 3
+# A guarded term that changes the loss by less than this share is not worth reading, unless it is
+# worth the loss of this many rows: an effect of five standard errors, however rare it is.
+_NEGLIGIBLE, _PLAIN_ROWS = 2e-4, 25
 # A fold's coefficients only serve to score a size, so their Newton steps stop early.
 _FOLD_PRECISION = 0.02
 # One or two splits give no usable standard error, so each one's test rows are dealt into parts.
@@ -74,7 +81,7 @@ def check_budget(design: Design, options: LassoOptions) -> None:
                 listed(design.labels(hinges)),
             )
         )
-    needed = len(Vocabulary(design, keep, options).kept)
+    needed = len(Vocabulary(design, np.ones(len(design.values)), options).kept)
     if isinstance(options.max_terms, int) and needed > options.max_terms:
         raise ValueError(
             Message("{keep} alone makes {} terms, with their parents. Raise {max_terms}.", needed)
@@ -101,8 +108,16 @@ def reduce_lasso(problem: Problem, options: LassoOptions, fit: LassoFit) -> Redu
         wanted = int(
             sizes["n_terms"][as_good.idxmax() if as_good.any() else sizes["loss"].idxmin()]
         )
-    search = _search(problem, whole, options, np.arange(len(problem.outcome.y)), longest)
-    return Reduced(search.vocabulary, search.polished(wanted), search.negligible, sizes, full_loss)
+    search, missed = _search(problem, whole, options, np.arange(len(problem.outcome.y)), longest)
+    if missed:
+        warn(
+            Message(
+                "The reduced model misses an effect that the full model has in a few rows, most "
+                "likely of {}. Name it in {keep}, or fit without {max_terms}.",
+                missed,
+            )
+        )
+    return Reduced(search.vocabulary, search.best(wanted), search.negligible, sizes, full_loss)
 
 
 def _is_as_good(sizes: pd.DataFrame) -> pd.Series:
@@ -112,24 +127,69 @@ def _is_as_good(sizes: pd.DataFrame) -> pd.Series:
 
 def _search(
     problem: Problem, full: Path, options: LassoOptions, rows: NDArray[np.intp], longest: int
-) -> SubsetSearch:
-    """Find the best formula of each size up to ``longest``, for a fit on its training rows."""
-    design = problem.design
-    rows = rows[problem.outcome.weights_or_ones[rows] > 0]
-    if len(rows) > _SEARCH_ROWS:
-        rows = np.random.default_rng(0).choice(rows, _SEARCH_ROWS, replace=False)
-    values = take_rows(design.values, rows)
-    outcome = problem.outcome.take(rows)
-    eta = full.eta(design, values)
-    vocabulary = Vocabulary(design, full.terms[full.coef.any(axis=(1, 2))], options)
+) -> tuple[SubsetSearch, str | None]:
+    """Find the best formula of each size up to ``longest``, for a fit on its training rows.
+
+    Many rows are searched by a sample, which is drawn again if all the rows belie its formula. If
+    they belie the last one too, the full model's term that is most like the gap is named.
+    """
     family = problem.family
+    rows = rows[problem.outcome.weights_or_ones[rows] > 0]
+    whole = problem.take(rows)
+    values, outcome = whole.design.values, whole.outcome
+    eta = full.eta(whole.design, values)
+    if len(rows) <= _SEARCH_ROWS:
+        return _search_sample(whole, eta, full, options, longest, None), None
+    weights = outcome.weights_or_ones * family.information(outcome.with_offset(eta)).mean(axis=1)
+    leverage = problem.design.leverage[rows]
+    gap = eta - centres(eta.T, outcome.weights_or_ones, outcome.strata).T
+    surprise = np.zeros((len(rows), 0))
+    for _ in range(_MOST_SAMPLES):
+        surprise = np.hstack([surprise, gap / (gap.std() or 1.0)])
+        drawn, own = draw_rows(outcome, leverage, surprise, _SEARCH_ROWS, problem.seed)
+        sample = whole.take(drawn)
+        sample = replace(sample, outcome=replace(sample.outcome, weights=own))
+        search = _search_sample(sample, eta[drawn], full, options, longest, values)
+        formula = search.best(options.max_terms if isinstance(options.max_terms, int) else longest)
+        gram = Gram(search.projection, formula)
+        coef = gram.solution()[0]
+        gap = eta.copy()
+        for term, span in gram.positions.items():
+            gap -= Columns(search.vocabulary, values).of_terms([term]).T @ coef[span]
+        gap -= centres(gap.T, weights, outcome.strata).T
+        loss = weights @ (gap**2).sum(axis=1) / outcome.weights_or_ones.sum()
+        if loss <= _PLAINLY_FURTHER * gram.loss(formula) + search.min_gain:
+            return search, None
+        gap *= np.sqrt(weights / outcome.weights_or_ones)[:, None]
+    worst = np.argsort((gap**2).sum(axis=1))[-_SEARCH_ROWS:]
+    matrix = whole.design.basis(full.used).matrix(take_rows(values, worst))
+    likeness = ((matrix.T @ gap[worst]) ** 2).sum(axis=1) / (matrix**2).sum(axis=0).clip(1e-300)
+    return search, whole.design.labels(full.used)[likeness.argmax()]
+
+
+def _search_sample(
+    sample: Problem,
+    eta: Floats,
+    full: Path,
+    options: LassoOptions,
+    longest: int,
+    whole: Floats | None,
+) -> SubsetSearch:
+    """Search some rows, which may have been drawn from the encoded rows ``whole``."""
+    design, family, outcome = sample.design, sample.family, sample.outcome
+    vocabulary = Vocabulary(design, outcome.weights_or_ones, options, full)
     negligible = 0.0
     if design.encoding.guarded:
         # Cox has no loss for each row, so there the share is taken of 1.
         noise = family.mean_loss(outcome, eta[:, None])[0] if family.has_row_losses else 1
-        negligible = _NEGLIGIBLE * float(noise)
-    search = SubsetSearch(Projection(Columns(vocabulary, values), family, outcome, eta), negligible)
+        share = min(_NEGLIGIBLE, _PLAIN_ROWS / len(eta if whole is None else whole))
+        negligible = share * float(noise)
+    columns = Columns(vocabulary, design.values, whole)
+    search = SubsetSearch(Projection(columns, family, outcome, eta), negligible)
     search.explore(vocabulary.kept, longest)
+    # "auto" chooses among the sizes as they were scored, so it polishes none.
+    if isinstance(options.max_terms, int):
+        search.polish(options.max_terms)
     return search
 
 
@@ -139,16 +199,20 @@ def _held_out(
     """Return the table of sizes, and the full model's loss."""
     work = partial(_split_losses, problem, fits, options, longest)
     results = run_parts("Reducing", work, range(len(fits)), options.n_jobs)
-    losses, weights = (np.concatenate([found[k] for found in results]) for k in (0, 1))
+    shortest, reached = np.max([found[2] for found in results], axis=0)
+    # A split that ran out of terms has its longest formula for every larger size.
+    losses = np.concatenate(
+        [own[:, [*np.arange(reached + 1).clip(max=most), -1]] for own, _, (_, most) in results]
+    )
+    weights = np.concatenate([found[1] for found in results])
     losses = losses[weights > 0]
     weights = weights[weights > 0]
     loss, loss_se = pool(losses, weights)
     difference, difference_se = pool(losses[:, :-1] - losses[:, -1:], weights)
     table = {"loss": loss[:-1], "loss_se": loss_se[:-1]}
     table |= {"difference": difference, "difference_se": difference_se}
-    shortest, reached = np.max([found[2] for found in results], axis=0)
     sizes = pd.DataFrame(table).rename_axis("n_terms").reset_index()
-    return sizes[shortest : reached + 1].reset_index(drop=True), float(loss[-1])
+    return sizes[shortest:].reset_index(drop=True), float(loss[-1])
 
 
 def _split_losses(
@@ -169,10 +233,11 @@ def _split_losses(
         training = np.arange(len(problem.outcome.y))
         values, outcome = problem.validation.values, problem.validation.outcome
         test = np.arange(len(values))
-    search = _search(problem, fits[split], options, training, longest)
+    search, _ = _search(problem, fits[split], options, training, longest)
     projection = search.projection
     kept = search.vocabulary.kept
-    formulas = [search.best(max(size, len(kept))) for size in range(longest + 1)]
+    reached = len(search.best(max(longest, len(kept))))
+    formulas = [search.best(max(size, len(kept))) for size in range(reached + 1)]
     columns = Columns(projection.vocabulary, values)
     etas = {}
     for formula in dict.fromkeys(formulas):
@@ -182,10 +247,10 @@ def _split_losses(
     full = fits[split].eta(problem.design, values)
     stacked = np.stack([*(etas[formula] for formula in formulas), full], axis=1)
     count = _PARTS_OF_ONE_SPLIT if len(fits) < 3 else 1
-    parts = [np.arange(start, len(test), count) for start in range(min(count, len(test)))]
+    parts = dealt(np.arange(len(test)), count, problem.seed)
     weights = np.array([family.loss_weight(outcome.take(part)) for part in parts])
     losses = np.zeros((len(parts), stacked.shape[1]))
     for k in np.flatnonzero(weights):
         others = np.setdiff1d(np.arange(len(values)), parts[k])
         losses[k] = family.held_out_loss(outcome, others, parts[k], stacked)
-    return losses, weights, (len(kept), len(formulas[-1]))
+    return losses, weights, (len(kept), reached)

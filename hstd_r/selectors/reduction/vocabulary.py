@@ -7,6 +7,7 @@ pieces of a numeric predictor share one scale and never overlap, so each has its
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -21,13 +22,16 @@ from hstd_r.design.frames import Floats
 from hstd_r.design.guard import MIN_ROWS
 from hstd_r.selectors.lasso.allowed import AllowedTerms
 from hstd_r.selectors.lasso.options import LassoOptions
+from hstd_r.selectors.lasso.path import Path
 
-# The quantiles at which knots are first tried. Polishing tries a finer grid.
-_KNOT_SHARES = (0.06, 0.2, 0.35, 0.5, 0.65, 0.8, 0.94)
-# A knot may lie this share of the rows from its quantile, so that it can be a round number.
-_KNOT_REACH = 0.04
-# Quantiles are taken from at most this many rows, which place them far more closely than that.
-_KNOT_ROWS = 20_000
+# The quantiles at which knots are first tried, and the share of the weight by which a knot may miss
+# its quantile so that it can be a round number.
+_KNOT_SHARES, _KNOT_REACH = (0.06, 0.2, 0.35, 0.5, 0.65, 0.8, 0.94), 0.04
+# A knot is then tried at every fourth percentile, rounded within half of that step.
+_FINE_SHARES, _FINE_REACH = np.linspace(0.02, 0.98, 25).tolist(), 0.02
+# Quantiles miss a sharp or a rare step, so the ends of so many of the full model's own pieces are
+# first tried too: those that rise most. A step that falls inside one piece spills into a second.
+_STEEP_PIECES = 2
 # A level that is in a product makes a costly reference, as that product then takes a term for each
 # other level. So it is ranked as if it had this share of its rows. The amount is a judgement.
 _SHARE_IF_MULTIPLIED = 0.25
@@ -110,6 +114,7 @@ def multiples_near(value: float) -> Iterator[float]:
     yield value
 
 
+@lru_cache(maxsize=4096)
 def roundness(value: float) -> float:
     """Return the logarithm of the coarsest step that a number is a multiple of."""
     _, digits, exponent = Decimal(repr(value)).normalize().as_tuple()
@@ -121,15 +126,19 @@ def _roundest(low: float, high: float) -> float:
     return next(near for near in multiples_near((low + high) / 2) if low <= near <= high)
 
 
-def round_knots(ordered: Floats, shares: Sequence[float], reach: float) -> list[float]:
-    """Return the roundest number within ``reach`` of each quantile of sorted values.
+def _round_knots(
+    values: Floats, weights: Floats, shares: Sequence[float], reach: float
+) -> set[float]:
+    """Return the roundest number within ``reach`` of each weighted quantile.
 
     A knot that leaves fewer than `MIN_ROWS` rows on either side is dropped.
     """
-    ranks = np.add.outer(shares, [-reach, reach]).clip(0, 1) * (len(ordered) - 1)
-    knots = set(itertools.starmap(_roundest, ordered[ranks.astype(int)].tolist()))
+    order = np.argsort(values)
+    ordered, below = values[order], weights[order].cumsum()
+    ranks = np.searchsorted(below, np.add.outer(shares, [-reach, reach]).clip(0, 1) * below[-1])
+    knots = itertools.starmap(_roundest, ordered[ranks].tolist())
     first, last = ordered[[MIN_ROWS - 1, -MIN_ROWS]] if len(ordered) > MIN_ROWS else (0, 0)
-    return sorted(knot for knot in knots if first < knot < last)
+    return {knot for knot in knots if first < knot < last}
 
 
 class Vocabulary:
@@ -149,11 +158,16 @@ class Vocabulary:
     scales
         Groups of columns, of which a formula takes at most one each: a numeric predictor's plain
         column and its logarithm, or else one column alone.
-    knots
-        For each column that may be cut into pieces, the places that are tried first.
+    knots, places
+        For each column that may be cut into pieces: where a knot is first tried, and where it may
+        then be moved.
     """
 
-    def __init__(self, design: Design, terms: tm.Terms, options: LassoOptions) -> None:
+    def __init__(
+        self, design: Design, weights: Floats, options: LassoOptions, full: Path | None = None
+    ) -> None:
+        self.full = full
+        self._weights = weights
         self.design = design
         self._allowed = AllowedTerms(design, options)
         self._is_first_order = options.second_order_penalty == np.inf
@@ -164,7 +178,8 @@ class Vocabulary:
         self.references: dict[int, int] = {}
         self.scales: list[tuple[int, ...]] = []
         self.knots: dict[int, list[float]] = {}
-        terms = np.union1d(terms, keep)
+        self.places: dict[int, list[float]] = {}
+        terms = keep if full is None else np.union1d(full.used, keep)
         used = tm.columns_in(terms)
         self._stems = encoding.stems
         self._products = self._stem_products(terms)
@@ -238,8 +253,35 @@ class Vocabulary:
             return
         self.scales.append(tuple(scales.tolist()))
         if is_curved and encoding.guarded and scales.size:
-            knots = round_knots(self.ordered(int(columns[0])), _KNOT_SHARES, _KNOT_REACH)
-            self.knots |= dict.fromkeys(scales.tolist() if knots else (), knots)
+            values = self.design.values[:, int(columns[0])]
+            cuts = self._cuts(source)
+            knots = _round_knots(values, self._weights, _KNOT_SHARES, _KNOT_REACH)
+            knots = knots.union(*cuts[:_STEEP_PIECES])
+            # Light rows can show a sharp bend too, so its place is also sought by their number.
+            both = self._weights, np.ones(len(values))
+            fine = (_round_knots(values, one, _FINE_SHARES, _FINE_REACH) for one in both)
+            places = knots.union(*fine, *cuts)
+            self.knots |= dict.fromkeys(scales.tolist() if knots else (), sorted(knots))
+            self.places |= dict.fromkeys(scales.tolist(), sorted(places))
+
+    def _cuts(self, source: int) -> list[list[float]]:
+        """Return the ends of each piece that the full model uses, the one that rises most first."""
+        design = self.design
+        own = self.main_effects(source)
+        columns = tm.first(own.terms)
+        ranges = (design.ranges[2] - design.ranges[0]) / design.scale
+        rises = np.abs(own.coef).max(axis=(1, 2)) * ranges[columns]
+        form = design.encoding.variables[source].forms
+        used = (form[code] for code in design.encoding.codes[columns[np.argsort(-rises)]])
+        return [knots_of([Piece(0, f.low, f.high)]) for f in used if isinstance(f, forms.Piece)]
+
+    def main_effects(self, source: int) -> Path:
+        """Return the full model with only the main effects that it has of one variable."""
+        full = self.full
+        assert full is not None
+        is_own = self.design.encoding.sources[tm.first(full.terms)] == source
+        is_own &= (tm.kind(full.terms) == tm.MAIN) & full.coef.any(axis=(1, 2))
+        return replace(full, terms=full.terms[is_own], coef=full.coef[is_own])
 
     def _with_parents(self, columns: Sequence[int]) -> TermSet:
         """Return the terms that stand for one of the user's terms to keep."""
@@ -248,12 +290,6 @@ class Vocabulary:
         # A main effect is its own parent, and a reference level has no column to multiply.
         is_implied = len(term) == 1 or any(j in self.references.values() for j in columns)
         return parents if is_implied else parents | {term}
-
-    def ordered(self, column: int) -> Floats:
-        """Return the sorted training values of a column's variable, or of a sample of its rows."""
-        rows = slice(None, None, 1 + len(self.design.values) // _KNOT_ROWS)
-        values = self.design.values[rows, self._stems[column]]
-        return np.sort(values if self.design.counted is None else values[self.design.counted[rows]])
 
     def source(self, part: Part) -> int:
         """Return the position in X of a piece's or a factor's variable."""
