@@ -111,7 +111,7 @@ class Piece(Form):
         return tuple(filter(math.isfinite, (self.low, self.high)))
 
     def of(self, x: Floats) -> Floats:
-        return self.scale.of(np.minimum(np.maximum(x, self.low), self.high))
+        return self.scale.of(x.clip(self.low, self.high))
 
     def around(self, text: str) -> str:
         text = text if self.low == -math.inf else f"max({text},{exact_text(self.low)})"

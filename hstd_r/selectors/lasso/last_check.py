@@ -158,7 +158,8 @@ class _Residuals:
     def _mains(self, scores: Floats, hurdles: Floats, with_bends: bool) -> tuple[tm.Terms, Floats]:
         def ratios_of(columns: Floats) -> Floats:
             centred = columns - columns.mean(axis=0)
-            return _ratios(scores.T @ centred, hurdles.T @ centred**2).max(axis=0)
+            totals = scores.T @ centred
+            return _ratios(totals, hurdles.T @ np.square(centred, out=centred)).max(axis=0)
 
         design = self.problem.design
         ratios = by_column(design.values, ratios_of)

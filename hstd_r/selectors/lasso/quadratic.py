@@ -54,7 +54,7 @@ _ROWS_FOR_TOLERANCE = 100_000
 # lambda are ever further from being chosen, and may err more with each step.
 _TRIAL_SLACK, _SLACK_PER_STEP = 3, 1.3
 # So many lambdas beside the wanted ones are looked at too, as they often settle for nothing.
-_NEIGHBOURS = 2
+_NEIGHBOURS = 6
 # Multiples of a short path's first lambda, from which glmnet gets a warm start.
 _APPROACH = np.geomspace(100, 1, 6)[:-1]
 
@@ -158,9 +158,10 @@ class QuadraticEngine(Engine):
         is_watched = np.abs(steps - wanted[:, None]).min(axis=0) <= _NEIGHBOURS
         thresh = float(np.min(options.extra.get("thresh", GLMNET_THRESH)))
         tolerance = _ERROR_PER_ROOT_THRESH * np.sqrt(thresh)
-        tolerance /= np.sqrt(max(1, len(point.eta) / _ROWS_FOR_TOLERANCE))
         slack = np.ones(len(steps))
-        if self.wanted is not None:
+        if self.wanted is None:
+            tolerance /= np.sqrt(max(1, len(point.eta) / _ROWS_FOR_TOLERANCE))
+        else:
             slack = _TRIAL_SLACK * _SLACK_PER_STEP ** (wanted[-1] - steps).clip(0)
         coef = np.zeros((self._shape[0], len(steps), self._shape[1]))
         losses = np.full(len(steps), np.nan)
