@@ -86,15 +86,19 @@ class Domain:
     def base(self) -> float:
         """The position that the others are compared with.
 
-        A factor's is the level that its coefficients are measured from, if one has no column.
-        Otherwise it is the first declared level, or else the commonest by weight. The guard codes a
-        factor of two levels alike in any order, so there too a declared order decides.
+        It is the variable's own, if the fit gave it one. Otherwise a factor's is the level that its
+        coefficients are measured from, the first declared level, or the commonest by weight.
         """
         variable = self.variable
         guard = variable.guard
+        given = getattr(variable, "base", None)
         if variable.levels is None:
-            return self.centre if self.is_range else 0
+            if self.is_range:
+                return self._round_middle() if given is None else float(given)
+            return int(given is not None and float(given) > np.mean(self.ends))
         levels = variable.ordered_levels
+        if given is not None:
+            return levels.index(str(given))
         left_out = guard.reference if guard and guard.order else variable.reference
         if left_out is not None:
             return levels.index(left_out)
@@ -104,6 +108,22 @@ class Domain:
         # Rounded, so that the order of the levels breaks a tie, and not that of the rows.
         rank = np.arange(len(levels)) if guard.order else -self.weights.round(12)
         return int(np.lexsort((rank, is_missing, is_rare))[0])
+
+    def _round_middle(self) -> float:
+        """Return a knot of the model's terms near the median, or else a round number near it."""
+        if self.quantiles is None or not self.columns.size:
+            return self.centre
+        lower, median, upper = self.quantiles[2:5].tolist()
+        codes = self.model.polynomial.compact.encoding.codes[self.used]
+        knots = [knot for code in codes for knot in self.variable.forms[code].knots]
+        # Near is within a third of the way to either quartile.
+        low, high = median - (median - lower) / 3, median + (upper - median) / 3
+        near = sorted(knots, key=lambda knot: abs(knot - median))
+        for digits in range(-int(np.log10(max(abs(lower), abs(upper)) or 1)) - 1, 16):
+            near += [round(median, digits), round(2 * median, digits) / 2]
+            if self.looks_whole and digits == 0:
+                near.pop()
+        return next((value + 0.0 for value in near if low <= value <= high), median)
 
     @property
     def reference(self) -> str:

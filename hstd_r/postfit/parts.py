@@ -18,6 +18,7 @@ from hstd_r.model.moments import Moments, Positions, parts_of, spans
 from hstd_r.postfit.domains import Domain
 
 BASELINE = "baseline"
+_ROUNDING = 1e-10
 _Parts = TypeVar("_Parts", bound="Parts")
 
 
@@ -58,6 +59,12 @@ class Parts:
         )
         terms, coef, constant = basis.back_transform(polynomial.coef, polynomial.intercept)
         return cls(model, centre, span, terms, coef, constant, *parts_of(model.encoding, terms))
+
+    @cached_property
+    def counted_coef(self) -> Floats:
+        """The coefficients, with 0 for those that are only the rounding that centring leaves."""
+        sizes = np.abs(self.coef)
+        return np.where(sizes > _ROUNDING * sizes.max(axis=0, initial=0), self.coef, 0.0)
 
     @cached_property
     def moments(self) -> Moments | None:

@@ -11,9 +11,6 @@ from hstd_r.design.frames import Floats
 from hstd_r.postfit.domains import Domain
 from hstd_r.postfit.parts import Parts
 
-# A coefficient this small beside the largest is the rounding that centring leaves.
-_ROUNDING = 1e-10
-
 
 class Shares(Parts):
     """A model's parts about its training means, and their sizes, as parts × outputs."""
@@ -27,8 +24,7 @@ class Shares(Parts):
     @cached_property
     def is_active(self) -> NDArray[np.bool_]:
         """Terms × outputs: which centred terms count."""
-        sizes = np.abs(self.coef)
-        return sizes > _ROUNDING * sizes.max(axis=0, initial=0)
+        return self.counted_coef != 0
 
     def active_terms(self, part: int, output: int) -> tm.Terms:
         """Return a part's terms that count."""
