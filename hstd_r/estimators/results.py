@@ -22,6 +22,7 @@ from hstd_r.inputs.parameters import one_of
 from hstd_r.model.fitted import term_table
 from hstd_r.postfit.effects import effects
 from hstd_r.postfit.explain import explain
+from hstd_r.postfit.lookup import lookup_tables
 from hstd_r.postfit.optimum import no_optimum_reason, optimum
 from hstd_r.postfit.refit import no_refit_reason, refit
 from hstd_r.postfit.survival import no_survival_reason, predict_survival
@@ -103,6 +104,32 @@ class HierarchicalModel(BaseHierarchical):
         model = fitted_model(self)
         is_by_term = one_of("by", by, ("term", "variable")) == "term"
         return term_table(model) if is_by_term else variable_table(model)
+
+    def tabulate(
+        self, *, values: Mapping[str, PerRow] | None = None, points: float | None = None
+    ) -> pd.DataFrame:
+        """Write the model as look-up tables about its base case. This needs no R.
+
+        The rows that match a case add up to its linear predictor, less any offset.
+
+        Parameters
+        ----------
+        values : dict
+            By column, the numbers or levels to list. By default every level, and a number's base,
+            knots and bounds, with enough round values between them to interpolate.
+        points : float
+            Add whole-number ``points``: this many for each doubling of the odds, rate or hazard.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``variable``, ``value``, ``partner``, ``partner_value`` and ``effect``; under a log or
+            logit link, and for Cox, ``ratio`` is its exponential. The first row, "(base)", is the
+            base case, whose values are ``attrs["base"]``. ``attrs["rounding"]`` is the greatest
+            factor by which rounding the points moves a listed case's odds, rate or hazard.
+            Several outputs have their rows in turn, and a column ``class`` or ``response``.
+        """
+        return lookup_tables(fitted_model(self), values, points)
 
     def explain(
         self, X: Table, *, pairs: bool = False, background: Table | None = None
