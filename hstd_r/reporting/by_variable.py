@@ -61,7 +61,7 @@ class Reading:
     by: str | None
 
     @classmethod
-    def of(cls, model: FittedModel, most: int) -> "Reading":
+    def of(cls, model: FittedModel, most: int, ratios: bool = False) -> "Reading":
         """Tell about so many parts, and sum up the others."""
         shares = Shares.of(model)
         family = model.family
@@ -75,7 +75,7 @@ class Reading:
             for part in shown:
                 name = printable(shares.names[part])
                 share = percent(shares.shares[part, output])
-                lines.append(Line(label, name, share, _brief(shares, part, output)))
+                lines.append(Line(label, name, share, _brief(shares, part, output, ratios)))
             if rest := ranked[len(shown) :]:
                 pairs = int(shares.is_pair[rest].sum())
                 kinds = {"variable": len(rest) - pairs, "pair": pairs}
@@ -83,7 +83,8 @@ class Reading:
                 share = percent(shares.shares[rest, output].sum())
                 lines.append(Line(label, f"({len(rest):,} more)", share, what))
         of = family.scale or "the prediction"
-        notes = [f"Shares are of the variation in the fit. Shapes are on the scale of {of}."]
+        scale = f"{family.ratio}s, as percent changes" if ratios else f"on the scale of {of}"
+        notes = [f"Shares are of the variation in the fit. Shapes are {scale}."]
         if shares.is_pair.any():
             notes.append("A variable's shape is its average over those that it is paired with.")
         if any(CURVED in line.shape for line in lines):
@@ -108,12 +109,12 @@ class Reading:
         return text if self.lines else []
 
 
-def _brief(shares: Shares, part: int, output: int) -> str:
+def _brief(shares: Shares, part: int, output: int, ratios: bool) -> str:
     """Tell a shape with as many of a factor's levels as two lines hold."""
     variable = shares.model.encoding.variables[shares.sources[part, 0]]
     if shares.is_pair[part] or not variable.levels:
-        return shape(shares, part, output)
+        return shape(shares, part, output, None, ratios)
     for most in range(min(_MAX_LEVELS, len(variable.levels)), 0, -1):
-        if width(words := shape(shares, part, output, most)) <= _LONGEST_SHAPE:
+        if width(words := shape(shares, part, output, most, ratios)) <= _LONGEST_SHAPE:
             break
     return words

@@ -71,7 +71,7 @@ def write_report(
         has_quantiles=model.coverage is not None,
         has_class_weights=model.settings.get("class_weight") is not None,
         has_dots=model.family.least_squares,
-        reading=Reading.of(model, _MAX_PARTS),
+        reading=Reading.of(model, _MAX_PARTS, ratios=model.family.ratio is not None),
         table=tabulate_terms(model, in_report=True),
         guards=guard_table(model),
         whole=tabulate_terms(model, whole=True, in_report=True),

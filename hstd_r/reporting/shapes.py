@@ -27,23 +27,29 @@ _NAME_CELLS = 24
 _Curve = Callable[[np.ndarray], Floats]
 
 
-def shape(shares: Shares, part: int, output: int, most: int | None = None) -> str:
-    """Tell a part's shape, on the linear predictor's scale, naming at ``most`` so many levels."""
+def shape(
+    shares: Shares, part: int, output: int, most: int | None = None, ratios: bool = False
+) -> str:
+    """Tell a part's shape, naming at ``most`` so many levels.
+
+    Changes are on the linear predictor's scale, or with ``ratios`` in percent of its exponential.
+    """
+    write = _percent if ratios else signed
     if shares.is_pair[part]:
-        return _of_pair(shares, part, output)
+        return _of_pair(shares, part, output, ratios)
     if not shares.active_terms(part, output).size:
         return "only through its pairs"
     [domain] = shares.domains(part)
     forms = shares.forms(part, output, domain)
     curve = partial(shares.values, part, output)
     if not domain.is_range:
-        return _of_levels(domain, with_missing(domain.positions, forms), curve, most)
-    said = [_of_number(domain, curve, forms)] if forms != {Missing()} else []
+        return _of_levels(domain, with_missing(domain.positions, forms), curve, most, write)
+    said = [_of_number(domain, curve, forms, write)] if forms != {Missing()} else []
     if Missing() in forms:
         guard = domain.variable.guard
         assert guard is not None and isinstance(guard.fill, float)
         filled, missing = curve(np.array([guard.fill, np.nan]))
-        said.append(f"missing: {signed(missing - filled)} against {_cut(guard.fill)}")
+        said.append(f"missing: {write(missing - filled)} against {_cut(guard.fill)}")
     return "; ".join(said)
 
 
@@ -60,7 +66,13 @@ def signed(value: float) -> str:
     return f"{rounded:+,.0f}" if 1e3 <= abs(rounded) < 1e10 else f"{rounded:+.3g}"
 
 
-def _of_levels(domain: Domain, positions: np.ndarray, curve: _Curve, most: int | None) -> str:
+def _percent(log_ratio: float) -> str:
+    return f"{signed(100 * np.expm1(min(log_ratio, 700)))}%"
+
+
+def _of_levels(
+    domain: Domain, positions: np.ndarray, curve: _Curve, most: int | None, write: Callable
+) -> str:
     """Name each level's difference from the reference, with levels that are alike together."""
     reference = domain.base
     levels = positions[positions != reference]
@@ -76,10 +88,10 @@ def _of_levels(domain: Domain, positions: np.ndarray, curve: _Curve, most: int |
     if len(levels) > _MAX_IN_ORDER:
         shown = shown[np.argsort(-changes[shown], kind="stable")]
     said = []
-    for change, alike in itertools.groupby(shown, lambda k: signed(changes[k])):
+    for change, alike in itertools.groupby(shown, lambda k: write(changes[k])):
         said.append(f"{', '.join(_level(domain, levels[k]) for k in alike)}: {change}")
     if (rest := np.delete(changes, shown)).size:
-        span = " to ".join(dict.fromkeys([signed(rest.min()), signed(rest.max())]))
+        span = " to ".join(dict.fromkeys([write(rest.min()), write(rest.max())]))
         said.append(f"{len(rest):,} other{'s' if len(rest) > 1 else ''}: {span}")
     return f"against {_level(domain, reference)}; {'; '.join(said)}"
 
@@ -90,7 +102,7 @@ def _level(domain: Domain, position: float) -> str:
     return shortened(domain.written(position), _NAME_CELLS)
 
 
-def _of_number(domain: Domain, curve: _Curve, forms: set[Form]) -> str:
+def _of_number(domain: Domain, curve: _Curve, forms: set[Form], write: Callable) -> str:
     """Give the slope of each piece, which runs from a knot or a turning point to the next."""
     low, high = domain.ends
     cuts = [low, *(knot for knot in knots(forms) if low < knot < high), high]
@@ -113,7 +125,7 @@ def _of_number(domain: Domain, curve: _Curve, forms: set[Form]) -> str:
     for ends, slope in zip(itertools.pairwise(cuts), slopes, strict=True):
         exact = _exact_slope(domain.variable, curve, *ends, noise)
         change, own_unit = exact or (slope, None)
-        size = f"{'' if exact else CURVED}{signed(change if own_unit else change * step)}"
+        size = f"{'' if exact else CURVED}{write(change if own_unit else change * step)}"
         pieces.append((size, own_unit or unit) if change else ("flat", ""))
     return _joined(cuts, pieces)
 
@@ -190,7 +202,7 @@ def _cut(position: float) -> str:
     return f"{position:.10g}" if 1e5 <= abs(position) < 1e10 else f"{position:.6g}"
 
 
-def _of_pair(shares: Shares, part: int, output: int) -> str:
+def _of_pair(shares: Shares, part: int, output: int, ratios: bool) -> str:
     """Tell the largest difference that one variable makes to a usual step in the other."""
     domains = shares.domains(part)
     # A hinge far out can leave a pair flat over the usual values.
@@ -215,8 +227,10 @@ def _of_pair(shares: Shares, part: int, output: int) -> str:
     order = np.argsort(levels, kind="stable")
     first, second = (shortened(domains[side].name, _NAME_CELLS) for side in order)
     (start, end), (there, here) = ([_level(domains[k], at) for at in ends[k]] for k in order)
-    size = f"{signed(abs(change)).lstrip('+')} {'more' if change > 0 else 'less'}"
-    return f"{first} from {start} to {end} adds {size} at {second} = {here} than at {there}"
+    size = f"adds {signed(abs(change)).lstrip('+')} {'more' if change > 0 else 'less'}"
+    if ratios:
+        size = f"has a ratio {_percent(change)[1:]} {'higher' if change > 0 else 'lower'}"
+    return f"{first} from {start} to {end} {size} at {second} = {here} than at {there}"
 
 
 def _first_greatest(values: Floats) -> int:
