@@ -19,6 +19,7 @@ Seed: TypeAlias = int | np.random.RandomState | None
 Numbers: TypeAlias = float | Sequence[float] | np.ndarray
 Names: TypeAlias = str | Iterable[str]
 Pairs: TypeAlias = bool | str | Iterable[str | tuple[str, str]]
+MissingValues: TypeAlias = float | str | Sequence[float | str] | Mapping[str, object] | None
 ClassWeight: TypeAlias = Literal["balanced"] | Mapping[object, float] | None
 Bounds: TypeAlias = Mapping[str, float | str | Sequence[float | str | None]]
 FilePath: TypeAlias = str | os.PathLike[str]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hstd_r.cli.attempt import Attempt
 from hstd_r.cli.flags import form_of_target
+from hstd_r.design.missing_codes import as_numbers
 from hstd_r.design.spelling import YES_OR_NO, LevelIndex
 from hstd_r.families.cox import warn_of_censoring_name
 from hstd_r.tables.numbers import MISSING_NUMBERS, is_number
@@ -175,18 +176,25 @@ def _read(table: Table, column: Column, is_marked: bool, args: argparse.Namespac
     return read
 
 
-def _put_first(table: Table, values: Values, flag: str, text: str) -> None:
-    """Obey ``--reference COL=LEVEL`` or ``--levels COL=A,B``. Any name may hold a "="."""
+def split_named(table: Table, flag: str, text: str) -> tuple[Column, str, str]:
+    """Return the column, its name as given and the value of COL=VALUE. Any name may hold a "="."""
     splits = [(text[:i], text[i + 1 :]) for i, letter in enumerate(text) if letter == "="]
     if not splits:
         raise TableError(f"{flag} needs COL=LEVEL, such as arm=placebo, not {quote(text)}.")
     name, given = next((split for split in splits if table.find_all(split[0])), splits[0])
-    column = table.find(name, flag)
+    return table.find(name, flag), name, given
+
+
+def _put_first(table: Table, values: Values, flag: str, text: str) -> None:
+    """Obey ``--reference COL=LEVEL`` or ``--levels COL=A,B``."""
+    column, name, given = split_named(table, flag, text)
     if column not in values:
         raise TableError(
             f"{flag} names {quote(column.name)}, which is not a predictor. Take it out."
         )
     if not isinstance(values[column], pd.Categorical):
+        if flag == "--reference" and as_numbers((given,)):
+            return
         problem = f"{flag} needs levels, but column {quote(column.name)} is read as numbers."
         raise TableError(f"{problem} Add --categorical for it.", Fix("--categorical", column.name))
     levels = list(values[column].categories)
@@ -199,7 +207,8 @@ def _put_first(table: Table, values: Values, flag: str, text: str) -> None:
             fixes = [Fix(flag, f"{name}={one}", text) for one in near]
             raise TableError(f"for {flag} {name}, {not_found('level', level, names)}", *fixes)
         first.append(levels[found[0]])
-    values[column] = values[column].reorder_categories(list(dict.fromkeys(first + levels)))
+    order = list(dict.fromkeys(first + levels))
+    values[column] = values[column].reorder_categories(order, flag == "--levels" or None)
 
 
 def find_fitted(table: Table, kinds: Kinds, attempt: Attempt) -> dict[str, Column]:

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--columns", action="append", metavar="COLS", help="the predictors (default: all others)")
     add("--exclude", action="append", metavar="COLS", help="columns to leave out")
     add("--categorical", action="append", metavar="COLS", help="columns of category codes")
-    add("--reference", action="append", metavar="COL=LEVEL", help="a factor's base")
+    add("--reference", action="append", metavar="COL=VALUE", help="its value in the base case")
     add("--levels", action="append", metavar="COL=A,B", help="the order of a factor's levels")
     add("--weights", metavar="COL", help="the weight of each row")
     add("--offset", action="append", metavar="COL", help="added to the linear predictor")
@@ -119,9 +119,9 @@ def _write(path: str | None, write: Callable[[str], object]) -> None:
         note(f"wrote {path}")
 
 
-def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, dict[str, list[str]], int]:
+def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, dict[str, Any], int]:
     """Return the data, the names in flags and the count of rows; the file's text is let go."""
-    from hstd_r.cli.columns import spell_terms
+    from hstd_r.cli.columns import spell_terms, split_named
     from hstd_r.cli.dataset import training_data, validation_data
 
     check_combination(args)
@@ -142,11 +142,17 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, dict[str, list[s
             data.extras["validation"] = held.X, held.y, *rest
         for error in attempt.errors:  # these would take lines out of the training table too
             error.fixes = tuple(f for f in error.fixes if f.flag not in ("--skip", "--header"))
-    named = {
+    named: dict[str, Any] = {
         flag: spell_terms(table, getattr(args, flag) or [])
         for flag in ("keep", "interactions", "squares", "by")
     }
     named["penalty_factor"] = spell_terms(table, [name for name, _ in args.penalty_factor or ()])
+    given = (split_named(table, "--reference", text) for text in args.reference or ())
+    named["reference"] = {
+        column.name: cells.cat.categories[0] if cells.dtype == "category" else float(value)
+        for column, _, value in given
+        for cells in [data.X[column.name]]
+    }
     return data, named, len(table.lines)
 
 

@@ -46,6 +46,7 @@ _FOR_ONE_FORM = {
 # How the command speaks of parameters that have no flag of their own name.
 _SPELLINGS = {
     "sample_weight": "weight",
+    "missing_values": "--missing",
     "family_args": "--theta, --power or --ties",
     "engine": "{} (from Python; here, use --columns or --no-interactions)",
     "glmnet_args": "{} (from Python only)",
@@ -192,7 +193,7 @@ def check_combination(args: argparse.Namespace) -> None:
             )
 
 
-def build_estimator(args: argparse.Namespace, named: dict[str, list[str]]) -> Any:
+def build_estimator(args: argparse.Namespace, named: dict[str, Any]) -> Any:
     """Return the unfitted estimator that the flags describe, given the names that they list."""
     has_classes = form_of_target(args) == "classes"
     pairs = named["interactions"]
@@ -200,6 +201,8 @@ def build_estimator(args: argparse.Namespace, named: dict[str, list[str]]) -> An
     given = {parameter: getattr(args, name) for parameter, name in _FLAG_OF.items()}
     given |= {
         "guard": args.guard,
+        "missing_values": (args.guard and [code for code in args.missing or () if code]) or None,
+        "reference": named["reference"] or None,
         "keep": named["keep"] or None,
         "interactions": (pairs[0] if len(pairs) == 1 else pairs) or not args.no_interactions,
         "squares": named["squares"] or not args.no_squares,

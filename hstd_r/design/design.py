@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
 from hstd_r.design.amounts import Amounts
+from hstd_r.design.base_values import with_bases
 from hstd_r.design.basis import Basis, Polynomial, term_columns
 from hstd_r.design.candidates import Candidates, OriginalPositions
-from hstd_r.design.encoding import LOG, PLAIN, EncodedRows, Encoding, Variable
+from hstd_r.design.encoding import LOG, PLAIN, EncodedRows, Encoding, Variable, blanked_frame
 from hstd_r.design.frames import Floats, column_names, is_plain_number
 from hstd_r.design.guard import guarded_variables
 from hstd_r.design.kinds import describe
 from hstd_r.design.memory import blocks, by_column, require_memory
 from hstd_r.design.support import Support
 from hstd_r.design.terms import term_labels
-from hstd_r.messages import listed, warn
+from hstd_r.messages import Message, listed, warn
 
 _BLOCK_CELLS = 2**18
 _MAX_STORED_CELLS = 2**22
@@ -196,13 +197,16 @@ def build_design(
     guard: bool = False,
     screens_products: bool = False,
     fixed_guards: tuple[Variable, ...] = (),
+    missing_values: Any = None,
+    reference: Any = None,
+    exposure: Floats | None = None,
 ) -> Design:
     """Encode and scale a training frame.
 
     The guard heeds the weights. Otherwise they only tell which rows count, as for the ranges.
     A selector that `screens_products` gets the guard's hinges, and has to apply
     `Support` itself, as there may be too many pairs to list. The `fixed_guards` variables keep
-    their guards, whatever these rows hold.
+    their guards, whatever these rows hold. A factor's commonest level is that of most `exposure`.
     """
     if len(frame) < 2:
         raise ValueError("X has 1 sample, which cannot be scaled. Pass more rows.")
@@ -210,9 +214,15 @@ def build_design(
     rows = slice(None) if counted is None else counted
     if guard:
         own = None if weights is None else weights[rows]
-        variables = guarded_variables(frame.iloc[rows], screens_products, fixed_guards, own)
+        variables = guarded_variables(
+            frame.iloc[rows], screens_products, fixed_guards, own, missing_values
+        )
+        frame = blanked_frame(variables, frame)
+    elif missing_values is not None:
+        raise ValueError(Message("{missing_values} needs {guard=True}, which fills such cells in."))
     else:
         variables = plain_variables(frame)
+    variables = with_bases(variables, frame, reference, weights if exposure is None else exposure)
     cells = len(frame) * sum(len(variable.encoded) for variable in variables) if guard else 0
     is_stored = not screens_products or cells <= _MAX_STORED_CELLS
     encoding = Encoding.of(variables, named, len(frame) if is_stored else 0)

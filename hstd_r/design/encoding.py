@@ -24,6 +24,7 @@ from hstd_r.design.frames import (
     row_name,
 )
 from hstd_r.design.memory import require_memory
+from hstd_r.design.missing_codes import as_numbers, blanked
 from hstd_r.design.spelling import LevelIndex, level_text
 from hstd_r.design.terms import TermParser, column_label
 from hstd_r.messages import Message, listed, suggestion, warn
@@ -63,9 +64,11 @@ class Guard:
     is_quoted
         Whether the name goes in backticks, as X has a column that is named like one of its forms.
     cuts, piece_scale
-        In a reduced model or a large table: where the pieces meet, and PLAIN or LOG.
+        Where the pieces meet, and PLAIN or LOG.
     reference
         In a reduced model: the level of a factor of three or more that has no column.
+    codes
+        The values that mean missing, as text. Before format 4, infinite numbers were clipped.
     """
 
     missing: int = 0
@@ -83,6 +86,7 @@ class Guard:
     cuts: tuple[float, ...] = ()
     piece_scale: int = PLAIN
     reference: str | None = None
+    codes: tuple[str, ...] = ()
 
     @property
     def forms(self) -> dict[int, Form]:
@@ -96,6 +100,11 @@ class Guard:
         ends = itertools.pairwise((-np.inf, *self.cuts, np.inf) if self.cuts else ())
         pieces = [Piece(low, high, forms[self.piece_scale]) for low, high in ends]
         return forms | dict(enumerate([*hinges, *pieces], HINGE))
+
+    @property
+    def numeric_codes(self) -> tuple[float, ...]:
+        """Those of `codes` that are numbers."""
+        return as_numbers(self.codes)
 
     @property
     def bends(self) -> tuple[float, ...]:
@@ -119,13 +128,14 @@ class Variable:
 
     If the training rows lack a level that the column's type declares, ``declared`` has them all.
     Under the guard the levels are sorted, and there is a reference only if there are two or the
-    model is reduced.
+    model is reduced. ``base`` is its value in the base case, if the user or the guard chose one.
     """
 
     name: str
     levels: tuple[str, ...] | None = None
     declared: tuple[str, ...] = field(default=(), compare=False)
     guard: Guard | None = None
+    base: float | str | None = field(default=None, compare=False)
 
     @property
     def reference(self) -> str | None:
@@ -239,6 +249,17 @@ class Variable:
                 f"predicted as its reference level, {self.levels[0]!r}. Fit on rows that have it."
             )
         return absent
+
+
+def blanked_frame(variables: tuple[Variable, ...], frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns of these variables, with the values that mean missing made so."""
+    for j, variable in enumerate(variables):
+        if variable.guard and not variable.guard.left_out:
+            column = frame.iloc[:, j]
+            if (new := blanked(column, variable.guard.codes, not variable.levels)) is not column:
+                frame = frame.copy(deep=False)
+                frame.isetitem(j, new)
+    return frame
 
 
 def factorize(
@@ -368,7 +389,11 @@ class Encoding:
         return TermParser(columns, argument)
 
     def align(self, frame: pd.DataFrame, named: bool, owner: str) -> pd.DataFrame:
-        """Return the frame's columns in training order: by name if it can, else by position."""
+        """Return the frame's columns in training order, with their codes for missing blanked."""
+        return blanked_frame(self.variables, self._in_order(frame, named, owner))
+
+    def _in_order(self, frame: pd.DataFrame, named: bool, owner: str) -> pd.DataFrame:
+        """Match the columns by name if both have names, and else by position."""
         wanted = [variable.name for variable in self.variables]
         present = {name: j for j, name in enumerate(column_names(frame))}
         missing = [name for name in wanted if name not in present]

@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.design.amounts import Amounts
+from hstd_r.design.base_values import by_name
 from hstd_r.design.encoding import LOG, MISSING_LEVEL, Encoding, Guard, Variable
-from hstd_r.design.frames import Floats, column_names, raw_numbers
-from hstd_r.design.kinds import AN_ID, DATES, NoPredictorError, describe
+from hstd_r.design.frames import Floats, column_names, is_number, raw_numbers
+from hstd_r.design.kinds import AN_ID, DATES, MAX_NUMERIC_CODES, NoPredictorError, describe
+from hstd_r.design.missing_codes import INFINITE, blanked, read_codes, suspects
 from hstd_r.design.spelling import level_text, unused_name
-from hstd_r.messages import listed, warn
+from hstd_r.messages import Message, listed, warn
 
 # Bounds lie beyond the 1st and 99th percentiles by this share of the distance between them, which
 # for normal data is at 3.5 SD: far enough to leave the bulk alone.
@@ -26,6 +28,7 @@ _KNOT_QUANTILES = (0.25, 0.5, 0.75)
 # An outermost piece of so many rows is cut again and again, each time leaving this share outside,
 # so that an effect on a few extreme rows has a piece of about its size.
 _MIN_TAIL_TO_CUT, _TAIL_SHARE = 250, 0.25
+_EARLIEST_DAY, _LATEST_DAY = 19000101, 21001231
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id|id[\W_].*|rownames|unnamed: 0)|.*[a-z]I[Dd]|[A-Z]ID")
 
 # A batch has drifted if a rule fires on this much more of it, at so many times the odds, and beyond
@@ -43,6 +46,7 @@ def guarded_variables(
     hinges: bool,
     fixed_guards: tuple[Variable, ...] = (),
     weights: Floats | None = None,
+    missing_values: Any = None,
 ) -> tuple[Variable, ...]:
     """Decide what is done to each column, and warn of those that are no predictors."""
     names = column_names(frame)
@@ -51,9 +55,15 @@ def guarded_variables(
     pieces = amounts.pieces if hinges else 0
     taken = set(names)
     weights = None if weights is None or not np.ptp(weights) else weights
+    codes = dict.fromkeys(names, missing_values)
+    if isinstance(missing_values, Mapping):
+        codes = by_name(missing_values, names, "missing_values", '{"income": [-999]}')
     known = {v.name: v for v in fixed_guards if v.guard}
     variables = tuple(
-        known.get(name) or _variable(column, weights, name, hinges, pieces, taken)
+        known.get(name)
+        or _coded_variable(
+            column, read_codes(codes.get(name)), weights, name, hinges, pieces, taken
+        )
         for name, (_, column) in zip(names, frame.items(), strict=True)
     )
     fresh = (variable for variable in variables if variable.name not in known)
@@ -78,8 +88,20 @@ def _as_number(column: pd.Series) -> str:
     if isinstance(first, datetime.time | datetime.timedelta):
         return f"{cells} = pd.to_timedelta({cells}.astype('string')).dt.total_seconds()"
     dates = f"{cells}.dt.to_timestamp()" if isinstance(first, pd.Period) else cells
+    dates += ".astype('Int64').astype('string')" if is_number(first) else ""
     since = f"pd.to_datetime({dates}, utc=True) - pd.Timestamp(0, tz='UTC')"
     return f"{cells} = ({since}) / pd.Timedelta(days=1)"
+
+
+def _coded_variable(column: pd.Series, codes: tuple[str, ...], *rest: Any) -> Variable:
+    """Decide on a column whose codes for missing are blanked, and have its guard keep them."""
+    without = blanked(column, codes)
+    if without is not column and without.nunique() > MAX_NUMERIC_CODES:
+        without = blanked(column, codes, is_numeric=True)
+    variable = _variable(without, *rest)
+    assert variable.guard
+    codes = codes if variable.levels else tuple(dict.fromkeys((*codes, *INFINITE)))
+    return replace(variable, guard=replace(variable.guard, codes=codes))
 
 
 def _variable(
@@ -92,7 +114,9 @@ def _variable(
             raise NoPredictorError("", "no values")
         if describe(present, name, lenient=True).levels is not None:
             return _factor(column, weights, name)
-        guard = _number(raw_numbers(column, f"Column {name!r}"), weights, name, hinges, pieces)
+        raw = raw_numbers(column, f"Column {name!r}")
+        missing = int(np.count_nonzero(~np.isfinite(raw)))
+        guard = _number(raw, weights, name, hinges, pieces)
     except NoPredictorError as error:
         return Variable(name, guard=Guard(missing, left_out=error.reason))
     is_quoted = any(code >= LOG and form.label(name) in taken for code, form in guard.forms.items())
@@ -111,7 +135,11 @@ def _factor(column: pd.Series, weights: Floats | None, name: str) -> Variable:
     order = tuple(level for level, count in counts.items() if count)
     # Sorted, so that the order of the categories plays no part even where columns tie.
     levels = tuple(sorted(order))
-    is_declared = isinstance(present.dtype, pd.CategoricalDtype) and order != levels
+    is_declared = False
+    if isinstance(present.dtype, pd.CategoricalDtype):
+        # Missing comes last whatever it is called, which declares nothing.
+        own = [level for level in order if level != missing_level]
+        is_declared = present.cat.ordered or own != sorted(own)
     guard = Guard(missing, missing_level=missing_level, order=order if is_declared else ())
     if len(levels) <= 2:
         codes = Variable(name, levels, guard=guard).find_levels(column)
@@ -158,6 +186,22 @@ def _number(raw: Floats, weights: Floats | None, name: str, hinges: bool, pieces
     distinct = 1 + np.count_nonzero(values[1:] != values[:-1])
     if distinct == len(values) >= 8 and _ID_NAME.fullmatch(name) and not (values % 1).any():
         raise NoPredictorError("", AN_ID)
+    if (
+        distinct > 2
+        and values[0] >= _EARLIEST_DAY
+        and values[-1] <= _LATEST_DAY
+        and _are_days(values)
+    ):
+        raise NoPredictorError("", DATES)
+    if codes := suspects(values):
+        warn(
+            Message(
+                "Column {} has {}, unlike its other values. If that is a code for missing, name it "
+                "in {missing_values}; until then it counts as a number.",
+                repr(name),
+                ", ".join(map(level_text, codes)),
+            )
+        )
 
     own = np.ones(len(values)) if weights is None else weights[is_finite][raw[is_finite].argsort()]
     low, high = _bounds(_Sorted(values, own)) if distinct > 2 else (values[0], values[-1])
@@ -166,7 +210,7 @@ def _number(raw: Floats, weights: Floats | None, name: str, hinges: bool, pieces
     if shift is not None:
         low = values[0]
     return Guard(
-        clipped=int(np.count_nonzero((raw < low) | (raw > high))),
+        clipped=int(np.count_nonzero(is_finite & ((raw < low) | (raw > high)))),
         fill=float(column.quantile(0.5)),
         bounds=(float(low), float(high)),
         seen=(float(values[0]), float(values[-1])),
@@ -174,6 +218,11 @@ def _number(raw: Floats, weights: Floats | None, name: str, hinges: bool, pieces
         knots=_knots(column) if hinges else (),
         cuts=_cuts(column, pieces) if pieces and distinct > 2 else (),
     )
+
+
+def _are_days(values: Floats) -> bool:
+    texts = [level_text(value) for value in np.unique(values)]
+    return bool(pd.to_datetime(texts, format="%Y%m%d", errors="coerce").notna().all())
 
 
 def _bounds(column: _Sorted) -> tuple[float, float]:

@@ -13,9 +13,12 @@ from hstd_r.design.spelling import level_text
 
 _DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 _DATE_TEXT = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d))([ T].*)?")
+_ANY_DATE_TEXT = re.compile(
+    rf"{_DATE_TEXT.pattern}|\s*(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([ T]\d.*)?"
+)
 _NUMBER_TEXT = re.compile(r"\s*[-+]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _MAX_TEXT_LEVELS = 1000
-_MAX_NUMERIC_CODES = 10
+MAX_NUMERIC_CODES = 10
 _AS_CATEGORY = "If its values really are categories, mark it with astype('category')."
 AN_ID = "an ID"
 DATES = "dates or times"
@@ -32,7 +35,7 @@ class NoPredictorError(ValueError):
 def describe(column: pd.Series, name: str, lenient: bool = False) -> Variable:
     """Decide how a training column is encoded, refusing what would be misread.
 
-    If `lenient`, a few numbers among words are taken for a factor's codes.
+    If `lenient`, a few numbers among words are taken for a factor's codes, and 20220104 for a date.
     """
     if column.dtype.kind in "fiuc":
         return Variable(name)
@@ -43,8 +46,8 @@ def describe(column: pd.Series, name: str, lenient: bool = False) -> Variable:
         return _factor(name, tuple(sorted(str(value) for value in values)), BOOLEAN_LEVELS)
     if all(is_number(value) for value in values):
         return Variable(name)
-    _refuse_other_objects(values, name)
-    if not lenient or len(values) > _MAX_NUMERIC_CODES:
+    _refuse_other_objects(values, name, _ANY_DATE_TEXT if lenient else _DATE_TEXT)
+    if not lenient or len(values) > MAX_NUMERIC_CODES:
         _refuse_stray_words(values, codes, column.index, name)
     if len(values) > _MAX_TEXT_LEVELS or len(values) >= max(8, len(column) / 2 + 1):
         raise _identifier_error(name, len(values), len(column), _AS_CATEGORY)
@@ -68,9 +71,9 @@ def _factor(name: str, levels: tuple[str, ...], declared: tuple[str, ...]) -> Va
     return Variable(name, levels, () if declared == levels else declared)
 
 
-def _refuse_other_objects(values: list, name: str) -> None:
+def _refuse_other_objects(values: list, name: str, date_text: re.Pattern[str]) -> None:
     if any(isinstance(value, _DATE_TYPES) for value in values) or all(
-        isinstance(value, str) and _DATE_TEXT.fullmatch(value) for value in values
+        isinstance(value, str) and date_text.fullmatch(value) for value in values
     ):
         raise NoPredictorError(
             f"Column {name!r} holds dates or times. Turn it into a number, such as days since a "
@@ -85,7 +88,7 @@ def _refuse_other_objects(values: list, name: str) -> None:
 def _refuse_stray_words(values: list, codes: NDArray[np.intp], index: pd.Index, name: str) -> None:
     numeric = np.array([is_number(v) or bool(_NUMBER_TEXT.fullmatch(v)) for v in values])
     rows = numeric[codes]
-    many = numeric.sum() > _MAX_NUMERIC_CODES
+    many = numeric.sum() > MAX_NUMERIC_CODES
     if numeric.all():
         if many or any(is_number(value) for value in values):
             message = (

@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 import hstd_r
+from hstd_r.design.encoding import blanked_frame
 from hstd_r.design.frames import as_frame
 from hstd_r.design.guard import guards_table
 from hstd_r.families.base import Family
@@ -27,7 +28,7 @@ from hstd_r.types import FilePath
 _Self = TypeVar("_Self", bound="BaseHierarchical")
 _DESIGN_SETTINGS = (
     *("standardization", "scaling", "shift", "interactions", "squares", "guard"),
-    *("_screens_products", "_fixed_guards"),
+    *("missing_values", "reference", "_screens_products", "_fixed_guards"),
 )
 
 
@@ -46,6 +47,8 @@ class BaseHierarchical(BaseEstimator):
     interactions: Any = True
     squares: Any = True
     guard: bool = False
+    missing_values: Any = None
+    reference: Any = None
     # No parameters: whether the selector screens the guard's pairs, and guards settled beforehand.
     _screens_products: bool = False
     _fixed_guards: tuple = ()
@@ -90,9 +93,10 @@ class BaseHierarchical(BaseEstimator):
             problem, options = self._validate(X, y, **data)
             found = self._select(problem, options)
             model = self._build_result(problem, options, found)
+            X = blanked_frame(problem.design.encoding.variables, as_frame(X))
             problem, model = self._reduce(X, problem, options, found, model)
             terms = np.union1d(model.basis.terms, model.search.other_terms)
-            coverage = Coverage.of(as_frame(X), problem.design, terms)
+            coverage = Coverage.of(X, problem.design, terms)
             if not self.guard:
                 check_terms(problem.design, model.polynomial.selected, model.aliases, coverage)
         has_groups = data.get("groups") is not None

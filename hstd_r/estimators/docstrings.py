@@ -51,6 +51,12 @@ guard : bool
     and the ``reason`` if it was left out; the ``missing`` rows and their ``fill``; the bounds
     ``lower`` and ``upper``, and the rows ``clipped``; its ``log``, ``knots`` and
     ``rare_levels``; and the names of its ``encoded`` columns.
+missing_values : list or dict
+    Under the guard, values that mean missing, such as ``[-999, "?"]``, or a dict of them by column.
+    The model keeps them, so ``predict`` and every export read a cell alike.
+reference : dict
+    The base case that the model is read against, such as ``{"age": 40, "zone": "A"}``. Without the
+    guard, a factor's is the level that has no column. Any other variable gets a usual value.
 
 l1_ratio : float
     glmnet's ``alpha``: 1 is the lasso, 0 is ridge.

@@ -16,7 +16,7 @@ from hstd_r.estimators.docstrings import documented
 from hstd_r.inputs.data import aligned, read_design, require_same_index
 from hstd_r.messages import collecting, listed
 from hstd_r.model.fitted import FittedDesign, term_index
-from hstd_r.types import Names, Pairs, PerRow, Table
+from hstd_r.types import MissingValues, Names, Pairs, PerRow, Table
 
 _TOO_LARGE = 'Choose fewer interactions, or use HierarchicalLasso(engine="screened").'
 
@@ -34,6 +34,8 @@ class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
         interactions: Pairs = True,
         squares: bool | Names = True,
         guard: bool = False,
+        missing_values: MissingValues = None,
+        reference: dict[str, Any] | None = None,
     ) -> None:
         self._set_parameters(locals())
 

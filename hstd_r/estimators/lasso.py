@@ -8,7 +8,6 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from hstd_r.bridge.calls import versions
-from hstd_r.design.frames import as_frame
 from hstd_r.estimators.base import fitted_model
 from hstd_r.estimators.docstrings import documented
 from hstd_r.estimators.results import Classifier, HierarchicalModel, Regressor, unavailable_for
@@ -30,6 +29,7 @@ from hstd_r.selectors.reduction.sizes import check_budget, count_terms, reduce_l
 from hstd_r.types import (
     ClassWeight,
     CrossValidation,
+    MissingValues,
     Names,
     Numbers,
     Pairs,
@@ -133,7 +133,7 @@ class BaseLasso(HierarchicalModel):
         eta = full.basis.predict(problem.design.values, full.coef, full.intercept)
         full_size = count_terms(problem.design, full.basis.terms)
         reduced = reduce_lasso(problem, options, found)
-        design, terms = reduced_design(problem.design, as_frame(X), reduced)
+        design, terms = reduced_design(problem.design, X, reduced)
         problem = replace(problem, design=design)
         coef, intercept = fit_terms(problem, terms, eta, reduced)
         size = count_terms(design, terms[coef.any(axis=1)])
@@ -250,6 +250,8 @@ class HierarchicalLasso(Regressor, BaseLasso):
         squares: bool | Names = True,
         guard: bool = False,
         max_terms: int | str | None = None,
+        missing_values: MissingValues = None,
+        reference: dict[str, Any] | None = None,
     ) -> None:
         self._set_parameters(locals())
 
@@ -303,6 +305,8 @@ class HierarchicalLassoClassifier(Classifier, BaseLasso):
         squares: bool | Names = True,
         guard: bool = False,
         max_terms: int | str | None = None,
+        missing_values: MissingValues = None,
+        reference: dict[str, Any] | None = None,
     ) -> None:
         self._set_parameters(locals())
 

@@ -19,7 +19,7 @@ from hstd_r.inputs.problem import Problem
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors import wrapped
-from hstd_r.types import Names, Pairs, PerRow, Table
+from hstd_r.types import MissingValues, Names, Pairs, PerRow, Table
 
 
 def _has_classes(selector: "HierarchicalSelector") -> bool:
@@ -71,6 +71,8 @@ class HierarchicalSelector(HierarchicalModel):
         interactions: Pairs = True,
         squares: bool | Names = True,
         guard: bool = False,
+        missing_values: MissingValues = None,
+        reference: dict[str, Any] | None = None,
     ) -> None:
         self._set_parameters(locals())
 

@@ -16,7 +16,17 @@ from hstd_r.inputs.problem import Problem
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import ShimGrid
 from hstd_r.selectors.shim import ShimOptions, fit_shim
-from hstd_r.types import CrossValidation, Names, Numbers, Pairs, PerRow, Seed, Table, ValidationSet
+from hstd_r.types import (
+    CrossValidation,
+    MissingValues,
+    Names,
+    Numbers,
+    Pairs,
+    PerRow,
+    Seed,
+    Table,
+    ValidationSet,
+)
 
 # Powers and products of the penalties must neither overflow nor vanish.
 _SMALLEST = 1e-30
@@ -74,6 +84,8 @@ class Shim(Regressor):
         squares: bool | Names = True,
         guard: bool = False,
         n_jobs: int | None = None,
+        missing_values: MissingValues = None,
+        reference: dict[str, Any] | None = None,
     ) -> None:
         self._set_parameters(locals())
 

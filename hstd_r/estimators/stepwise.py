@@ -19,7 +19,7 @@ from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Moves
 from hstd_r.selectors.stepwise.search import DEFAULT_MAX_STEPS, StepwiseOptions
 from hstd_r.selectors.stepwise.selection import fit_stepwise
-from hstd_r.types import ClassWeight, Names, Pairs, PerRow, Table
+from hstd_r.types import ClassWeight, MissingValues, Names, Pairs, PerRow, Table
 
 _Self = TypeVar("_Self", bound="BaseStepwise")
 _ACTIONS = np.array(["start", "add", "drop"], dtype=object)
@@ -161,6 +161,8 @@ class HierarchicalStepwise(Regressor, BaseStepwise):
         interactions: Pairs = True,
         squares: bool | Names = True,
         guard: bool = False,
+        missing_values: MissingValues = None,
+        reference: dict[str, Any] | None = None,
     ) -> None:
         self._set_parameters(locals())
 
@@ -209,6 +211,8 @@ class HierarchicalStepwiseClassifier(Classifier, BaseStepwise):
         interactions: Pairs = True,
         squares: bool | Names = True,
         guard: bool = False,
+        missing_values: MissingValues = None,
+        reference: dict[str, Any] | None = None,
     ) -> None:
         self._set_parameters(locals())
 

@@ -55,7 +55,8 @@ class Sample:
 
     def fit(self, rows: Positions) -> FittedModel:
         """Fit and tune a clone on these rows. Its warnings are only in its ``cautions``."""
-        model = clone(self.estimator)
+        # These rows may lack the base case, which changes no prediction.
+        model = clone(self.estimator).set_params(reference=None)
         model._fixed_guards = self.whole.unreduced.encoding.variables if self.fixed_guards else ()
         with collecting(quiet=True):
             return _fit(model, self.frame, self.per_row, self.groups, rows)

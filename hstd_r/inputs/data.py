@@ -19,7 +19,11 @@ PER_ROW = ("sample_weight", "offset", "strata", "groups")
 
 
 def read_design(
-    frame: pd.DataFrame, named: bool, settings: Mapping[str, Any], weights: Floats | None = None
+    frame: pd.DataFrame,
+    named: bool,
+    settings: Mapping[str, Any],
+    weights: Floats | None = None,
+    exposure: Floats | None = None,
 ) -> Design:
     """Check the design's parameters among an estimator's, and build it."""
     kinds = ("hierarchical", "regular")
@@ -38,6 +42,9 @@ def read_design(
         guard=parameters.flag("guard", settings["guard"]),
         screens_products=settings["_screens_products"],
         fixed_guards=settings["_fixed_guards"],
+        missing_values=settings["missing_values"],
+        reference=settings["reference"],
+        exposure=exposure,
     )
 
 

@@ -185,7 +185,10 @@ def read_problem(
     if strata is not None:
         family = family.stratified(one_column(strata, X, len(frame), "strata"))
     outcome = read_outcome(family, X, len(frame), y, sample_weight, offset, strata)
-    design = read_design(frame, has_names(X), settings, outcome.weights)
+    exposure = None
+    if family.takes_exposure and outcome.offset is not None:
+        exposure = outcome.weights_or_ones * np.exp(outcome.offset)
+    design = read_design(frame, has_names(X), settings, outcome.weights, exposure)
     require_signal(family, outcome)
     unread = [v.name for v in design.encoding.variables if v.guard and v.guard.left_out]
     check_columns(frame.drop(columns=unread, errors="ignore") if unread else frame, columns)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hstd_r.design.missing_codes import INFINITE
 from hstd_r.families.known import wrapped_log_link
 from hstd_r.storage.json_values import decode
 
@@ -41,10 +42,16 @@ def _from_format_2(document: dict[str, Any]) -> None:
 
 
 def _from_format_3(document: dict[str, Any]) -> None:
-    # The guard searched by other rules then, and its models did not keep the terms that it found.
-    for model in (document, document.get("full", {})):
+    # Only the command knew the codes for missing that it was given.
+    codes = [code for code in document.get("reading", {}).get("missing") or () if code]
+    for model in filter(None, (document, document.get("full"))):
         if model.get("model", {}).get("method") == "lasso":
+            # A guarded lasso did not keep the terms that its search had found.
             model["details"]["screened"] = None
+        if codes and model["parameters"].get("guard"):
+            model["parameters"]["missing_values"] = codes
+            for variable in model["variables"]:
+                variable["guard"]["codes"] = [*codes, *(() if variable["levels"] else INFINITE)]
 
 
 # Each changes a document of its format, in place, into one of the next.

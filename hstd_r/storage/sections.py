@@ -18,7 +18,15 @@ from hstd_r.model.moments import Moments, covariance_pairs
 from hstd_r.model.searches import Moves, Search, ShimGrid
 from hstd_r.storage.json_values import decode, encode, is_storable
 
-_OPTIONAL_KEYS = ("missing_level", "order", "is_quoted", "cuts", "piece_scale", "reference")
+_OPTIONAL_KEYS = (
+    "missing_level",
+    "order",
+    "is_quoted",
+    "cuts",
+    "piece_scale",
+    "reference",
+    "codes",
+)
 _SEARCHES = {search.method: search for search in (Search, Moves, ShimGrid, LassoPath, Reduction)}
 
 
@@ -134,6 +142,7 @@ def design_sections(encoding: Encoding, basis: Basis) -> dict[str, Any]:
             {"name": variable.name, "levels": variable.levels and list(variable.levels)}
             | ({"declared": list(variable.declared)} if variable.declared else {})
             | ({"guard": _guard_entry(variable.guard)} if variable.guard else {})
+            | ({} if variable.base is None else {"base": variable.base})
             for variable in encoding.variables
         ],
         "columns": {
@@ -165,6 +174,7 @@ def _encoding(sections: dict[str, Any]) -> Encoding:
             entry["levels"] and tuple(entry["levels"]),
             tuple(entry.get("declared", ())),
             _guard(entry["guard"], entry["levels"]) if "guard" in entry else None,
+            entry.get("base"),
         )
         for entry in sections["variables"]
     )

@@ -1,7 +1,6 @@
 """The look-up tables give the model's own predictions."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from hstd_r import HierarchicalLasso

@@ -80,7 +80,12 @@ def _with_pieces(
             reference = variable.levels[old.codes[vocabulary.references[source]]]
             guard = replace(guard, reference=reference)
         if guard.bounds and own:
-            guard = _with_round_bounds(guard, raw_numbers(counted.iloc[:, source], "X"), scale)
+            rounded = _with_round_bounds(guard, raw_numbers(counted.iloc[:, source], "X"), scale)
+            holds_base = (
+                variable.base is None
+                or rounded.bounds[0] <= float(variable.base) <= rounded.bounds[1]
+            )
+            guard = rounded if holds_base else guard
         variables[source] = replace(variable, guard=guard)
         codes = {form: code for code, form in guard.forms.items()}
         places |= {piece: (source, codes[vocabulary.form(piece)]) for piece in cut}

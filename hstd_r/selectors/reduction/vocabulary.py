@@ -32,9 +32,6 @@ _FINE_SHARES, _FINE_REACH = np.linspace(0.02, 0.98, 25).tolist(), 0.02
 # Quantiles miss a sharp or a rare step, so the ends of so many of the full model's own pieces are
 # first tried too: those that rise most. A step that falls inside one piece spills into a second.
 _STEEP_PIECES = 2
-# A level that is in a product makes a costly reference, as that product then takes a term for each
-# other level. So it is ranked as if it had this share of its rows. The amount is a judgement.
-_SHARE_IF_MULTIPLIED = 0.25
 
 
 class Piece(NamedTuple):
@@ -204,7 +201,12 @@ class Vocabulary:
         if self.design.encoding.variables[source].reference is not None:
             return
         columns = np.flatnonzero(self.design.encoding.sources == source)
-        reference = self.references[source] = self._choose_reference(source, columns, own)
+        variable = self.design.encoding.variables[source]
+        codes = self.design.encoding.codes[columns].tolist()
+        # The base level has no column of its own if it repeats another variable's.
+        is_base = [variable.form(code) == forms.Level(str(variable.base)) for code in codes]
+        best = np.lexsort((self.design.ranges[1, columns], is_base))[-1]
+        reference = self.references[source] = int(columns[best])
         if reference not in own:
             return
         # The reference had an effect, which every other level now needs a term to differ from.
@@ -214,23 +216,6 @@ class Vocabulary:
         left, right = tm.first(self._products), tm.second(self._products)
         partners = np.union1d(left[right == reference], right[left == reference])
         self._products = np.union1d(self._products, tm.products(others[:, None], partners))
-
-    def _choose_reference(self, source: int, columns: np.ndarray, own: np.ndarray) -> int:
-        """Return the column of the first declared level, or else of a common one; not "missing"."""
-        encoding = self.design.encoding
-        variable = encoding.variables[source]
-        assert variable.guard and variable.levels
-        names = [variable.levels[code] for code in encoding.codes[columns]]
-        declared = {name: rank for rank, name in enumerate(variable.guard.order)}
-        shares = self.design.ranges[1, columns]
-        # The full model does not tell the levels with no term apart, so they pool their rows.
-        has_term = np.isin(columns, own)
-        pooled = np.where(has_term, shares, shares[~has_term].sum())
-        pooled[np.isin(columns, tm.columns_in(self._products))] *= _SHARE_IF_MULTIPLIED
-        is_missing = [name == variable.missing_level for name in names]
-        # The last key decides first.
-        order = np.lexsort((-shares, -pooled, [declared.get(n, 0) for n in names], is_missing))
-        return int(columns[order[0]])
 
     def _add_number(self, source: int, own: np.ndarray, is_kept: bool) -> None:
         """Add a numeric predictor, of whose columns the full model uses ``own``.
