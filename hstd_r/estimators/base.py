@@ -18,7 +18,7 @@ from hstd_r.inputs.data import PER_ROW, require_same_index
 from hstd_r.inputs.problem import Problem, Selection, read_problem
 from hstd_r.messages import collecting
 from hstd_r.model.coverage import Coverage
-from hstd_r.model.diagnostics import check_terms
+from hstd_r.model.diagnostics import check_separation, check_terms
 from hstd_r.model.fitted import FittedDesign, FittedModel, build_model, fitted_attributes
 from hstd_r.model.searches import Search
 from hstd_r.selectors import progress
@@ -97,6 +97,7 @@ class BaseHierarchical(BaseEstimator):
             problem, model = self._reduce(X, problem, options, found, model)
             terms = np.union1d(model.basis.terms, model.search.other_terms)
             coverage = Coverage.of(X, problem.design, terms)
+            check_separation(model.family, model.explained, cautions)
             if not self.guard:
                 check_terms(problem.design, model.polynomial.selected, model.aliases, coverage)
         has_groups = data.get("groups") is not None

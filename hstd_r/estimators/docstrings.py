@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from hstd_r import types
+
 _Item = TypeVar("_Item", bound=Callable)
 _SECTION = re.compile(r"\n\n(?=\w+\n---)")
 _ENTRY = re.compile(r"^(\w+)(?: : (.*?)(?:, default=.*)?)?((?:\n    .*)+)", re.MULTILINE)
@@ -131,6 +133,9 @@ def documented(item: _Item) -> _Item:
 
 
 def _complete(item: Any) -> None:
+    # help() would spell each alias out, in thousands of characters.
+    hints = getattr(item.__init__ if inspect.isclass(item) else item, "__annotations__", {})
+    hints.update({name: _ALIASES.get(hint, hint) for name, hint in hints.items()})
     summary, *sections = _SECTION.split(inspect.cleandoc(item.__doc__ or ""))
     own = _entries(sections.pop(0)) if sections and sections[0].startswith("Parameters") else {}
     entries = []
@@ -152,3 +157,5 @@ def _entries(text: str) -> dict[str, tuple[str, str]]:
 
 
 _SHARED_ENTRIES = _entries(_SHARED)
+_ALIASES = {getattr(types, name) | None: f"{name} | None" for name in types.__annotations__}
+_ALIASES |= {getattr(types, name): name for name in types.__annotations__}

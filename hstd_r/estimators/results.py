@@ -215,8 +215,8 @@ class HierarchicalModel(BaseHierarchical):
             A column of X, or a label for each row, to average within. A numeric predictor with more
             than six values is cut at its weighted quartiles.
         y : Series or array of shape (rows,)
-            The response of rows that played no part in the selection. The effects are then those
-            of `refit`, and have intervals.
+            The response of rows that played no part in the selection. The estimates are then not
+            this model's but those of its unpenalised `refit` to these rows, and have intervals.
         groups
             For robust errors: rows with the same label may be correlated.
 
@@ -229,6 +229,8 @@ class HierarchicalModel(BaseHierarchical):
             ``odds_ratio``, ``rate_ratio``, ``mean_ratio`` or ``hazard_ratio`` is the geometric mean
             of the rows' ratios. Given y, ``lower`` and ``upper`` follow, as do
             ``odds_ratio_lower`` and the like. Several outputs have a row each, as in `summary`.
+            ``odds_ratio_per_step`` and the like are for a round ``step`` of so many units.
+            ``attrs["estimates"]`` is "model" or "refit".
         """
         data = {
             "sample_weight": sample_weight,
@@ -564,7 +566,8 @@ class Regressor(RegressorMixin, HierarchicalModel):
         Parameters
         ----------
         times : float or list of float
-            By default, the times of the training rows' events.
+            By default, the times of the training rows' events. A time beyond their last follow-up
+            gets a warning, as the curve is flat there.
         strata : array of shape (rows,) or one label
             Required if the fit had them.
 

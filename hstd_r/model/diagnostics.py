@@ -5,7 +5,7 @@ factors are measured from, so this is tried from each column's midpoint, as desi
 coded; from zero, as a product made by hand is; and from the mean, as the selectors see it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +17,12 @@ from hstd_r.design.candidates import Candidates
 from hstd_r.design.design import Design, is_constant
 from hstd_r.design.frames import Floats
 from hstd_r.design.memory import blocks
+from hstd_r.families.base import Family
 from hstd_r.messages import Message, listed, warn
 from hstd_r.model.coverage import Coverage
 
 _HANDFUL = 5
+_SEPARATED = 0.99
 _SAMPLED_ROWS = 500
 # In a small table every term rests on few rows.
 _ROWS_PER_FEW = 20
@@ -37,6 +39,17 @@ _MAX_FOR_ALL = 10**6
 _FEW_CELLS = 2**15
 _BLOCK_CELLS = 2**20
 _MAX_BITS = 24
+
+
+def check_separation(family: Family, explained: float | None, cautions: Iterable[str]) -> None:
+    """Warn of classes that are told apart all but perfectly, unless the selector has done so."""
+    is_told = any(caution.startswith(("Separation", "Stepwise s")) for caution in cautions)
+    if family.has_classes and (explained or 0) >= _SEPARATED and not is_told:
+        warn(
+            "Separation: the model tells the classes apart all but perfectly. Check that no "
+            "column of X leaks y, as one recorded after the outcome does. If none does, trust "
+            "the classes, but not the probabilities or the sizes of the coefficients."
+        )
 
 
 def check_terms(design: Design, selected: tm.Terms, aliases: Aliases, coverage: Coverage) -> None:

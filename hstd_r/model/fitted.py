@@ -15,7 +15,7 @@ from hstd_r.design.encoding import Encoding, Variable
 from hstd_r.design.frames import Floats, as_frame, has_names, row_name
 from hstd_r.design.guard import warn_of_drift
 from hstd_r.design.terms import term_labels
-from hstd_r.families.base import Family
+from hstd_r.families.base import Family, Outcome
 from hstd_r.inputs.data import aligned, read_offset, read_outcome, require_same_index
 from hstd_r.inputs.problem import Problem, Selection
 from hstd_r.messages import counted, once_each
@@ -59,6 +59,8 @@ class FittedModel:
         Rows of a term that the search chose, and a candidate that it is aliased with.
     coverage
         Where the training rows lay; None in a file of format 1.
+    follow_up
+        For Cox, each stratum's last time, of an event or not; None before format 4.
     """
 
     estimator: str
@@ -78,6 +80,7 @@ class FittedModel:
     aliases: Aliases = field(default_factory=NO_ALIASES.copy)
     coverage: Coverage | None = None
     has_groups: bool = False
+    follow_up: dict[int, float] | None = None
 
     @property
     def encoding(self) -> Encoding:
@@ -271,8 +274,14 @@ def build_model(
         outcome.offset is not None,
         explained=explained,
         baseline=baseline,
+        follow_up=None if baseline is None else _follow_up(outcome.counted()),
         aliases=aliases,
     )
+
+
+def _follow_up(outcome: Outcome) -> dict[int, float]:
+    strata = np.zeros(len(outcome.y), int) if outcome.strata is None else outcome.strata
+    return pd.Series(outcome.y[:, -2]).groupby(strata).max().to_dict()
 
 
 def baseline_of(problem: Problem, etas: Floats, search: Search | type[Search]) -> Any:

@@ -183,6 +183,12 @@ def effects(
             "on which every level, and every pair of levels in the model, occurs."
         )
     table = _table(model, found, averager.of_nothing(), names)
+    if link.ratio:
+        steps = {column_label(one.name): round_step(one) for one in domains if one.is_range}
+        ratio = link.ratio.replace(" ", "_")
+        table["step"] = [steps.get(label, 1.0) for label in table.index.get_level_values(0)]
+        table[f"{ratio}_per_step"] = table[ratio] ** table["step"]
+    table.attrs["estimates"] = "model" if fit is None else "refit"
     factors = [domain for domain in domains if domain.variable.levels]
     table.attrs["references"] = [column_label(one.name, one.reference) for one in factors]
     if fit is not None and (pools := _pooled_levels(model)):
@@ -192,6 +198,12 @@ def effects(
             table["pooled_with"] = [others.get(a, "") for a in table.index.get_level_values(0)]
     table.attrs["has_offset"] = added is not None and bool(added.any())
     return table
+
+
+def round_step(domain: Domain) -> float:
+    """Return a power of ten that a reader can picture as a step along a range."""
+    length = float(10 ** np.floor(np.log10(np.ptp(domain.positions) / 4)))
+    return max(length, 1.0) if domain.looks_whole else length
 
 
 def _is_response(model: FittedModel, X: Any, by: Any, data: dict[str, Any]) -> bool:
@@ -343,5 +355,9 @@ def _named_bands(x: Floats, weights: Floats) -> tuple[NDArray[np.intp], list[str
     codes[known] = banded(x[known], weights[known], _BANDS)
     ends = [(x[codes == k].min(), x[codes == k].max()) for k in range(codes.max() + 1)]
     distinct = set(np.ravel(ends).tolist())
-    digits = next(d for d in range(4, 18) if len({f"{v:.{d}g}" for v in distinct}) == len(distinct))
-    return codes, [" to ".join(dict.fromkeys(f"{v:.{digits}g}" for v in pair)) for pair in ends]
+    digits = next(d for d in range(4, 18) if len({_plain(v, d) for v in distinct}) == len(distinct))
+    return codes, [" to ".join(dict.fromkeys(_plain(v, digits) for v in pair)) for pair in ends]
+
+
+def _plain(value: float, digits: int) -> str:
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"

@@ -8,6 +8,7 @@ import pandas as pd
 from hstd_r.design.frames import Floats, finite_numbers
 from hstd_r.families.base import Family
 from hstd_r.inputs.data import read_strata, require_same_index
+from hstd_r.messages import warn
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.lasso_path import LassoPath
 
@@ -20,11 +21,28 @@ def predict_survival(
     require_same_index(offset=offset, strata=strata)
     eta = model.linear_predictor(X, offset)
     codes = read_strata(strata, X, len(eta), model.family)
-    if times is None:
+    is_default = times is None
+    if is_default:
         times = np.unique(np.concatenate([events for events, _ in model.baseline.values()]))
     columns = pd.Index(np.atleast_1d(times), name="time")
-    survival = survival_of(model, eta, codes, finite_numbers(columns.to_series(), "times"))
+    at = finite_numbers(columns.to_series(), "times")
+    if not is_default:
+        check_follow_up(model, at, codes)
+    survival = survival_of(model, eta, codes, at)
     return pd.DataFrame(survival, X.index if isinstance(X, pd.DataFrame) else None, columns)
+
+
+def check_follow_up(model: FittedModel, at: Floats, codes: Any = None) -> None:
+    """Warn of times beyond the training rows of any of these strata; by default of any at all."""
+    ends = model.follow_up or {k: max(t) for k, (t, _) in model.baseline.items() if len(t)}
+    last = min((end for k, end in ends.items() if codes is None or k in codes), default=np.inf)
+    if (at > last).any():
+        what = "follow-up" if model.follow_up else "event"
+        warn(
+            f"times go up to {at.max():.10g}, but the last {what} in "
+            f"{'a stratum of ' * (len(ends) > 1)}the training rows was at {last:.10g}. The curve "
+            "is flat from there on, which overstates survival. Ask for earlier times."
+        )
 
 
 def no_survival_reason(family: Family) -> str | None:

@@ -90,6 +90,12 @@ def _effects(frame: pd.DataFrame) -> Answer:
         "effect: the mean slope of a numeric predictor, or the mean contrast of a level with "
         "the reference."
     ]
+    if frame.attrs.get("estimates") == "refit":
+        notes.append("Estimates and intervals are those of an unpenalised refit to these rows.")
+    if "step" in frame and (frame["step"][acts] == 1).all():
+        frame = frame.drop(columns=frame.filter(regex="step$").columns)
+    elif "step" in frame:
+        notes.append("Only the ratio per step is for that many units; the rest are for one.")
     if references := frame.attrs.get("references"):
         notes.append(f"References: {joined([printable(r) for r in references], _MAX_NAMED)}.")
     for pool in frame.attrs.get("pooled", ()):
@@ -121,4 +127,7 @@ def _cell(value: Any, column: Any) -> str:
         return printable(value)
     if np.isnan(value):
         return ""
-    return {"p_value": p_value, "frequency": "{:.2f}".format}.get(column, number)(value)
+    if "_ratio" in str(column) and 1e-12 < abs(value - 1) < 0.01:
+        return f"{value:.{1 - int(np.floor(np.log10(abs(value - 1))))}f}"
+    formats = {"p_value": p_value, "frequency": "{:.2f}".format, "step": "{:,.12g}".format}
+    return formats.get(column, number)(value)

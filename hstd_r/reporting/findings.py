@@ -11,7 +11,7 @@ from hstd_r.design.terms import column_label
 from hstd_r.messages import joined
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.domains import Domain
-from hstd_r.postfit.effects import effects
+from hstd_r.postfit.effects import effects, round_step
 from hstd_r.reporting import facts
 from hstd_r.reporting.answers import p_value
 from hstd_r.reporting.rows import ShownRows
@@ -196,7 +196,7 @@ def _for_whom(rows: ShownRows, source: int, partner: int) -> list[str]:
     ends = []
     for subgroup, row in ranked.iloc[[0, -1] if len(ranked) else []].iterrows():
         size = _ratio(model, row, step) if has_ratio else _change(row, step)
-        value = f"{subgroup:g}" if isinstance(subgroup, float) else printable(subgroup)
+        value = f"{subgroup:.12g}" if isinstance(subgroup, float) else printable(subgroup)
         ends.append((size, f"{size} where {name} is {value}"))
     if len({size for size, _ in ends}) < 2:
         return []
@@ -234,9 +234,8 @@ def _step(
     if not domain.is_range:
         words = f"for {name} = {domain.written(1)} {against}"
         return _Step(label, float(np.ptp(domain.ends)), words)
-    length = 10 ** np.floor(np.log10(np.ptp(domain.positions) / 4))
-    length = max(length, 1.0) if domain.looks_whole else length
-    return _Step(label, length, f"per {'unit' if length == 1 else f'{length:,g}'} of {name}")
+    length = round_step(domain)
+    return _Step(label, length, f"per {'unit' if length == 1 else f'{length:,.12g}'} of {name}")
 
 
 def _ratio_column(model: FittedModel) -> str:

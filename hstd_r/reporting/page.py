@@ -15,14 +15,15 @@ from matplotlib.figure import Figure
 from hstd_r.design import terms as tm
 from hstd_r.model.fitted import FittedModel, Reduction
 from hstd_r.model.lasso_path import LassoPath
+from hstd_r.postfit.domains import Domain
 from hstd_r.reporting import answers, findings
 from hstd_r.reporting.by_variable import Reading
 from hstd_r.reporting.facts import guard_table
 from hstd_r.reporting.findings import effects_of, how_large, strongest
 from hstd_r.reporting.html import embedded, render
 from hstd_r.reporting.plots import diagnostics, interactions
-from hstd_r.reporting.plots.canvas import plain_logarithms
 from hstd_r.reporting.plots.effect import plot_effect
+from hstd_r.reporting.plots.marks import share_scale
 from hstd_r.reporting.plots.search import plot_path, plot_sizes, plot_tuning
 from hstd_r.reporting.plots.shapes import plot_shapes
 from hstd_r.reporting.plots.survival import plot_survival
@@ -142,22 +143,16 @@ def _effects(model: FittedModel, rows: ShownRows | None, draw: Callable[..., Axe
     for output in responses:
         plot = partial(plot_effect, model, rows=rows, output=output)
         on = "" if output is None else f" on {output}"
-        own = [names[j] for j in singles[:most]]
-        _share_scale(
-            [draw("effects", partial(plot, a, None), f"The effect of {a}{on}") for a in own]
-        )
+        own = [Domain(model, j) for j in singles[:most]]
+        axes = [
+            draw("effects", partial(plot, a.name, None), f"The effect of {a.name}{on}") for a in own
+        ]
+        if own:
+            # Side by side on one scale, a small effect looks small.
+            share_scale(list(zip(axes, own, strict=True)))
         for j, k in pairs[:most]:
             label = f"The effect of {names[j]} and {names[k]}{on}"
             draw("pairs", partial(plot, names[j], names[k]), label)
-
-
-def _share_scale(effects: list[Axes]) -> None:
-    """Give plots that stand side by side one scale, so that a small effect looks small."""
-    limits = [limit for ax in effects for limit in ax.get_ylim()]
-    for ax in effects:
-        ax.set_ylim(min(limits), max(limits))
-        if ax.get_yscale() == "log":
-            plain_logarithms(ax.yaxis)
 
 
 def _diagnostics(rows: ShownRows, draw: Callable[..., Axes]) -> None:

@@ -68,6 +68,7 @@ def _model_sections(model: FittedModel) -> dict[str, Any]:
             "ranges": polynomial.ranges.tolist(),
             "explained": encode(model.explained),
             "baseline": encode(model.baseline),
+            "follow_up": encode(model.follow_up),
             "aliases": tm.to_lists(model.aliases.ravel()),
         },
         "provenance": dict(model.provenance),
@@ -117,6 +118,7 @@ def restore(sections: dict[str, Any]) -> FittedModel | FittedDesign:
         _read_aliases(fit["aliases"], len(encoding.sources)),
         read_coverage(sections.get("coverage"), encoding),
         bool(fit["has_groups"]),
+        decode(fit.get("follow_up")),
     )
 
 

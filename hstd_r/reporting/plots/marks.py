@@ -93,6 +93,27 @@ def quantile_strip(ax: Axes, domain: Domain, axis: str, colour: str = canvas.MUT
     ax.add_collection(strip, autolim=False)
 
 
+def share_scale(panels: list[tuple[Axes, Domain]]) -> None:
+    """Give panels one scale, which a curve beyond the middle 90% of its rows can only stretch."""
+    heights: list[float] = []
+    for ax, along in panels:
+        known = along.quantiles if along.is_range else None
+        start, end = (-np.inf, np.inf) if known is None else known[[1, -2]]
+        marked = [np.asarray(line.get_xydata()) for line in ax.lines]
+        marked += [np.asarray(c.get_offsets()) for c in ax.collections if len(c.get_offsets()) > 1]
+        x, y = np.concatenate(marked).T
+        heights += y[~((x < start) | (x > end)) & np.isfinite(y)].tolist()
+    scale = panels[0][0].yaxis.get_transform()
+    limits = scale.transform(np.ravel([ax.get_ylim() for ax, _ in panels]))
+    if len(panels) > 1 and len(set(heights)) > 1:
+        low, high = scale.transform(np.array([min(heights), max(heights)]))
+        limits = limits.clip(2 * low - high, 2 * high - low)
+    for ax, _ in panels:
+        ax.set_ylim(*scale.inverted().transform(np.array([limits.min(), limits.max()])))
+        if ax.get_yscale() == "log":
+            canvas.plain_logarithms(ax.yaxis)
+
+
 def partial_residuals(
     ax: Axes,
     response: Response,

@@ -57,13 +57,17 @@ def plot_shapes(
     # Responses differ in their units.
     common: Any = "all" if len(ranked) == 1 or family.has_classes else "row"
     panels = figure.subplots(len(grid), columns, sharey=common, squeeze=False)
+    drawn: dict[int, list[tuple[Axes, Domain]]] = {}
     for axes, (k, parts) in zip(panels, grid, strict=True):
         for ax, part in zip(axes, parts, strict=False):
-            _draw(canvas.prepared(ax), shares, part, k, rows)
+            along = _draw(canvas.prepared(ax), shares, part, k, rows)
+            drawn.setdefault(k if common == "row" else 0, []).append((ax, along))
         for ax in axes[len(parts) :]:
             ax.remove()
         label = _response(model, k)
         axes[0].set_ylabel(label, **literal(label))
+    for alike in drawn.values():
+        marks.share_scale(alike)
     notes = ["The shares are approximate"] if shares.footing else []
     if len(outputs) > _MAX_OUTPUTS:
         notes.append(f"The first {_MAX_OUTPUTS} of {len(outputs)} outputs; output= draws any one")
@@ -85,7 +89,7 @@ def _response(model: FittedModel, output: int) -> str:
     return f"Change in the log-odds\nof {name}" if family.has_classes else f"Change in {name}"
 
 
-def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | None) -> None:
+def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | None) -> Domain:
     domains = shares.domains(part)
     forms = [shares.forms(part, output, domain) for domain in domains]
     # A range goes along x, or else the factor with more levels; the other variable gives curves.
@@ -118,6 +122,7 @@ def _draw(ax: Axes, shares: Shares, part: int, output: int, rows: ShownRows | No
     ax.tick_params(labelsize="small")
     title = f"{shortened(shares.names[part], 30)}  {percent(shares.shares[part, output])}"
     ax.set_title(title, loc="left", fontsize="medium", **literal(title))
+    return along
 
 
 def _positions(domain: Domain, forms: set[Form]) -> np.ndarray:
