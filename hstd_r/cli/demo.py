@@ -32,12 +32,6 @@ def run(args: argparse.Namespace) -> int:
     if not missing:
         print("  none")
 
-    air = pd.DataFrame(call("example_table", name="airquality")).dropna(subset="Ozone")
-    weather = air[["Solar.R", "Wind", "Temp"]]
-    gaps = int(weather.isna().any(axis=1).sum())
-    print(f"\nNew York's ozone in 1973, from R: a raw table, of which {gaps} rows have a gap.\n")
-    print(HierarchicalLasso(guard=True, rule="1se").fit(weather, air["Ozone"]))
-
     _fit_on_workers()
 
     cells = appendix.cells(appendix.fit_example())
@@ -46,6 +40,12 @@ def run(args: argparse.Namespace) -> int:
         f"\nAppendix 3 of Chen, Li and Wang (2020), from the seed alone: {matched} of {len(cells)} "
         "printed coefficients match."
     )
+
+    air = pd.DataFrame(call("example_table", name="airquality")).dropna(subset="Ozone")
+    weather = air[["Solar.R", "Wind", "Temp"]]
+    gaps = int(weather.isna().any(axis=1).sum())
+    print(f"\nA small model of New York's ozone in 1973: a raw table, with gaps in {gaps} rows.\n")
+    print(HierarchicalLasso(guard=True, max_terms=4).fit(weather, air["Ozone"]))
     return 0 if matched == len(cells) else 1
 
 

@@ -114,10 +114,14 @@ class Domain:
         if self.quantiles is None or not self.columns.size:
             return self.centre
         lower, median, upper = self.quantiles[2:5].tolist()
+        below, above = (median - lower) / 3, (upper - median) / 3
+        if self.variable.guard:
+            # The guard's fill is the median by weight.
+            median = float(self.variable.guard.fill or 0.0)
         codes = self.model.polynomial.compact.encoding.codes[self.used]
         knots = [knot for code in codes for knot in self.variable.forms[code].knots]
         # Near is within a third of the way to either quartile.
-        low, high = median - (median - lower) / 3, median + (upper - median) / 3
+        low, high = max(median - below, self.ends[0]), min(median + above, self.ends[1])
         near = sorted(knots, key=lambda knot: abs(knot - median))
         for digits in range(-int(np.log10(max(abs(lower), abs(upper)) or 1)) - 1, 16):
             near += [round(median, digits), round(2 * median, digits) / 2]

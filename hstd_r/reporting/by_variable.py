@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.messages import counted
-from hstd_r.model.fitted import FittedModel
+from hstd_r.model.fitted import FittedModel, Reduction
 from hstd_r.reporting.facts import percent
 from hstd_r.reporting.shapes import CURVED, shape
 from hstd_r.reporting.shares import Shares
@@ -89,6 +89,11 @@ class Reading:
             notes.append("A variable's shape is its average over those that it is paired with.")
         if any(CURVED in line.shape for line in lines):
             notes.append(f"{CURVED} marks the mean slope of a curved piece.")
+        if isinstance(model.search, Reduction):
+            # The formula's note names the scale.
+            averaged = ", averaged over partners" if shares.is_pair.any() else ""
+            curved = f"; {CURVED} is a mean slope" if CURVED in notes[-1] else ""
+            notes = [f"Shapes are in the formula's units{averaged}{curved}."]
         if len(labels) > _MAX_OUTPUTS:
             notes.append(f"Only the first {_MAX_OUTPUTS} of {len(labels):,} outputs are shown.")
         notes += [shares.footing] if shares.footing else []

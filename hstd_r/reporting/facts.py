@@ -8,8 +8,9 @@ from hstd_r.design.guard import columns_by_variable, left_out_as
 from hstd_r.design.terms import column_label
 from hstd_r.messages import counted
 from hstd_r.model.fitted import FittedModel, Reduction, alias_labels
+from hstd_r.postfit.base_case import BaseCase
 from hstd_r.postfit.domains import Domain
-from hstd_r.reporting.text import printable
+from hstd_r.reporting.text import number, printable
 
 INHERITED = "†"
 INHERITED_NOTE = "inherited: there only as a parent, which is no evidence of an effect of its own"
@@ -123,16 +124,50 @@ def alias_notes(model: FittedModel) -> list[str]:
     return notes
 
 
+def base_case(base: BaseCase) -> list[str]:
+    """Tell the base case, its prediction, and all that is done to a row before the formula."""
+    model = base.model
+    family = model.family
+    values = []
+    fills = []
+    for one in base.domains:
+        name, guard = printable(one.name), one.variable.guard
+        value = exact_text(one.base) if one.is_range else one.written(one.base)
+        values.append(f"{name} = {printable(value)}")
+        if guard and one.variable.levels:
+            is_other = guard.fill not in (None, value)
+            fills.append(f"{name} = {printable(guard.fill)}" if is_other else "")
+    said = [f"Base case: {', '.join(values) or 'any row'}."]
+    if family.has_mean:
+        means = np.ravel(family.mean(base.eta if family.outputs is None else base.eta[None]))
+        names = [family.axis_label(model.response)] if family.outputs is None else family.outputs
+        told = [f"{printable(a)} = {number(b)}" for a, b in zip(names, means, strict=True)]
+        offset = ", at an offset of 0" if model.has_offset else ""
+        said.append(f"Its prediction{offset}: {_some(told, _MAX_ALIASES)}.")
+    else:
+        said.append("Hazard ratios are against it.")
+    if numbers := _clipped(model):
+        said.append(f"First clip {', '.join(numbers)}.")
+    if fills:
+        rules = [", ".join(filter(None, fills)), "" if all(fills) else "the base"]
+        said.append(f"An unseen level counts as {', and elsewhere as '.join(filter(None, rules))}.")
+    return said
+
+
+def _clipped(model: FittedModel) -> list[str]:
+    return [
+        f"{printable(v.name)} to {_bounds(v.guard)} ({_fill(v.guard)} if missing)"
+        for v in model.polynomial.used_variables
+        if v.guard and v.guard.bounds
+    ]
+
+
 def guard_notes(model: FittedModel, in_report: bool, has_terms: bool = True) -> list[str]:
     """Return the lines for a printed model; none if it has no guard."""
     if not model.encoding.guarded:
         return []
     used = model.polynomial.used_variables
-    numbers = [
-        f"{printable(v.name)} to {_bounds(v.guard)} ({_fill(v.guard)} if missing)"
-        for v in used
-        if v.guard and v.guard.bounds
-    ]
+    numbers = _clipped(model)
     notes = []
     if 0 < len(numbers) <= _MAX_NAMED:
         notes.append(f"The guard clips {', '.join(numbers)}.")
@@ -152,8 +187,6 @@ def guard_notes(model: FittedModel, in_report: bool, has_terms: bool = True) -> 
     level = f"{'In a longer factor, a' if fills else 'A'} level with no term, or an unseen one,"
     if has_terms and any(v.levels and v.reference is None for v in used):
         notes.append(f"{level} has 0 in all its factor's columns.")
-    if any(v.guard and v.guard.reference is not None for v in used):
-        notes.append(f"{level} counts as its factor's reference.")
     if lost := [
         printable(v.name) for v in model.encoding.variables if v.guard and v.guard.left_out
     ]:

@@ -199,7 +199,7 @@ def _rounded(domain: Domain, position: float) -> float:
 
 
 def _cut(position: float) -> str:
-    return f"{position:.10g}" if 1e5 <= abs(position) < 1e10 else f"{position:.6g}"
+    return f"{position:.{6 if abs(position) < 1e3 else 10 if abs(position) < 1e8 else 16}g}"
 
 
 def _of_pair(shares: Shares, part: int, output: int, ratios: bool) -> str:

@@ -1,14 +1,16 @@
 """A fitted model as a table, for a terminal and for HTML."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from hstd_r.design import terms as tm
+from hstd_r.design.encoding import MISSING
 from hstd_r.design.terms import INTERCEPT
 from hstd_r.messages import counted
 from hstd_r.model.fitted import FittedModel, Reduction, term_table
+from hstd_r.postfit.base_case import BaseCase
 from hstd_r.reporting import facts
 from hstd_r.reporting.by_variable import Reading
 from hstd_r.reporting.facts import alias_notes, guard_notes
@@ -22,6 +24,7 @@ _MAX_REDUCED_ROWS = 40
 _MAX_LEVELS = 6
 _MAX_PARTS = 12
 _LINE = 100
+_BASE = "(Base case)"
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Row:
     label: str
     term: str
     coef: str
-    standardized: str = ""
+    beside: str = ""
     entered: str = ""
 
 
@@ -39,7 +42,8 @@ class Row:
 class Table:
     """The rows to show, and what is said around them. ``by`` is what their labels are.
 
-    The ``reading`` by variable comes before the rows, or in their place.
+    The ``reading`` by variable comes before the rows, or in their place. A reduced model's rows
+    are about the case that ``base`` tells. ``beside`` heads the column after the coefficients.
     """
 
     headline: str
@@ -50,6 +54,8 @@ class Table:
     omitted: int
     cautions: list[str]
     reading: Reading | None = None
+    base: list[str] = field(default_factory=list)
+    beside: str = "standardized"
 
 
 def tabulate(model: FittedModel) -> Table:
@@ -71,22 +77,35 @@ def tabulate(model: FittedModel) -> Table:
 
 def tabulate_terms(model: FittedModel, whole: bool = False, in_report: bool = False) -> Table:
     """Lay the terms out. Unless ``whole``, a long table keeps the largest and their parents."""
+    family = model.family
+    base = BaseCase.of(model) if isinstance(model.search, Reduction) else None
     summary = term_table(model)
-    shown = summary
-    if not whole and isinstance(model.search, Reduction) and len(summary) > _MAX_REDUCED_ROWS:
+    summary["code"] = model.basis.terms[
+        pd.Index(model.polynomial.labels).get_indexer(summary.index)
+    ]
+    by = None if family.outputs is None else family.output
+    summary["place"] = pd.Index(family.outputs).get_indexer(summary[by]) if by else 0
+    summary["beside"] = summary["standardized_coef"].map(number)
+    shown = summary = _about(base, summary) if base else summary
+    if not whole and base and len(summary) > _MAX_REDUCED_ROWS:
         shown = summary[_few_levels(model, summary)]
     if not whole and len(shown) > _MAX_ROWS:
-        shown = shown[_largest(model, shown)]
-    family = model.family
-    intercepts = model.original[1]
-    if family.outputs is None:
-        rows = _rows(shown, intercepts[0] if family.has_intercept else None, "")
-    else:
-        rows = []
-        outputs = shown[family.output].to_numpy()
-        for label, intercept in zip(family.outputs, intercepts, strict=True):
-            rows += _rows(shown[outputs == label], intercept, printable(label))
-    by = None if family.outputs is None else family.output
+        shown = shown[_largest(shown)]
+    rows = []
+    for place, label in enumerate(
+        map(printable, [""] if family.outputs is None else family.outputs)
+    ):
+        if base:
+            rows.append(Row(label, _BASE, f"{base.eta[place]:.5g}"))
+        elif family.has_intercept:
+            rows.append(Row(label, INTERCEPT, number(model.original[1][place])))
+        rows += _rows(shown[shown["place"] == place], label)
+    cautions = [printable(" ".join(caution.split())) for caution in model.cautions]
+    omitted = len(summary) - len(shown)
+    table = Table(facts.headline(model), facts.description(model), rows, [], by, omitted, cautions)
+    if base:
+        notes = _formula_notes(model, shown, omitted)
+        return replace(table, notes=notes, base=facts.base_case(base), beside=family.ratio or "")
     notes = []
     if (shown["entered"] == "inherited").any():
         notes.append(f"{facts.INHERITED} {facts.INHERITED_NOTE}.")
@@ -95,31 +114,64 @@ def tabulate_terms(model: FittedModel, whole: bool = False, in_report: bool = Fa
     notes += alias_notes(model)
     notes += facts.scale_notes(model) if rows else []
     notes += guard_notes(model, in_report)
-    omitted = len(summary) - len(shown)
-    if omitted and isinstance(model.search, Reduction):
-        notes.append(
-            f"Not shown: {counted(omitted, 'smaller row')}, such as a long factor's levels."
-        )
-    elif omitted:
+    if omitted:
         notes.append(
             f"Only the largest terms and their parents are shown; {omitted:,} rows are not. Those "
             "can offset what is shown, so read an effect from effects() or a plot."
         )
-    cautions = [printable(" ".join(caution.split())) for caution in model.cautions]
-    return Table(
-        facts.headline(model), facts.description(model), rows, notes, by, omitted, cautions
-    )
+    return replace(table, notes=notes)
 
 
-def _terms(model: FittedModel, summary: pd.DataFrame) -> tuple[tm.Terms, np.ndarray]:
-    """Return each row's term, and a code for its output."""
-    terms = model.basis.terms[pd.Index(model.polynomial.labels).get_indexer(summary.index)]
-    return terms, pd.factorize(summary.get(model.family.output, np.zeros(len(terms))))[0]
+def _about(base: BaseCase, summary: pd.DataFrame) -> pd.DataFrame:
+    """Rewrite the rows about the base case, with ratios, and remarks only where they are needed."""
+    model = base.model
+    at, places = np.indices(base.coef.shape).reshape(2, -1)
+    table = pd.DataFrame({"code": base.terms[at], "place": places, "coef": base.coef.ravel()})
+    table = table.merge(summary.drop(columns="coef"), "left", ["code", "place"])
+    table.index = pd.Index(base.labels, dtype=object)[at]
+    table = table[table["entered"].notna() | (table["coef"] != 0)]
+    table = table.fillna({"standardized_coef": 0.0, "entered": "inherited"})
+    table["entered"] = table["entered"].replace("selected", "")
+    table["beside"] = table["coef"].map(_ratio) if model.family.ratio else ""
+    if "aliases" in table:
+        is_aliased = table["aliases"].fillna("") != ""
+        table.loc[is_aliased, "entered"] = "aliased; see summary()"
+    # A kept number spans its whole range, so it overlaps its other forms and is no slope alone.
+    terms = table["code"].to_numpy()
+    encoding, columns = model.encoding, tm.first(terms)
+    sources = encoding.sources[columns]
+    is_own = (sources == encoding.sources[tm.second(terms)]) & ~encoding.is_factor[sources]
+    is_own &= encoding.codes[columns] != MISSING
+    for source in sources[is_own & np.isin(terms, model.kept)]:
+        if len(set(terms[curve := is_own & (sources == source)])) > 1:
+            table.loc[curve, ["beside", "entered"]] = "", "part of one curve: read its shape"
+    return table
+
+
+def _ratio(coef: float) -> str:
+    """Write exp(coef), with enough digits to tell it from 1."""
+    digits = int(np.clip(2 - np.floor(np.log10(abs(coef) or 1)), 3, 9))
+    with np.errstate(over="ignore"):
+        return f"{np.exp(coef):.{digits}f}" if abs(coef) < 2 else number(np.exp(coef))
+
+
+def _formula_notes(model: FittedModel, shown: pd.DataFrame, omitted: int) -> list[str]:
+    total = model.family.scale or "the prediction"
+    remarks = {
+        f"{facts.INHERITED} is there only as a parent.": (shown["entered"] == "inherited").any(),
+        "A kept term was asked for.": (shown["entered"] == "kept").any(),
+        f"Not shown: {counted(omitted, 'row')}; see tabulate().": omitted,
+    }
+    notes = [
+        f"Add up coef × term for {total}; a:b is a product, and a[level] is 1 or 0.",
+        " ".join(remark for remark, is_needed in remarks.items() if is_needed),
+    ]
+    return list(filter(None, notes))
 
 
 def _few_levels(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
     """Mark all rows but a factor's smaller levels that are the parent of nothing."""
-    terms, outputs = _terms(model, summary)
+    terms, outputs = summary["code"].to_numpy(), summary["place"].to_numpy()
     sources = model.encoding.sources[tm.first(terms)]
     products = terms[tm.kind(terms) != tm.MAIN]
     is_spare = model.encoding.is_factor[sources] & ~np.isin(terms, tm.with_parents(products))
@@ -128,8 +180,8 @@ def _few_levels(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
     return ~(ranks > _MAX_LEVELS).to_numpy()
 
 
-def _largest(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
-    terms, outputs = _terms(model, summary)
+def _largest(summary: pd.DataFrame) -> np.ndarray:
+    terms, outputs = summary["code"].to_numpy(), summary["place"].to_numpy()
     top = np.argsort(-summary["standardized_coef"].abs().to_numpy(), kind="stable")[:_LARGEST_SHOWN]
     shown = np.zeros(len(terms), dtype=bool)
     for output in np.unique(outputs[top]):
@@ -138,18 +190,17 @@ def _largest(model: FittedModel, summary: pd.DataFrame) -> np.ndarray:
     return shown
 
 
-def _rows(summary: pd.DataFrame, intercept: float | None, label: str) -> list[Row]:
-    rows = [] if intercept is None else [Row(label, INTERCEPT, number(intercept))]
-    columns = (summary[name] for name in ("coef", "standardized_coef", "entered"))
-    for term, coef, standardized, entered in zip(summary.index, *columns, strict=True):
+def _rows(summary: pd.DataFrame, label: str) -> list[Row]:
+    rows = []
+    for term, coef, beside, entered in summary[["coef", "beside", "entered"]].itertuples():
         marked = f"{entered} {facts.INHERITED}" if entered == "inherited" else entered
-        rows.append(Row(label, printable(term), number(coef), number(standardized), marked))
+        rows.append(Row(label, printable(term), number(coef), beside, marked))
     return rows
 
 
 def as_text(table: Table) -> str:
     """Write a table in aligned columns. A very long name gets a line of its own."""
-    header = Row(table.by or "", "term", "coef", "standardized", "entered")
+    header = Row(table.by or "", "term", "coef", table.beside, "" if table.base else "entered")
     rows = [header, *table.rows] if table.rows else []
     names = [row.term for row in rows]
     if table.by:
@@ -157,21 +208,23 @@ def as_text(table: Table) -> str:
         names = [f"{padded(row.label, widest)}  {row.term}" for row in rows]
     room = max((width(name) for name in names if width(name) <= _WIDEST_NAME), default=0)
     coefs = max((len(row.coef) for row in rows), default=0)
+    besides = max((len(row.beside) for row in rows), default=0)
     lines = []
     for name, row in zip(names, rows, strict=True):
         start = padded(name, room) if width(name) <= room else f"{name}\n{' ' * room}"
         lines.append(
-            f"{start}  {row.coef:>{coefs}}  {row.standardized:>12}  {row.entered}".rstrip()
+            f"{start}  {row.coef:>{coefs}}  {row.beside:>{besides}}  {row.entered}".rstrip()
         )
-    notes = table.notes + (["summary() has them all."] if table.omitted else [])
+    notes = table.notes + (["summary() has them all."] if table.omitted and not table.base else [])
     cautions = [f"Warning: {caution}" for caution in table.cautions]
     opening = [table.headline, *table.description]
-    parts = [opening, lines, notes, cautions]
+    base = [line for sentence in table.base for line in folded(sentence, _LINE, ", ")]
+    parts = [opening, base, lines, notes, cautions]
     if table.reading:
         notes = table.reading.notes + notes
         opening, notes, cautions = (
             [line for sentence in part for line in folded(sentence, _LINE)]
             for part in (opening, notes, cautions)
         )
-        parts = [opening, table.reading.as_text(_LINE), lines, notes, cautions]
+        parts = [opening, base, table.reading.as_text(_LINE), lines, notes, cautions]
     return "\n\n".join("\n".join(part) for part in parts if part)
