@@ -91,7 +91,7 @@ class Domain:
         """
         variable = self.variable
         guard = variable.guard
-        given = getattr(variable, "base", None)
+        given = variable.base
         if variable.levels is None:
             if self.is_range:
                 return self._round_middle() if given is None else float(given)
@@ -114,14 +114,14 @@ class Domain:
         if self.quantiles is None or not self.columns.size:
             return self.centre
         lower, median, upper = self.quantiles[2:5].tolist()
-        below, above = (median - lower) / 3, (upper - median) / 3
+        reach = min(median - lower, upper - median) / 3
         if self.variable.guard:
             # The guard's fill is the median by weight.
             median = float(self.variable.guard.fill or 0.0)
         codes = self.model.polynomial.compact.encoding.codes[self.used]
         knots = [knot for code in codes for knot in self.variable.forms[code].knots]
-        # Near is within a third of the way to either quartile.
-        low, high = max(median - below, self.ends[0]), min(median + above, self.ends[1])
+        # Near is within a third of the way to the nearer quartile.
+        low, high = max(median - reach, self.ends[0]), min(median + reach, self.ends[1])
         near = sorted(knots, key=lambda knot: abs(knot - median))
         for digits in range(-int(np.log10(max(abs(lower), abs(upper)) or 1)) - 1, 16):
             near += [round(median, digits), round(2 * median, digits) / 2]

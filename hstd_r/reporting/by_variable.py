@@ -92,8 +92,10 @@ class Reading:
         if isinstance(model.search, Reduction):
             # The formula's note names the scale.
             averaged = ", averaged over partners" if shares.is_pair.any() else ""
-            curved = f"; {CURVED} is a mean slope" if CURVED in notes[-1] else ""
-            notes = [f"Shapes are in the formula's units{averaged}{curved}."]
+            curved = f" ({CURVED}: curved)" if CURVED in notes[-1] else ""
+            notes = [
+                f"Shares are of the variation. Shapes are in the formula's units{averaged}{curved}."
+            ]
         if len(labels) > _MAX_OUTPUTS:
             notes.append(f"Only the first {_MAX_OUTPUTS} of {len(labels):,} outputs are shown.")
         notes += [shares.footing] if shares.footing else []

@@ -137,7 +137,7 @@ def base_case(base: BaseCase) -> list[str]:
         if guard and one.variable.levels:
             is_other = guard.fill not in (None, value)
             fills.append(f"{name} = {printable(guard.fill)}" if is_other else "")
-    said = [f"Base case: {', '.join(values) or 'any row'}."]
+    said = [f"Base case: {'; '.join(values) or 'any row'}."]
     if family.has_mean:
         means = np.ravel(family.mean(base.eta if family.outputs is None else base.eta[None]))
         names = [family.axis_label(model.response)] if family.outputs is None else family.outputs
@@ -147,7 +147,7 @@ def base_case(base: BaseCase) -> list[str]:
     else:
         said.append("Hazard ratios are against it.")
     if numbers := _clipped(model):
-        said.append(f"First clip {', '.join(numbers)}.")
+        said.append(f"First clip {'; '.join(numbers)}.")
     if fills:
         rules = [", ".join(filter(None, fills)), "" if all(fills) else "the base"]
         said.append(f"An unseen level counts as {', and elsewhere as '.join(filter(None, rules))}.")
@@ -156,10 +156,14 @@ def base_case(base: BaseCase) -> list[str]:
 
 def _clipped(model: FittedModel) -> list[str]:
     return [
-        f"{printable(v.name)} to {_bounds(v.guard)} ({_fill(v.guard)} if missing)"
+        f"{printable(v.name)} to {_bounds(v.guard)} ({_fill(v.guard)} if missing{_codes(v.guard)})"
         for v in model.polynomial.used_variables
         if v.guard and v.guard.bounds
     ]
+
+
+def _codes(guard: Guard) -> str:
+    return "".join(f" or {exact_text(code)}" for code in guard.numeric_codes if np.isfinite(code))
 
 
 def guard_notes(model: FittedModel, in_report: bool, has_terms: bool = True) -> list[str]:

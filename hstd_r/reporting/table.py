@@ -218,7 +218,7 @@ def as_text(table: Table) -> str:
     notes = table.notes + (["summary() has them all."] if table.omitted and not table.base else [])
     cautions = [f"Warning: {caution}" for caution in table.cautions]
     opening = [table.headline, *table.description]
-    base = [line for sentence in table.base for line in folded(sentence, _LINE, ", ")]
+    base = [line for sentence in table.base for line in folded(sentence, _LINE, "; ")]
     parts = [opening, base, lines, notes, cautions]
     if table.reading:
         notes = table.reading.notes + notes
