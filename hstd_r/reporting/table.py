@@ -81,10 +81,10 @@ def tabulate_terms(model: FittedModel, whole: bool = False, in_report: bool = Fa
     base = BaseCase.of(model) if isinstance(model.search, Reduction) else None
     summary = term_table(model)
     summary["code"] = model.basis.terms[
-        pd.Index(model.polynomial.labels).get_indexer(summary.index)
+        pd.Index(model.polynomial.labels, dtype=object).get_indexer(summary.index)
     ]
     by = None if family.outputs is None else family.output
-    summary["place"] = pd.Index(family.outputs).get_indexer(summary[by]) if by else 0
+    summary["place"] = pd.Index(family.outputs, dtype=object).get_indexer(summary[by]) if by else 0
     summary["beside"] = summary["standardized_coef"].map(number)
     shown = summary = _about(base, summary) if base else summary
     if not whole and base and len(summary) > _MAX_REDUCED_ROWS:
