@@ -22,4 +22,5 @@ Pairs: TypeAlias = bool | str | Iterable[str | tuple[str, str]]
 MissingValues: TypeAlias = float | str | Sequence[float | str] | Mapping[str, object] | None
 ClassWeight: TypeAlias = Literal["balanced"] | Mapping[object, float] | None
 Bounds: TypeAlias = Mapping[str, float | str | Sequence[float | str | None]]
+Values: TypeAlias = Mapping[str, PerRow]
 FilePath: TypeAlias = str | os.PathLike[str]

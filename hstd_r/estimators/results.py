@@ -29,7 +29,7 @@ from hstd_r.postfit.survival import no_survival_reason, predict_survival
 from hstd_r.reporting.by_variable import variable_table
 from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.table import as_text, tabulate
-from hstd_r.types import Bounds, FilePath, Numbers, PerRow, Table, ValidationSet
+from hstd_r.types import Bounds, FilePath, Numbers, PerRow, Table, ValidationSet, Values
 
 _Method = TypeVar("_Method", bound=Callable)
 
@@ -106,7 +106,7 @@ class HierarchicalModel(BaseHierarchical):
         return term_table(model) if is_by_term else variable_table(model)
 
     def tabulate(
-        self, *, values: Mapping[str, PerRow] | None = None, points: float | None = None
+        self, *, values: Values | None = None, points: float | None = None
     ) -> pd.DataFrame:
         """Write the model as look-up tables about its base case. This needs no R.
 

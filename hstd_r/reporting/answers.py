@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.messages import joined
+from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.lookup import TooManyRowsError, lookup_tables, pair_grid
 from hstd_r.reporting.text import number, padded, printable, width
 
 # Each kind of frame, by the argument of `report` that takes it: its own column, and its maker.
@@ -57,6 +59,40 @@ def tabulate(frame: pd.DataFrame) -> Answer:
     if "effect" in frame:
         return _effects(frame)
     return _significance(frame) if "p_value" in frame else _assessment(frame)
+
+
+def lookups(model: FittedModel) -> list[Answer]:
+    """Lay out the look-up tables, with each pair as a grid; in ratios if the link has them."""
+    try:
+        frame = lookup_tables(model)
+    except TooManyRowsError:
+        return []
+    family = model.family
+    column = "ratio" if family.ratio else "effect"
+    keys = ["variable", "partner", *([] if family.outputs is None else [family.output])]
+    tables = []
+    for (name, partner, *output), rows in frame.groupby(keys, sort=False, dropna=False):
+        title = name if pd.isna(partner) else f"{name} (down) with {partner} (across)"
+        if pd.isna(rows["value"].iloc[0]):
+            # A model with no intercept has only ratios against its base case.
+            if not family.has_intercept:
+                continue
+            title, grid = "Base case", pd.DataFrame({column: rows[column].to_numpy()}, [""])
+        elif pd.isna(partner):
+            grid = rows.set_index("value")[[column]]
+        else:
+            grid = pair_grid(rows, column)
+        grid = grid.rename(index=_value, columns=_value)
+        tables.append(_answer(printable(", for ".join(map(str, [title, *output]))), grid, []))
+    return tables
+
+
+def _value(value: Any) -> str:
+    return (
+        f"{value:,.14g}".replace(",", "," * (abs(value) >= 1e4))
+        if isinstance(value, float)
+        else str(value)
+    )
 
 
 def p_value(p: float) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from hstd_r.design import terms as tm
 from hstd_r.design.encoding import MISSING, Guard, Variable, exact_text
 from hstd_r.design.guard import columns_by_variable, left_out_as
+from hstd_r.design.missing_codes import INFINITE
 from hstd_r.design.terms import column_label
 from hstd_r.messages import counted
 from hstd_r.model.fitted import FittedModel, Reduction, alias_labels
@@ -223,10 +224,12 @@ def _treatment(variable: Variable, columns: dict[int, str]) -> str:
     guard = variable.guard
     assert guard is not None
     missing = f"Missing{_rows(guard.missing)}"
+    codes = ", ".join(printable(code) for code in guard.codes if code not in INFINITE)
+    coded = f"Codes for missing: {codes}. " if codes else ""
     if variable.levels is None:
         flag = f", and {printable(columns[MISSING])} is 1" if MISSING in columns else ""
         clipped = f"Clipped{_rows(guard.clipped)} to {_bounds(guard)}"
-        return f"{missing} counts as {_fill(guard)}{flag}. {clipped}."
+        return f"{coded}{missing} counts as {_fill(guard)}{flag}. {clipped}."
     unknown = "Unseen" if guard.missing else "Missing or unseen"
     stand_in = guard.fill if guard.reference is None else guard.reference
     rule = f"counts as {printable(stand_in)}" if variable.reference is not None else "is 0 in all"
@@ -236,7 +239,7 @@ def _treatment(variable: Variable, columns: dict[int, str]) -> str:
     sentences.append(f"{unknown} {rule}.")
     if guard.rare:
         sentences.append(f"Too rare for a column: {_some([printable(v) for v in guard.rare])}.")
-    return " ".join(sentences)
+    return coded + " ".join(sentences)
 
 
 def _rows(count: int) -> str:

@@ -59,11 +59,16 @@ def write_report(
         opening.append(findings.does_it_matter(model, frames["assessment"]))
     if "significance" in frames:
         opening.append(findings.is_it_real(frames["significance"]))
+    is_small = isinstance(model.search, Reduction)
     with matplotlib.style.context("default"):
         plots = pictures(model, rows)
     page = render(
         "hstd_r.reporting",
         "report.html",
+        is_small=is_small,
+        lookups=answers.lookups(model) if is_small else [],
+        family=model.family,
+        has_offset=model.has_offset,
         tuning_caption=model.search.tuning_caption,
         opening=opening,
         answers=[answers.tabulate(frame) for frame in frames.values()],
@@ -107,12 +112,12 @@ def pictures(model: FittedModel, rows: ShownRows | None) -> dict[str, list[Marku
         axes["shapes"].append(shapes.axes[0])
     if isinstance(model.search, Reduction):
         draw("sizes", partial(plot_sizes, model), "The held-out loss at each size", _WIDE)
-    full = model.unreduced
-    if isinstance(full.search, LassoPath) and full.search.has_tuning_curve:
-        draw("path", partial(plot_path, full, full.search), "The coefficient path", _WIDE)
-    if model.search.has_tuning_curve:
+    elif model.search.has_tuning_curve:
+        if isinstance(model.search, LassoPath):
+            draw("path", partial(plot_path, model, model.search), "The coefficient path", _WIDE)
         draw("tuning", partial(plot_tuning, model), "The tuning curve", _WIDE)
-    if (tm.kind(model.basis.terms) != tm.MAIN).any():
+    # A small model's pairs are in its look-up tables.
+    if not axes["sizes"] and (tm.kind(model.basis.terms) != tm.MAIN).any():
         plot = partial(interactions.plot_interactions, model)
         size = interactions.figure_size(model)
         draw("interactions", plot, "The map of interactions and squares", size)

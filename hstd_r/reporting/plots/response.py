@@ -8,7 +8,8 @@ import numpy as np
 from hstd_r.design import terms as tm
 from hstd_r.design.frames import Floats
 from hstd_r.messages import listed
-from hstd_r.model.fitted import FittedModel
+from hstd_r.model.fitted import FittedModel, Reduction
+from hstd_r.postfit.base_case import BaseCase
 from hstd_r.postfit.domains import Domain, empty_cells
 from hstd_r.reporting.text import shortened, shortened_apart
 
@@ -30,7 +31,7 @@ class Response:
         # Only the model's own columns are laid out: X may have many thousands.
         polynomial = self.model.polynomial.compact
         used = tm.columns_in(self.model.basis.terms)
-        rows = np.tile(self.model.means[used], (len(positions[0]), 1))
+        rows = np.tile(usual_row(self.model)[used], (len(positions[0]), 1))
         for domain, points in zip(self.domains, positions, strict=True):
             rows[:, domain.used] = domain.encode_used(domain.raw(points))
         return polynomial.basis.predict(rows, polynomial.coef, polynomial.intercept)
@@ -68,6 +69,11 @@ class Response:
             f"{shortened(d.name, 16)} = {shortened(d.written(d.base), 14)}" for d in self.domains
         ]
         return f"{name} against\n" + (", " if len("".join(usual)) < 34 else ",\n").join(usual)
+
+
+def usual_row(model: FittedModel) -> Floats:
+    """Return where a plot holds the encoded columns: at a small model's base case, or the means."""
+    return BaseCase.of(model).origin if isinstance(model.search, Reduction) else model.means
 
 
 def outputs_for(model: FittedModel, output: Any) -> list[int]:

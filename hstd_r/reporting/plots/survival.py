@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 
 from hstd_r.design.frames import Floats, as_frame
 from hstd_r.inputs.data import read_strata
-from hstd_r.model.fitted import FittedModel
+from hstd_r.model.fitted import FittedModel, Reduction
 from hstd_r.postfit.survival import require_baseline, survival_of
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.effect import DASHES
+from hstd_r.reporting.plots.response import usual_row
 from hstd_r.reporting.text import shortened_apart
 
 _MAX_STEPS = 600
@@ -50,9 +51,10 @@ def plot_survival(model: FittedModel, X: Any, ax: Axes | None, offset: Any, stra
 def _of_means(model: FittedModel) -> tuple[Floats, np.ndarray, list[str], str]:
     polynomial = model.polynomial
     names = list(model.family.strata_names)
-    linear = polynomial.basis.predict(model.means[None], polynomial.coef, polynomial.intercept)
-    row = "row of means" + ("\nat offset 0" if model.has_offset else "")
-    names, title = (names, f"A {row},\nby stratum") if names else (["survival"], f"A {row}")
+    linear = polynomial.basis.predict(usual_row(model)[None], polynomial.coef, polynomial.intercept)
+    row = "The base case" if isinstance(model.search, Reduction) else "A row of means"
+    row += "\nat offset 0" if model.has_offset else ""
+    names, title = (names, f"{row},\nby stratum") if names else (["survival"], row)
     return np.full(len(names), linear.item()), np.arange(len(names)), names, title
 
 
