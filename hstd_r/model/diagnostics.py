@@ -22,7 +22,7 @@ from hstd_r.messages import Message, listed, warn
 from hstd_r.model.coverage import Coverage
 
 _HANDFUL = 5
-_SEPARATED = 0.99
+_SEPARATED = 0.98
 _SAMPLED_ROWS = 500
 # In a small table every term rests on few rows.
 _ROWS_PER_FEW = 20

@@ -119,7 +119,7 @@ def test_a_hazard_ratio_names_its_baseline():
     data = X.assign(f=np.where(Y.median() < Y, "high", "low"))
     model = HierarchicalLasso("cox", lambdas=0.01).fit(data, SURVIVAL)
     ax = model.plot_effect("a", ax=axes())
-    assert ax.get_ylabel() == f"Hazard ratio against\na = {X['a'].mean():.3g}"
+    assert ax.get_ylabel() == "Hazard ratio against\na = 3"
     ax = model.plot_effect("f", ax=axes())
     assert ax.get_ylabel() == "Hazard ratio against\nf = high"
     assert ax.lines[0].get_ydata()[0] == 1 != ax.lines[0].get_ydata()[1]

@@ -213,7 +213,7 @@ def _bands(ax: Axes, x: Floats, y: Floats, heights: Floats, response: Response) 
         family.ratio and family.has_mean and not (family.predicts_probabilities and high > 0.5)
     )
     logarithmic = multiplies and 0 < 8 * low <= high
-    choose = _ratios if logarithmic else ticker.MaxNLocator(10).tick_values
+    choose = round_ratios if logarithmic else ticker.MaxNLocator(10).tick_values
     levels = np.array(choose(low, high))
     colours = colormaps["viridis"](np.linspace(0.05, 0.98, len(levels) - 1))
     bands = ax.contourf(x, y, heights.T, levels, colors=colours)
@@ -224,7 +224,7 @@ def _bands(ax: Axes, x: Floats, y: Floats, heights: Floats, response: Response) 
         bar.set_ticks(list(levels), labels=[f"{level:g}" for level in levels])
 
 
-def _ratios(low: float, high: float) -> Floats:
+def round_ratios(low: float, high: float) -> Floats:
     """Return about a dozen round numbers, even on a log scale, that enclose a range."""
     first, last = np.floor(np.log10(low)), np.ceil(np.log10(high))
     by_span = {60: (1, 1.5, 2, 3, 5, 7), 1e3: (1, 2, 5), 1e6: (1, 3), np.inf: (1,)}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from hstd_r.design.forms import Form, Missing
 from hstd_r.design.frames import Floats
@@ -14,7 +15,7 @@ from hstd_r.postfit.domains import Domain, empty_cells
 from hstd_r.reporting.facts import percent
 from hstd_r.reporting.plots import canvas, marks
 from hstd_r.reporting.plots.canvas import literal
-from hstd_r.reporting.plots.effect import DASHES
+from hstd_r.reporting.plots.effect import DASHES, round_ratios
 from hstd_r.reporting.plots.response import outputs_for
 from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.shapes import knots, usual_positions, with_missing
@@ -68,12 +69,23 @@ def plot_shapes(
         axes[0].set_ylabel(label, **literal(label))
     for alike in drawn.values():
         marks.share_scale(alike)
+    for axes, (_, parts) in zip(panels, grid if family.ratio else (), strict=False):
+        _ratio_axis(axes[len(parts) - 1], str(family.ratio))
     notes = ["The shares are approximate"] if shares.footing else []
     if len(outputs) > _MAX_OUTPUTS:
         notes.append(f"The first {_MAX_OUTPUTS} of {len(outputs)} outputs; output= draws any one")
     if notes:
         figure.suptitle(". ".join(notes), fontsize="small", color=canvas.MUTED)
     return figure
+
+
+def _ratio_axis(ax: Axes, name: str) -> None:
+    """Mark round ratios on the right of a scale of logarithms."""
+    low, high = np.exp(np.clip(ax.get_ylim(), -300, 300))
+    ratios = round_ratios(low, high) if high > 5 * low else MaxNLocator(6).tick_values(low, high)
+    ratios = [ratio for ratio in ratios if low <= ratio <= high]
+    right = ax.secondary_yaxis("right", ylabel=name.capitalize())
+    right.set_ticks(np.log(ratios), [f"{ratio:g}" for ratio in ratios], fontsize="small")
 
 
 def _largest(shares: Shares, output: int) -> list[int]:
