@@ -182,6 +182,20 @@ def case(name):
         return _CASES[name]()
 
 
+def risks(guard, strata):
+    """Return a Cox model, rows of which two are extreme, times, and the risks by then."""
+    X, y = example()
+    given = {"strata": np.resize(["north", "o'k\n", "7"], len(X))} if strata else {}
+    model = HierarchicalLasso("cox", lambdas=0.1, guard=guard)
+    times = [0, 0.5, 2]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model.fit(X, response_for("cox", y), **given)
+        X.loc[:1, ["a", "b", "c"]] = [[300, -300, 3], [300, 300, 3]]
+        expected = 1 - model.predict_survival(X, times, **given)
+    return model, X.assign(**given).head(9), times, expected.head(9).to_numpy()
+
+
 def with_no_answer():
     """Return an unguarded model, a good row, and rows with an unseen level and missing values."""
     model, rows = case("stepwise")
@@ -212,7 +226,7 @@ def _kinds(rows):
     ]
 
 
-def sql_script(model, rows):
+def sql_script(model, rows, **options):
     """Return statements that fill a table of typed columns, and the query of the predictions."""
 
     def literal(value):
@@ -231,35 +245,37 @@ def sql_script(model, rows):
     return [
         f"CREATE TEMPORARY TABLE t (place INTEGER, {columns})",
         f"INSERT INTO t VALUES {values}",
-        f"SELECT {model.to_code('sql')} FROM t ORDER BY place",
+        f"SELECT {model.to_code('sql', **options)} FROM t ORDER BY place",
     ]
 
 
-def _in_database(connection, model, rows):
+def _in_database(connection, model, rows, **options):
     with contextlib.closing(connection):
-        return [connection.execute(line).fetchall() for line in sql_script(model, rows)][-1]
+        return [connection.execute(line).fetchall() for line in sql_script(model, rows, **options)][
+            -1
+        ]
 
 
-def in_sqlite(model, rows):
-    return _in_database(sqlite3.connect(":memory:"), model, rows)
+def in_sqlite(model, rows, **options):
+    return _in_database(sqlite3.connect(":memory:"), model, rows, **options)
 
 
-def in_duckdb(model, rows):
-    return _in_database(duckdb.connect(config={"threads": 1}), model, rows)
+def in_duckdb(model, rows, **options):
+    return _in_database(duckdb.connect(config={"threads": 1}), model, rows, **options)
 
 
-def python_function(model):
+def python_function(model, **options):
     scope = {}
-    exec(compile(model.to_code("python").encode(), "model.py", "exec"), scope)
+    exec(compile(model.to_code("python", **options).encode(), "model.py", "exec"), scope)
     return scope["predict"]
 
 
-def in_python(model, rows):
-    results = map(python_function(model), rows.to_dict("records"))
+def in_python(model, rows, **options):
+    results = map(python_function(model, **options), rows.to_dict("records"))
     return [list(found.values()) if isinstance(found, dict) else [found] for found in results]
 
 
-def in_r(model, rows, folder):
+def in_r(model, rows, folder, **options):
     def literal(value):
         if isinstance(value, str):
             return f"intToUtf8(c({', '.join(str(ord(c)) for c in value)}))"
@@ -269,7 +285,7 @@ def in_r(model, rows, folder):
 
     columns = [f"c({', '.join(map(literal, cells))})" for cells in zip(*records(rows), strict=True)]
     arguments = ", ".join(f"v{j} = {column}" for j, column in enumerate(columns))
-    (folder / "model.R").write_text(model.to_code("r"), encoding="utf-8")
+    (folder / "model.R").write_text(model.to_code("r", **options), encoding="utf-8")
     (folder / "run.R").write_text(
         f"""source("model.R")
         data <- data.frame({arguments}, stringsAsFactors = TRUE)

@@ -493,7 +493,9 @@ class HierarchicalModel(BaseHierarchical):
         )
         return export(model, redo, X, validation, directory)
 
-    def to_code(self, language: str) -> str:
+    def to_code(
+        self, language: str, *, times: Numbers | None = None, table: str | None = None
+    ) -> str:
         """Write the prediction as code, with the guard's filling and clipping.
 
         Parameters
@@ -501,6 +503,10 @@ class HierarchicalModel(BaseHierarchical):
         language : one of "sql", "python", "r", "latex"
             One SQL expression over the raw columns; a Python function ``predict(row)`` of a dict;
             an R function of a data frame; or the formula for a paper.
+        times : float or list of float
+            For a Cox model: give the baseline survival, and the risk of an event by these times.
+        table : str
+            For SQL: write a whole query of this table or view, such as ``"sales.policies"``.
 
         Returns
         -------
@@ -508,19 +514,21 @@ class HierarchicalModel(BaseHierarchical):
         """
         from hstd_r.reporting.formula.code import to_code
 
-        return to_code(fitted_model(self), language)
+        return to_code(fitted_model(self), language, times, table)
 
-    def to_excel(self, path: FilePath) -> None:
+    def to_excel(self, path: FilePath, *, times: Numbers | None = None) -> None:
         """Write a workbook in which one types a row, and live formulas give the prediction.
 
         Parameters
         ----------
         path : str or path
             The ``.xlsx`` file to write.
+        times : float or list of float
+            For a Cox model: give the baseline survival, and the risk of an event by these times.
         """
         from hstd_r.reporting.formula.workbook import to_excel
 
-        to_excel(fitted_model(self), path)
+        to_excel(fitted_model(self), path, times)
 
 
 class Regressor(RegressorMixin, HierarchicalModel):

@@ -26,6 +26,7 @@ from tests.support_formula import (
     in_r,
     in_sqlite,
     python_function,
+    risks,
     with_no_answer,
 )
 
@@ -198,3 +199,27 @@ def test_a_workbook_needs_a_fit_its_ending_and_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "xlsxwriter", None)
     with pytest.raises(ImportError, match="pip install XlsxWriter"):
         case("cox").model.to_excel(tmp_path / "model.xlsx")
+
+
+@pytest.mark.parametrize("strata", [False, True])
+@pytest.mark.parametrize("guard", [False, True])
+def test_the_risk_is_one_less_the_survival(guard, strata, tmp_path):
+    model, rows, times, expected = risks(guard, strata)
+    for run in (in_sqlite, in_duckdb, in_python, functools.partial(in_r, folder=tmp_path)):
+        np.testing.assert_allclose(run(model, rows, times=times), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "language", "options", "message"),
+    [
+        ("stepwise", "sql", {"times": 1}, "Only a Cox model.*Leave the times out"),
+        ("cox", "sql", {"times": [1, 1e6]}, "from time 0 to .*Choose"),
+        ("cox", "r", {"times": -1}, "from time 0 to"),
+        ("cox", "r", {"times": []}, "one or more times"),
+        ("cox", "r", {"times": "soon"}, "times must hold numbers"),
+        ("cox", "r", {"table": "t"}, "Only SQL.*Leave the table out"),
+    ],
+)
+def test_bad_times_or_a_bad_table_are_refused(name, language, options, message):
+    with pytest.raises(ValueError, match=message):
+        case(name).model.to_code(language, **options)

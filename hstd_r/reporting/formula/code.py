@@ -1,5 +1,7 @@
 """A fitted model as text in another language."""
 
+from typing import Any
+
 from hstd_r.messages import listed
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.formula.formula import formula_of
@@ -11,7 +13,7 @@ _Writer = type[Sql | Python | R | Latex]
 _DIALECTS: dict[str, _Writer] = {"sql": Sql, "python": Python, "r": R, "latex": Latex}
 
 
-def to_code(model: FittedModel, language: str) -> str:
+def to_code(model: FittedModel, language: str, times: Any = None, table: str | None = None) -> str:
     """Write the prediction on the response's scale, with the guard's filling and clipping."""
     dialect = _DIALECTS.get(str(language).lower())
     if dialect is None:
@@ -19,4 +21,9 @@ def to_code(model: FittedModel, language: str) -> str:
             f"language must be one of {listed(_DIALECTS)}, not {language!r}. For a workbook, use "
             "to_excel."
         )
-    return dialect(formula_of(model)).write()
+    formula = formula_of(model, times)
+    if table is None:
+        return dialect(formula).write()
+    if dialect is not Sql:
+        raise ValueError("Only SQL reads from a table. Leave the table out, or export as SQL.")
+    return Sql(formula, table).write()

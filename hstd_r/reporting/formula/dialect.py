@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import repeat
 from typing import ClassVar
 
 from hstd_r.design.encoding import Variable
 from hstd_r.design.forms import Form, Hinge, Level, Log, Missing, Piece, exact_text
 from hstd_r.families.base import Link
+from hstd_r.reporting import facts
 from hstd_r.reporting.formula.formula import Column, Formula
 
 # exp() of this, and of its negative, is an ordinary double.
@@ -151,6 +153,39 @@ class Dialect:
         if link is Link.LOGIT:
             return shares
         return [f"{share} / ({' + '.join(shares)})" for share in shares]
+
+    def risk(self, hazard: str) -> str:
+        """Write the probability of an event, from a row's cumulative hazard."""
+        return f"1 - {self.EXP.format(f'-{hazard}')}"
+
+    def results(self, etas: list[str]) -> list[str]:
+        """Write the predictions, or if there is a baseline the risk at each of its times."""
+        if (baseline := self.formula.baseline) is None:
+            return self.predictions(etas)
+        relative = self.odds(self.plus(etas[0], -baseline.eta))
+        risks = []
+        for hazards in baseline.hazard.T:
+            parts = list(map(self.number, hazards))
+            if stratum := baseline.stratum:
+                chosen = (self.is_among(stratum, [level]) for level in stratum.levels or ())
+                parts = [
+                    bracketed([" +\n".join(map(self.TIMES.join, zip(parts, chosen, strict=True)))])
+                ]
+            risks.append(self.risk(f"{parts[0]}{self.TIMES}{relative}"))
+        return risks
+
+    def comments(self, mark: str) -> list[str]:
+        """Write what the model is and what it returns, as lines that start with a mark."""
+        formula = self.formula
+        lines = [f"{facts.headline(formula.model)}.", f"Returns the {formula.meaning}."]
+        if baseline := formula.baseline:
+            power = self.plus("eta", -baseline.eta)
+            lines[1] = f"Returns the risk of an event by each time, 1 - S0 ^ exp({power})."
+            lines.append("The code holds -log(S0), where S0 is the base case's survival:")
+            strata = [f" in stratum {name}" for name in formula.model.family.strata_names]
+            for where, shares in zip(strata or [""], baseline.survival, strict=True):
+                lines += map("  {:.10g} at time {}{}".format, shares, baseline.times, repeat(where))
+        return [f"{mark} " + "".join(c if c.isprintable() else " " for c in line) for line in lines]
 
 
 def bracketed(lines: list[str]) -> str:

@@ -2,17 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Polynomial
 from hstd_r.design.encoding import BOOLEAN_LEVELS, Variable
-from hstd_r.design.frames import Floats
+from hstd_r.design.forms import exact_text
+from hstd_r.design.frames import Floats, finite_numbers
 from hstd_r.design.spelling import level_text, unused_name
 from hstd_r.families.base import Link
 from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.base_case import BaseCase
+from hstd_r.postfit.survival import require_baseline
 
 # A column this many of its own widths from 0 would cost four digits or more, and so is centred.
 _FAR = 1e4
@@ -35,6 +39,24 @@ class Offset(NamedTuple):
     is_exposure: bool = False
 
 
+class Baseline(NamedTuple):
+    """A Cox model's survival, strata × times, in the base case, whose predictor is `eta`.
+
+    A row's risk is 1 - survival ** exp(its predictor - eta). `stratum` is the input whose levels
+    are the strata, if there are any.
+    """
+
+    times: list[str]
+    stratum: Variable | None
+    eta: float
+    hazard: Floats
+
+    @property
+    def survival(self) -> Floats:
+        """The survival that goes with the cumulative `hazard`, which keeps more digits."""
+        return np.exp(-self.hazard)
+
+
 @dataclass(frozen=True, eq=False)
 class Formula:
     """A model on the scale of its columns.
@@ -51,6 +73,8 @@ class Formula:
         What no linear predictor can exceed in size; infinite unless the guard clips every input.
     cancellation
         How many times larger the summands are than what they vary by over the training rows.
+    baseline
+        What turns a Cox model's linear predictor into risks, if times were asked for.
     """
 
     model: FittedModel
@@ -62,12 +86,19 @@ class Formula:
     link: Link
     largest_eta: float
     cancellation: float
+    baseline: Baseline | None = None
 
     @property
     def inputs(self) -> list[Variable]:
-        """The columns that a row needs: the predictors in use, and then any offsets."""
-        offsets = (offset.variable for offset in self.offsets)
-        return list(dict.fromkeys([*self.model.polynomial.used_variables, *offsets]))
+        """The columns that a row needs: the predictors in use, any offsets, and any stratum."""
+        others = [offset.variable for offset in self.offsets]
+        others += filter(None, [self.baseline and self.baseline.stratum])
+        return list(dict.fromkeys([*self.model.polynomial.used_variables, *others]))
+
+    @property
+    def result_names(self) -> list[str]:
+        """The name of each output, or of the risk at each time; none for a lone result."""
+        return [f"risk[{time}]" for time in self.baseline.times] if self.baseline else self.outputs
 
     @property
     def strict_factors(self) -> list[Variable]:
@@ -88,7 +119,7 @@ class Formula:
         return f"mean of {'each response' if self.outputs else self.model.response or 'y'}"
 
 
-def formula_of(model: FittedModel) -> Formula:
+def formula_of(model: FittedModel, times: Any = None) -> Formula:
     """Return a model's formula, which keeps the digits of columns such as timestamps."""
     polynomial = model.polynomial.compact
     encoding = polynomial.encoding
@@ -117,7 +148,31 @@ def formula_of(model: FittedModel) -> Formula:
         model.family.link_kind if model.family.has_mean else Link.IDENTITY,
         largest_eta,
         summands / variation if variation else 1.0,
+        None if times is None else _baseline(model, times),
     )
+
+
+def _baseline(model: FittedModel, times: Any) -> Baseline:
+    if model.family.has_intercept:
+        raise ValueError("Only a Cox model has risks by time. Leave the times out.")
+    require_baseline(model)
+    at = pd.unique(finite_numbers(pd.Series(np.ravel(times)), "times"))
+    ends = model.follow_up or {k: max(t) for k, (t, _) in model.baseline.items() if len(t)}
+    last = min(ends.values())
+    if not at.size or at.min() < 0 or at.max() > last:
+        raise ValueError(
+            f"The fit's follow-up gives risks from time 0 to {exact_text(last)}"
+            f"{' in every stratum' * (len(ends) > 1)}. Choose one or "
+            "more times in that range, in the unit of the fit."
+        )
+    eta = float(BaseCase.of(model).eta[0])
+    strata = model.family.strata_names
+    hazard = np.zeros((len(strata) or 1, len(at)))
+    for code, (events, steps) in model.baseline.items():
+        hazard[code] = np.append(0, np.exp(steps + eta))[np.searchsorted(events, at, side="right")]
+    own = unused_name("strata", [v.name.lower() for v in model.encoding.variables])
+    stratum = Variable(model.reading.get("strata", [own])[0], strata) if strata else None
+    return Baseline(list(map(exact_text, at)), stratum, eta, hazard)
 
 
 def _centres(polynomial: Polynomial) -> Floats:

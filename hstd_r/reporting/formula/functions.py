@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from hstd_r.design.encoding import Variable
-from hstd_r.reporting import facts
 from hstd_r.reporting.formula.dialect import Dialect, bracketed, indented
 from hstd_r.reporting.formula.formula import known_levels, spellings
 
@@ -111,11 +110,6 @@ class _Function(Dialect):
     def _etas(self) -> list[str]:
         return [f"eta{k + 1}" for k in range(len(self.formula.outputs))] or ["eta"]
 
-    @property
-    def _comments(self) -> list[str]:
-        lines = (f"{facts.headline(self.formula.model)}.", f"Returns the {self.formula.meaning}.")
-        return ["# " + "".join(c if c.isprintable() else " " for c in line) for line in lines]
-
 
 class Python(_Function):
     """``predict(row)`` of a dict, with only the standard library."""
@@ -125,7 +119,7 @@ class Python(_Function):
     def write(self) -> str:
         """Return a module."""
         formula = self.formula
-        lines = self._comments
+        lines = self.comments("#")
         strict = formula.strict_factors
         for variable in formula.inputs:
             helper, arguments = self._reading(variable)
@@ -134,9 +128,9 @@ class Python(_Function):
                 arguments.append(f"known=[{', '.join(known)}]")
             lines.append(f"{self.value(variable)} = {helper}(row, {', '.join(arguments)})")
         lines += [f"{name} = {self.eta(k)}" for k, name in enumerate(self._etas)]
-        results = self.predictions(self._etas)
-        if formula.outputs:
-            entries = map("    {!r}: {},".format, formula.outputs, results)
+        results = self.results(self._etas)
+        if names := formula.result_names:
+            entries = map("    {!r}: {},".format, names, results)
             lines += ["return {", *entries, "}"]
         else:
             lines.append(f"return {results[0]}")
@@ -174,13 +168,13 @@ class R(_Function):
         if known := [self.is_among(v, known_levels(v)) for v in formula.strict_factors]:
             lines.append("known <- " + " &\n    ".join(known))
             lines += [f"{name} <- ifelse(known, {name}, NA_real_)" for name in self._etas]
-        results = self.predictions(self._etas)
-        if formula.outputs:
+        results = self.results(self._etas)
+        if names := formula.result_names:
             lines.append("result <- cbind" + bracketed([",\n".join(results)]))
-            lines.append(f"colnames(result) <- c({', '.join(map(self.text, formula.outputs))})")
+            lines.append(f"colnames(result) <- c({', '.join(map(self.text, names))})")
             results = ["result"]
         body = indented("\n".join([*lines, results[0]]), 2)
-        return "\n".join([*self._comments, "predict_model <- function(data) {", body, "}\n"])
+        return "\n".join([*self.comments("#"), "predict_model <- function(data) {", body, "}\n"])
 
     def text(self, text: str) -> str:
         if "\0" in text:

@@ -11,7 +11,7 @@ from hstd_r.design.forms import exact_text
 from hstd_r.families.base import Link
 from hstd_r.messages import listed
 from hstd_r.reporting.formula.dialect import MAX_EXPONENT, Dialect, bracketed
-from hstd_r.reporting.formula.formula import known_levels, level_numbers, spellings
+from hstd_r.reporting.formula.formula import Formula, known_levels, level_numbers, spellings
 
 # SQL cannot escape a line break, so a user's goes as NUL, which it cannot hold, until the end.
 _HIDDEN_BREAK = "\0"
@@ -26,16 +26,20 @@ class Sql(Dialect):
     LOG = "LN({})"
     EXP = "EXP({})"
 
+    def __init__(self, formula: Formula, table: str | None = None) -> None:
+        super().__init__(formula)
+        self.table = table
+
     def write(self) -> str:
         """Return the expression, or for several outputs a list of named ones."""
         formula = self.formula
         self._check()
-        results = self.predictions([self.eta(k) for k in range(len(formula.intercept))])
+        results = self.results([self.eta(k) for k in range(len(formula.intercept))])
         if known := [self._has(v, known_levels(v)) for v in formula.strict_factors]:
             condition = "\n    AND ".join(known)
             results = [f"CASE WHEN {condition}\nTHEN {result} END" for result in results]
-        if formula.outputs:
-            names = (_quoted(output or " ", '"') for output in formula.outputs)
+        if formula.result_names:
+            names = (_quoted(output or " ", '"') for output in formula.result_names)
             results = [f"{result} AS {name}" for result, name in zip(results, names, strict=True)]
         return ",\n".join(results).replace(_HIDDEN_BREAK, "\n") + "\n"
 
@@ -110,6 +114,9 @@ class Sql(Dialect):
 
     def odds(self, exponent: str) -> str:
         return self._exp(exponent, {"<": -MAX_EXPONENT, ">": MAX_EXPONENT})
+
+    def risk(self, hazard: str) -> str:
+        return f"CASE WHEN {hazard} > {MAX_EXPONENT} THEN 1\nELSE {super().risk(hazard)} END"
 
     def mean(self, eta: str) -> str:
         return self._exp(eta, {"<": -MAX_EXPONENT})

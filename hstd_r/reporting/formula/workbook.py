@@ -196,7 +196,7 @@ def _label(term: tuple[Column, ...]) -> str:
     return f"{labels[0]}^2" if term[1:] == term[:1] else ":".join(labels)
 
 
-def to_excel(model: FittedModel, path: FilePath) -> None:
+def to_excel(model: FittedModel, path: FilePath, times: Any = None) -> None:
     """Write the workbook, replacing any file of that name."""
     try:
         import xlsxwriter
@@ -208,7 +208,7 @@ def to_excel(model: FittedModel, path: FilePath) -> None:
     if target.suffix.lower() != ".xlsx":
         raise ValueError(f"Excel opens a workbook only by its ending. Name {str(path)!r} *.xlsx.")
 
-    formula = formula_of(model)
+    formula = formula_of(model, times)
     sheets = _Sheets(formula)
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
