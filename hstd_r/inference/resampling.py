@@ -173,5 +173,7 @@ def _with_factors(frame: pd.DataFrame, variables: Iterable[Variable]) -> pd.Data
                 text = text.replace({"0": "False", "1": "True"})
             present = set(text.dropna())
             known = [level for level in variable.ordered_levels if level in present]
-            frame[variable.name] = pd.Categorical(text, [*known, *sorted(present - set(known))])
+            levels = [*known, *sorted(present - set(known))]
+            is_ordered = bool(variable.guard and variable.guard.order)
+            frame[variable.name] = pd.Categorical(text, levels, is_ordered)
     return frame

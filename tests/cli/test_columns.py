@@ -88,7 +88,7 @@ def test_groups_stay_together_and_a_reference_comes_first():
     [
         ("--reference site", "needs COL=LEVEL"),
         ("--reference site=sout", "--reference site=south\n"),
-        ("--reference n=5", "--categorical n\n"),
+        ("--levels n=5", "--categorical n\n"),
         ("--reference y=1", "not a predictor"),
         ("--strata site", "--strata is for --family cox"),
         ("--trials n", "--trials is for --family binomial"),

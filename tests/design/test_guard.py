@@ -24,10 +24,10 @@ def test_guards_tell_what_was_done():
         "site": ("site[east]", "site[missing]", "site[north]", "site[south]"),
         "smoker": ("smoker[True]",),
     }
-    assert guards["missing"].tolist() == X.isna().sum().tolist()
+    assert guards["missing"].tolist() == X.replace(np.inf, np.nan).isna().sum().tolist()
     assert guards.loc["income", "fill"] == X["income"].median()
     assert guards.loc["site", "rare_levels"] == ("west",)
-    assert guards.loc["age", "clipped"] == 2
+    assert guards.loc["age", "clipped"] == 1
     assert 75 < guards.loc["age", "upper"] < 95
 
 

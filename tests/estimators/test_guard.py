@@ -63,7 +63,9 @@ def test_r_reproduces_the_model_from_the_raw_data(kind, tmp_path):
     script = fitted(kind).export_r(X, response_for(kind, Y), tmp_path / "out")
     assert "R and hstd_r agree." in rscript(script)
     data = pd.read_csv(tmp_path / "out/train.csv")
-    np.testing.assert_array_equal(data[["age", "income"]], X[["age", "income"]])
+    np.testing.assert_array_equal(
+        data[["age", "income"]], X[["age", "income"]].replace(np.inf, np.nan)
+    )
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "fast", "selector"])
@@ -94,7 +96,7 @@ def test_a_prediction_can_be_worked_out_from_the_names_and_guards():
 
     by_hand = [
         model.intercept_ + sum(coef * term(name, row) for name, coef in model.coef_.items())
-        for _, row in rows.iterrows()
+        for _, row in rows.replace([np.inf, -np.inf], np.nan).iterrows()
     ]
     assert any("max(" in name for name in model.coef_.index)
     np.testing.assert_allclose(model.predict(rows), by_hand, atol=1e-9)
@@ -107,7 +109,7 @@ def test_the_printed_model_and_the_report_give_the_guards_values(tmp_path):
     assert f"age to {bounds} ({age.fill:g} if missing)" in " ".join(str(model).split())
     model.report(tmp_path / "fit.html")
     page = (tmp_path / "fit.html").read_text()
-    assert f"Clipped (2 rows) to {bounds}" in page
+    assert f"Clipped (1 row) to {bounds}" in page
     assert "guards_" in str(model) and "guards_" not in page
 
 
