@@ -89,7 +89,7 @@ class Reading:
             notes.append("A variable's shape is its average over those that it is paired with.")
         if any(CURVED in line.shape for line in lines):
             notes.append(f"{CURVED} marks the mean slope of a curved piece.")
-        if isinstance(model.search, Reduction):
+        if isinstance(model.search, Reduction) and not ratios:
             # The formula's note names the scale.
             averaged = ", averaged over partners" if shares.is_pair.any() else ""
             curved = f" ({CURVED}: curved)" if CURVED in notes[-1] else ""

@@ -100,7 +100,9 @@ def share_scale(panels: list[tuple[Axes, Domain]]) -> None:
         known = along.quantiles if along.is_range else None
         start, end = (-np.inf, np.inf) if known is None else known[[1, -2]]
         marked = [np.asarray(line.get_xydata()) for line in ax.lines]
-        marked += [np.asarray(c.get_offsets()) for c in ax.collections if len(c.get_offsets()) > 1]
+        marked += [
+            np.asarray(c.get_offsets()) for c in ax.collections if np.size(c.get_offsets()) > 2
+        ]
         x, y = np.concatenate(marked).T
         heights += y[~((x < start) | (x > end)) & np.isfinite(y)].tolist()
     scale = panels[0][0].yaxis.get_transform()

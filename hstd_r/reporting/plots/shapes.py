@@ -82,8 +82,9 @@ def plot_shapes(
 def _ratio_axis(ax: Axes, name: str) -> None:
     """Mark round ratios on the right of a scale of logarithms."""
     low, high = np.exp(np.clip(ax.get_ylim(), -300, 300))
-    ratios = round_ratios(low, high) if high > 5 * low else MaxNLocator(6).tick_values(low, high)
-    ratios = [ratio for ratio in ratios if low <= ratio <= high]
+    even = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values
+    ratios = np.array(round_ratios(low, high) if high > 3 * low else even(low, high))
+    ratios = ratios[(low <= ratios) & (ratios <= high)]
     right = ax.secondary_yaxis("right", ylabel=name.capitalize())
     right.set_ticks(np.log(ratios), [f"{ratio:g}" for ratio in ratios], fontsize="small")
 
