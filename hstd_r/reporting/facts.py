@@ -252,7 +252,8 @@ def _bounds(guard: Guard) -> str:
 
 def _fill(guard: Guard) -> str:
     assert isinstance(guard.fill, float)
-    return exact_text(guard.fill)
+    # Digits beyond a ten-thousandth of the range move no prediction that is worked by hand.
+    return exact_text(round(guard.fill, 5 - int(np.log10(np.ptp(guard.bounds) or 1))))
 
 
 def _some(names: list[str], most: int = _MAX_NAMED) -> str:

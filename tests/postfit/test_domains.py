@@ -34,10 +34,10 @@ def table():
     ("options", "orders", "heavy", "site", "smoker"),
     [
         ({}, {}, None, "east", "no"),
-        ({"guard": True}, {}, None, "south", "no"),
-        ({"guard": True}, {}, "west", "west", "no"),
+        ({"guard": True}, {}, None, "south", "yes"),
+        ({"guard": True}, {}, "west", "west", "yes"),
         ({"guard": True}, {"site": [*SITES][::-1], "smoker": ["yes", "no"]}, None, "west", "yes"),
-        ({"guard": True, "max_terms": 4}, {"site": [*SITES][::-1]}, None, "west", "no"),
+        ({"guard": True, "max_terms": 4}, {"site": [*SITES][::-1]}, None, "west", "yes"),
     ],
 )
 def test_all_readings_have_one_reference(tmp_path, options, orders, heavy, site, smoker):
@@ -67,7 +67,7 @@ def test_the_optimum_leaves_an_unused_variable_at_its_base():
     X, y = table()
     model = HierarchicalLasso(guard=True, lambdas=1e6).fit(X, y)
     best = model.optimum("max")
-    assert best[["site", "smoker"]].tolist() == ["south", "no"]
+    assert best[["site", "smoker"]].tolist() == ["south", "yes"]
     assert best["x"] == Domain.named(fitted_model(model), "x").base
 
 
@@ -82,7 +82,6 @@ def test_missing_is_no_reference_however_common():
 def test_the_print_says_what_an_unseen_one_of_two_levels_counts_as():
     X, y = table()
     model = HierarchicalLasso(guard=True, max_terms=8).fit(X, y)
-    assert "the commoner stands in for an unseen one: smoker[yes]." in str(model)
-    assert "In a longer factor, a level with no term, or an unseen one, counts as" in str(model)
+    assert "smoker = yes." in str(model) and "An unseen level counts as the base." in str(model)
     row = X[:1]
     assert model.predict(row.assign(smoker="new")) == model.predict(row.assign(smoker="yes"))

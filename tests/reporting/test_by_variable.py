@@ -12,6 +12,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 
 from hstd_r import HierarchicalLasso, HierarchicalLassoClassifier, HierarchicalSelector, load
 from hstd_r.estimators.base import fitted_model
+from hstd_r.postfit.base_case import BaseCase
 from hstd_r.postfit.domains import Domain
 from hstd_r.reporting import findings
 from hstd_r.reporting.by_variable import variable_table
@@ -138,18 +139,18 @@ def test_a_reduced_model_shows_its_terms_too_and_counts_a_factor_once(tmp_path):
     rows = pd.DataFrame({"x": rng.uniform(0, 100, 480), "town": [f"t{k}" for k in towns]})
     y = rows["x"].clip(upper=50) + 20 * rng.normal(size=50)[towns] + rng.normal(size=480)
     model = HierarchicalLasso(guard=True, cv=3, max_terms=2).fit(rows, y)
-    opening, variables, terms, notes = str(model).split("\n\n")[:4]
+    opening, _, variables, terms, notes = str(model).split("\n\n")[:5]
     assert "2 terms from 2 predictors: 2 main effects" in opening
     reference = fitted_model(model).encoding.variables[1].guard.reference
     assert f"against {reference}; " in variables
     assert re.search(r"up to \d+: \+[\d.]+ a unit; above: flat", variables)
     assert terms.count("town[") == 6
-    assert "summary() has them all" in notes
+    assert "rows; see tabulate()" in notes
     along = Domain.named(fitted_model(model), "town")
     assert along.written(along.base) == reference
     page = Page(model, tmp_path)
     assert {"The held-out loss at each size", "The coefficient path"} <= page.pictures.keys()
-    assert set(model.coef_.index) <= set(page.text)
+    assert set(BaseCase.of(fitted_model(model)).labels) <= set(page.text)
     assert f"Missing or unseen counts as {reference}." in page.text
 
 
