@@ -106,13 +106,13 @@ def test_a_short_outer_piece_does_not_run_far_beyond_its_rows():
 
 def test_a_factor_has_a_named_reference_that_unseen_levels_count_as(reduced):
     levels = {"east", "north", "south"}
-    (reference,) = re.search(r"site\[(\w+)\]", str(reduced).partition("Reference")[2]).groups()
+    (reference,) = re.search(r"site = (\w+)", str(reduced)).groups()
     assert reference in levels and f"site[{reference}]" not in reduced.coef_
     one = X.iloc[[10]]
     assert reduced.predict(one.assign(site="moon")) == reduced.predict(one.assign(site=reference))
     ordered = X.astype({"site": pd.CategoricalDtype(["south", "north", "east", "west"])})
     model = HierarchicalLasso(guard=True, cv=3, max_terms=7).fit(ordered, Y)
-    assert "site[south]" in str(model).partition("Reference")[2]
+    assert "site = south" in str(model).partition("Its prediction")[0]
 
 
 def test_room_for_every_term_gives_the_full_model():
