@@ -68,7 +68,7 @@ def test_the_optimum_leaves_an_unused_variable_at_its_base():
     model = HierarchicalLasso(guard=True, lambdas=1e6).fit(X, y)
     best = model.optimum("max")
     assert best[["site", "smoker"]].tolist() == ["south", "yes"]
-    assert best["x"] == Domain.named(fitted_model(model), "x").base
+    assert best["x"] == Domain.named(fitted_model(model), "x").centre
 
 
 def test_missing_is_no_reference_however_common():

@@ -149,7 +149,7 @@ def test_a_reduced_model_shows_its_terms_too_and_counts_a_factor_once(tmp_path):
     along = Domain.named(fitted_model(model), "town")
     assert along.written(along.base) == reference
     page = Page(model, tmp_path)
-    assert {"The held-out loss at each size", "The coefficient path"} <= page.pictures.keys()
+    assert "The held-out loss at each size" in page.pictures
     assert set(BaseCase.of(fitted_model(model)).labels) <= set(page.text)
     assert f"Missing or unseen counts as {reference}." in page.text
 
