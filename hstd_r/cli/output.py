@@ -7,7 +7,7 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from hstd_r.cli.terminal import printable
 
@@ -21,7 +21,12 @@ def print_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print a table. Floats keep every digit, and None is an empty cell."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+    write_csv(sys.stdout, header, rows)
+
+
+def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write what `print_csv` prints."""
+    writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_as_text, header))
     writer.writerows(map(_as_text, row) for row in rows)
 

@@ -26,7 +26,7 @@ def test_code_is_printed_or_written_in_the_language_of_the_files_ending(language
 
 def test_a_workbook_is_written(tmp_path):
     assert run("export", MODEL, "--out", tmp_path / "m.xlsx") == (0, "", "")
-    assert openpyxl.load_workbook(tmp_path / "m.xlsx").sheetnames == ["Predict", "Terms", "Levels"]
+    assert openpyxl.load_workbook(tmp_path / "m.xlsx").sheetnames == ["Predict", "Terms", "Levels", "Tables"]
 
 
 def test_the_offset_and_the_exposure_are_the_columns_of_the_fit(tmp_path):
@@ -42,7 +42,7 @@ def test_the_offset_and_the_exposure_are_the_columns_of_the_fit(tmp_path):
 
 
 def test_bad_input_is_answered_with_a_remedy(tmp_path, monkeypatch):
-    assert "--to (sql, python, r, latex, excel)" in refusal("export", MODEL)
+    assert "--to (sql, python, r, latex, excel, table)" in refusal("export", MODEL)
     assert "Add --out" in refusal("export", MODEL, "--to", "excel")
     assert "No such file" in refusal("export", MODEL, "--out", tmp_path / "none" / "m.xlsx")
     features = MODEL.with_name("features_guarded.model.json")
