@@ -26,7 +26,12 @@ def test_code_is_printed_or_written_in_the_language_of_the_files_ending(language
 
 def test_a_workbook_is_written(tmp_path):
     assert run("export", MODEL, "--out", tmp_path / "m.xlsx") == (0, "", "")
-    assert openpyxl.load_workbook(tmp_path / "m.xlsx").sheetnames == ["Predict", "Terms", "Levels", "Tables"]
+    assert openpyxl.load_workbook(tmp_path / "m.xlsx").sheetnames == [
+        "Predict",
+        "Terms",
+        "Levels",
+        "Tables",
+    ]
 
 
 def test_the_offset_and_the_exposure_are_the_columns_of_the_fit(tmp_path):

@@ -13,6 +13,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from tests.support_formula import Case, case, check_no_answer, every_case, records, sql_script
+from tests.support_lookup import reduced
 
 DOCUMENT = r"\documentclass{article}\usepackage{amsmath}\begin{document}\input{model}\end{document}"
 
@@ -72,8 +73,8 @@ def results_of(sheet):
     return [np.nan if row[1] == "" else row[1] for row in sheet[4:end]]
 
 
-def in_libreoffice(model, rows, folder):
-    model.to_excel(folder / "model.xlsx")
+def in_libreoffice(model, rows, folder, times=None):
+    model.to_excel(folder / "model.xlsx", times=times)
     book = openpyxl.load_workbook(folder / "model.xlsx")
     lines = list(book["Predict"].iter_rows())
     inputs = lines[[line[0].value for line in lines].index("Input") + 1 :]
@@ -120,3 +121,24 @@ def test_tex_sets_the_formula_within_the_page(name, tmp_path):
     if name == "guarded":
         assert "=1+1" in text
         assert "<r>x</r>" in text
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_libreoffice_reads_cells_as_predict_does_and_gives_the_risks(tmp_path):
+    model, X = reduced("cox")
+    rows = X.tail(5).assign(
+        dose=[-999, "?", None, "inf", 3.5],
+        site=["?", " North", "new", None, "east"],
+        sex=["FEMALE", "other", "male", -999, "female"],
+    )
+    strata = list("ababb")
+    found = in_libreoffice(model, rows.assign(strata=strata), tmp_path, times=[0.5, 1])
+    risks = 1 - model.predict_survival(rows, [0.5, 1], strata=strata)
+    np.testing.assert_allclose(found, np.column_stack([model.predict(rows), risks]), rtol=1e-9)
+
+
+def test_tex_sets_the_risks_within_the_page(tmp_path):
+    (tmp_path / "model.tex").write_text(reduced("cox")[0].to_code("latex", times=[0.5, 1]))
+    (tmp_path / "paper.tex").write_text(DOCUMENT)
+    log = succeed("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper", cwd=tmp_path)
+    assert "Overfull" not in log

@@ -151,7 +151,7 @@ def test_a_workbook_keeps_text_out_of_its_formulas(tmp_path):
     texts = {cell.value.replace("_x000D_", "\r") for cell in cells if cell.data_type == "s"}
     assert texts >= {ODD_NAME, *ODD_LEVELS}
     formulas = [cell.value for cell in cells if cell.data_type == "f"]
-    assert set(re.findall('"[^"]*"', "".join(formulas))) == {'""', '"(empty)"'}
+    assert set(re.findall('"[^"]*"', "".join(formulas))) == {'""', '" "', '"(empty)"'}
     assert "=1+1" not in formulas
     assert max(map(len, formulas)) < 200
 

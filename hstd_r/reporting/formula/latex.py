@@ -5,9 +5,14 @@ import re
 from functools import cached_property
 
 from hstd_r.design.encoding import Variable
-from hstd_r.design.forms import exact_text
+from hstd_r.design.forms import Log, Piece, exact_text
+from hstd_r.design.missing_codes import INFINITE
 from hstd_r.families.base import Link
+from hstd_r.model.fitted import Reduction
+from hstd_r.postfit.base_case import BaseCase
+from hstd_r.reporting.formula.about_base import about_base
 from hstd_r.reporting.formula.dialect import Dialect
+from hstd_r.reporting.formula.formula import Column, Formula
 
 _MIN_DIGITS = 4
 _MAX_DIGITS = 16
@@ -40,6 +45,11 @@ class Latex(Dialect):
     MAX = r"\max({}, {})"
     MIN = r"\min({}, {})"
 
+    def __init__(self, formula: Formula) -> None:
+        is_reduced = isinstance(formula.model.search, Reduction)
+        self._base = BaseCase.of(formula.model) if is_reduced else None
+        super().__init__(about_base(formula, self._base) if self._base else formula)
+
     def write(self) -> str:
         """Return text for the body of a document."""
         formula = self.formula
@@ -51,6 +61,15 @@ class Latex(Dialect):
             symbol = r"\eta" if right else left
             for k, output in enumerate(formula.outputs or [None]):
                 rows += self._rows(symbol if output is None else f"{symbol}_{{{_text(output)}}}", k)
+        if baseline := formula.baseline:
+            power = self.plus(r"\eta", -self._rounded(baseline.eta))
+            rows.append(rf"R(t) &= 1 - S_0(t)^{{\exp({power})}}")
+            strata = [
+                rf"\quad {_text(f'in stratum {s}')}" for s in formula.model.family.strata_names
+            ]
+            for where, shares in zip(strata or [""], baseline.survival, strict=True):
+                at = zip(baseline.times, shares, strict=True)
+                rows += [f"S_0({time}) &= {share:.6f} {where}".strip() for time, share in at]
         lines = [
             r"% Needs \usepackage{amsmath}.",
             r"\begingroup\allowdisplaybreaks",
@@ -62,9 +81,20 @@ class Latex(Dialect):
             r"\begin{sloppypar}\noindent",
             f"Here ${left}$ is the {_escaped(formula.meaning)}.",
         ]
+        if baseline:
+            lines.append(
+                "$R(t)$ is the risk of an event by time $t$; $S_0$, the baseline survival."
+            )
+        if self._base and self._base.domains:
+            values = (_escaped(f"{d.name} = {d.written(d.base)}") for d in self._base.domains)
+            lines.append(f"Every term is 0 in the base case: {', '.join(values)}.")
         if any(r"\mathbf{1}" in row for row in rows):
             lines.append(r"$\mathbf{1}[\cdot]$ is 1 if its condition holds, and 0 otherwise.")
         lines += filter(None, map(self._rule, formula.inputs))
+        for variable in formula.inputs:
+            codes = variable.guard.codes if variable.guard else ()
+            if listed := ", ".join(f"``{_escaped(c)}''" for c in codes if c not in INFINITE):
+                lines.append(f"In {_escaped(variable.name)}, missing is also written {listed}.")
         return "\n".join([*lines, r"\end{sloppypar}", ""])
 
     def _prediction(self) -> tuple[str, str]:
@@ -119,8 +149,21 @@ class Latex(Dialect):
         lost = round(math.log10(max(self.formula.cancellation, 1)))
         return min(_MIN_DIGITS + lost, _MAX_DIGITS)
 
+    def _rounded(self, number: float) -> float:
+        return float(f"{number:.{self._digits}g}")
+
     def coefficient(self, size: float) -> str:
-        return self.number(float(f"{size:.{self._digits}g}"))
+        return self.number(self._rounded(size))
+
+    def column(self, column: Column) -> str:
+        form = column.variable.form(column.code)
+        scale = form.scale if isinstance(form, Piece) else form
+        if not (column.centre and isinstance(scale, Log)):
+            return super().column(column)
+        # A difference of logarithms is that of a ratio, whose divisor is a round number.
+        text = super().column(column._replace(centre=0.0)).removeprefix(r"\log")
+        divisor = self.number(float(f"{math.exp(column.centre):.14g}"))
+        return self.LOG.format(f"{text if scale.shift else text[1:-1]} / {divisor}")
 
     def number(self, number: float) -> str:
         mantissa, _, exponent = exact_text(number).partition("e")
