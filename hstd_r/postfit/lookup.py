@@ -14,6 +14,7 @@ from hstd_r.design.spelling import level_text, unused_name
 from hstd_r.inputs.parameters import number
 from hstd_r.messages import listed, suggestion
 from hstd_r.model.fitted import FittedModel
+from hstd_r.postfit.base_case import BaseCase
 from hstd_r.postfit.domains import Domain
 from hstd_r.postfit.parts import Parts
 
@@ -36,12 +37,8 @@ def lookup_tables(model: FittedModel, values: Any = None, points: Any = None) ->
             "with a log or logit link, or Cox. Pass points=20 for such a model, or leave it out."
         )
     given = _read_values(model, values)
-    domains = Domain.in_use(model)
-    bases = {domain.source: domain.raw(np.array([domain.base])) for domain in domains}
-    centre = model.means.copy()
-    for domain in domains:
-        centre[domain.columns] = domain.encoded(np.array([domain.base]))[0]
-    parts = Parts.of(model, centre)
+    base = BaseCase.of(model)
+    domains, parts = base.domains, Parts.of(model, base.origin)
     sources = parts.sources.tolist()
     for steps in (8, 2):
         raw = {d.source: _listed(parts, d, given.get(d.source), steps) for d in domains}
@@ -69,7 +66,7 @@ def lookup_tables(model: FittedModel, values: Any = None, points: Any = None) ->
     if family.outputs is not None:
         frame[family.output] = np.repeat(family.outputs, len(frame) // family.width)
     frame["effect"] = np.vstack(effects).T.ravel() + 0.0
-    frame.attrs["base"] = {names[j]: base.tolist()[0] for j, base in bases.items()}
+    frame.attrs["base"] = {d.name: d.raw(np.array([d.base])).tolist()[0] for d in domains}
     if family.ratio:
         with np.errstate(over="ignore"):
             frame["ratio"] = np.exp(frame["effect"])
@@ -143,9 +140,12 @@ def _round_values(parts: Parts, domain: Domain, steps: int) -> Floats:
         decimals = (-np.floor(np.log10(gaps / 2))).astype(int).tolist()
         middles = np.array(list(map(round, (at[:-1] + gaps / 2).tolist(), decimals)))
         z = _centred(parts, domain, np.append(at, middles))
-        ends, inside = np.split(np.hstack([z, _effects(parts, own, z, z)]), [len(at)])
+        effect = _effects(parts, own, z, z)
+        # A line may miss the effect by 1% of its range, and a column, which pairs use, by 3%.
+        curves = np.hstack([z / 3, effect / (np.ptp(effect, axis=0).max() or 1)])
+        ends, inside = np.split(curves, [len(at)])
         lines = ends[:-1] + np.diff(ends, axis=0) * ((middles - at[:-1]) / gaps)[:, None]
-        is_bent = (np.abs(inside - lines) > np.ptp(ends, axis=0) / (3 * steps**2) + 1e-12).any(1)
+        is_bent = np.abs(inside - lines).max(axis=1) > 0.6 / steps**2
         is_bent &= (middles % 1 == 0) | (not domain.looks_whole)
         if not is_bent.any():
             break
