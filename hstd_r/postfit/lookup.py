@@ -130,8 +130,8 @@ def _round_values(parts: Parts, domain: Domain, steps: int) -> Floats:
     knots = [knot for code in encoding.codes[domain.used] for knot in variable.forms[code].knots]
     start, stop = domain.positions[[0, -1]]
     digits = -math.floor(math.log10((stop - start) / steps))
-    step = next(s for s in (1, 2, 5, 10) if s * steps >= (stop - start) * 10.0**digits * 0.999)
-    step = max(step / 10.0**digits, domain.looks_whole)
+    multiple = next(s for s in (1, 2, 5, 10) if s * steps * 1.001 >= (stop - start) * 10**digits)
+    step = max(multiple / 10.0**digits, domain.looks_whole)
     grid = (np.arange(math.ceil(start / step), stop // step + 1) * step).round(max(digits, 0))
     at = np.unique(np.clip([low, high, domain.base, *knots, *grid], low, high)) + 0.0
     own = int(np.flatnonzero((parts.sources == domain.source).all(axis=1))[0])

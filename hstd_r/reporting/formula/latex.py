@@ -91,10 +91,9 @@ class Latex(Dialect):
         if any(r"\mathbf{1}" in row for row in rows):
             lines.append(r"$\mathbf{1}[\cdot]$ is 1 if its condition holds, and 0 otherwise.")
         lines += filter(None, map(self._rule, formula.inputs))
-        for variable in formula.inputs:
-            codes = variable.guard.codes if variable.guard else ()
-            if listed := ", ".join(f"``{_escaped(c)}''" for c in codes if c not in INFINITE):
-                lines.append(f"In {_escaped(variable.name)}, missing is also written {listed}.")
+        codes = dict.fromkeys(code for v in formula.inputs if v.guard for code in v.guard.codes)
+        if listed := " or ".join(f"``{_escaped(c)}''" for c in codes if c not in INFINITE):
+            lines.append(f"A value of {listed} counts as missing.")
         return "\n".join([*lines, r"\end{sloppypar}", ""])
 
     def _prediction(self) -> tuple[str, str]:

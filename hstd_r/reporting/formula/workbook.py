@@ -153,7 +153,7 @@ class _Sheets(Dialect):
         cell = f"B{self.input_rows[variable]}"
         guard = variable.guard
         domain = self._domains.get(variable)
-        base = domain and domain.raw(np.array([domain.base])).tolist()[0]
+        base: Any = domain and domain.raw(np.array([domain.base])).tolist()[0]
         missing = self.is_missing(variable) if guard else f"ISBLANK({cell})"
         used = f"IF(ISNUMBER({cell}),{cell},NA())"
         if variable.levels is not None:
@@ -219,7 +219,8 @@ class _Sheets(Dialect):
         for variable, row in self._missing_rows.items():
             assert variable.guard is not None
             cell = f"Predict!B{self.input_rows[variable]}"
-            codes = [*variable.guard.codes, *filter(np.isfinite, variable.guard.numeric_codes)]
+            numbers = [code for code in variable.guard.numeric_codes if np.isfinite(code)]
+            codes: list[Any] = [*variable.guard.codes, *numbers]
             test = f"ISBLANK({cell})" if variable.levels else f'{cell}=""'
             if codes:
                 test += f",SUMPRODUCT(--EXACT({cell},F{row}:{_letters(4 + len(codes))}{row}))>0"
