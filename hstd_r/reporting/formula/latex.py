@@ -91,9 +91,12 @@ class Latex(Dialect):
         if any(r"\mathbf{1}" in row for row in rows):
             lines.append(r"$\mathbf{1}[\cdot]$ is 1 if its condition holds, and 0 otherwise.")
         lines += filter(None, map(self._rule, formula.inputs))
-        codes = dict.fromkeys(code for v in formula.inputs if v.guard for code in v.guard.codes)
-        if listed := " or ".join(f"``{_escaped(c)}''" for c in codes if c not in INFINITE):
-            lines.append(f"A value of {listed} counts as missing.")
+        coded: dict[str, list[str]] = {}
+        for variable in formula.inputs:
+            codes = variable.guard.codes if variable.guard else ()
+            if text := " or ".join(f"``{_escaped(c)}''" for c in codes if c not in INFINITE):
+                coded.setdefault(text, []).append(_escaped(variable.name))
+        lines += [f"In {', '.join(names)}, {text} means missing." for text, names in coded.items()]
         return "\n".join([*lines, r"\end{sloppypar}", ""])
 
     def _prediction(self) -> tuple[str, str]:
