@@ -229,7 +229,8 @@ class HierarchicalModel(BaseHierarchical):
             ``odds_ratio``, ``rate_ratio``, ``mean_ratio`` or ``hazard_ratio`` is the geometric mean
             of the rows' ratios. Given y, ``lower`` and ``upper`` follow, as do
             ``odds_ratio_lower`` and the like. Several outputs have a row each, as in `summary`.
-            ``odds_ratio_per_step`` and the like are for a round ``step`` of so many units.
+            If one unit is no natural step for some predictor, ``odds_ratio_per_step`` or the like
+            gives the ratio for a round ``step`` of so many units.
             ``attrs["estimates"]`` is "model" or "refit".
         """
         data = {

@@ -183,8 +183,8 @@ def effects(
             "on which every level, and every pair of levels in the model, occurs."
         )
     table = _table(model, found, averager.of_nothing(), names)
-    if link.ratio:
-        steps = {column_label(one.name): round_step(one) for one in domains if one.is_range}
+    steps = {column_label(one.name): round_step(one) for one in domains if one.is_range}
+    if link.ratio and set(steps.values()) - {1.0}:
         ratio = link.ratio.replace(" ", "_")
         table["step"] = [steps.get(label, 1.0) for label in table.index.get_level_values(0)]
         table[f"{ratio}_per_step"] = table[ratio] ** table["step"]

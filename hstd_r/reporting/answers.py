@@ -128,9 +128,7 @@ def _effects(frame: pd.DataFrame) -> Answer:
     ]
     if frame.attrs.get("estimates") == "refit":
         notes.append("Estimates and intervals are those of an unpenalised refit to these rows.")
-    if "step" in frame and (frame["step"][acts] == 1).all():
-        frame = frame.drop(columns=frame.filter(regex="step$").columns)
-    elif "step" in frame:
+    if "step" in frame:
         notes.append("Only the ratio per step is for that many units; the rest are for one.")
     if references := frame.attrs.get("references"):
         notes.append(f"References: {joined([printable(r) for r in references], _MAX_NAMED)}.")

@@ -105,7 +105,7 @@ def test_an_offset_scales_the_effect_on_a_count():
     with pytest.raises(ValueError, match="fitted with an offset"):
         model.effects(X)
     once, twice = (model.effects(X, offset=np.log(times)) for times in (1, 2))
-    np.testing.assert_allclose(twice, once * [2, 1, 1, 1])
+    np.testing.assert_allclose(twice, once * [2, 1])
 
 
 def test_subgroups_are_levels_or_quartile_bands_of_any_frame():
