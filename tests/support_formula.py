@@ -21,6 +21,7 @@ from hstd_r import (
     Shim,
 )
 from hstd_r.design.terms import column_label
+from hstd_r.reporting.formula.formula import formula_of
 from tests.support import example, response_for, rscript
 
 ODD_NAME = '=it\'s "a"\n\\ größe%_{$}'
@@ -196,6 +197,67 @@ def risks(guard, strata):
     return model, X.assign(**given).head(9), times, expected.head(9).to_numpy()
 
 
+# For each column: its cells as a file has them, and the types that a database may give it.
+AWKWARD = {
+    "x": (
+        ["1.5", "-999", "inf", "-inf", "NaN", None, "4096"],
+        ["DOUBLE PRECISION", "REAL", "TEXT"],
+    ),
+    "w": (["2", "?", "-999.0", None, "0.25"], ["TEXT", "VARCHAR(9)"]),
+    "grade": (["low", "mid   ", "HIGH", "?", None, "new"], ["CHAR(6)", "TEXT"]),
+    "zone": (["1", "2", "3", "-999", None, "7"], ["INTEGER", "REAL", "TEXT", "DECIMAL(9, 2)"]),
+    "size": (["50000", "100000", "200000", "7"], ["TEXT", "BIGINT", "DOUBLE PRECISION"]),
+    "dose": (["0.1", "0.2", "0.3"], ["REAL", "DOUBLE PRECISION", "DECIMAL(9, 2)", "TEXT"]),
+    "day": (["2024-01-01", "2024-02-01", "2024-03-01"], ["DATE", "TIMESTAMP", "TIMESTAMPTZ"]),
+    "flag": (["1", "0"], ["BOOLEAN", "INTEGER", "TEXT"]),
+}
+TYPINGS = range(4)
+
+
+@functools.cache
+def awkward():
+    """Return a model that needs every column, rows of text, and the same rows made clean."""
+    rng = np.random.default_rng(0)
+    levels = {
+        "grade": ["low   ", "mid   ", "high  ", None],
+        "zone": ["01", "02", "03", None],
+        "size": [50000, 100000, 200000],
+        "dose": np.float32([0.1, 0.2, 0.3]),
+        "day": pd.to_datetime(AWKWARD["day"][0]),
+        "flag": [True, False],
+    }
+    X = pd.DataFrame(rng.uniform(0, 5, (400, 2)), columns=["x", "w"])
+    X = X.mask(rng.random(X.shape) < 0.1, -999)
+    y = X.replace(-999, 20).sum(axis=1) + rng.normal(size=400)
+    for name, values in levels.items():
+        chosen = rng.integers(len(values), size=400)
+        X[name] = pd.Series(values).take(chosen).astype("category").array
+        y += 10 * chosen
+    model = HierarchicalLasso(guard=True, missing_values=[-999, "?"], lambdas=0.05).fit(X, y)
+    clean = {name: [*values] for name, values in levels.items()}
+    clean |= {"x": [1.5, *[np.nan] * 5, 4096], "w": [2, np.nan, np.nan, np.nan, 0.25]}
+    clean["grade"] += [None, "new"]
+    clean["zone"] += [None, "07"]
+    clean["size"] += [7]
+
+    def frame(columns):
+        return pd.DataFrame({name: (columns[name] * 7)[:14] for name in X})
+
+    return Case(model, frame(clean)), frame({name: cells for name, (cells, _) in AWKWARD.items()})
+
+
+def awkward_script(typing, **options):
+    """Return statements that put the awkward rows in columns of some types, and predict them."""
+    found, text = awkward()
+    columns = ", ".join(f"{n} {kinds[typing % len(kinds)]}" for n, (_, kinds) in AWKWARD.items())
+    rows = [", ".join("NULL" if c is None else f"'{c}'" for c in row) for row in records(text)]
+    return [
+        f"CREATE TEMPORARY TABLE t (place INTEGER, {columns})",
+        *(f"INSERT INTO t VALUES ({k}, {row})" for k, row in enumerate(rows)),
+        query(found.model, **options),
+    ]
+
+
 def with_no_answer():
     """Return an unguarded model, a good row, and rows with an unseen level and missing values."""
     model, rows = case("stepwise")
@@ -245,23 +307,39 @@ def sql_script(model, rows, **options):
     return [
         f"CREATE TEMPORARY TABLE t (place INTEGER, {columns})",
         f"INSERT INTO t VALUES {values}",
-        f"SELECT {model.to_code('sql', **options)} FROM t ORDER BY place",
+        query(model, **options),
     ]
 
 
-def _in_database(connection, model, rows, **options):
+def query(model, **options):
+    """Return the query of the predictions for the table t."""
+    code = model.to_code("sql", **options)
+    if "table" not in options:
+        return f"SELECT {code} FROM t ORDER BY place"
+    names = formula_of(model._fitted, options.get("times")).result_names or ["prediction"]
+    columns = ", ".join(f'"{name}"' for name in names)
+    return f"SELECT {columns} FROM ({code}) AS scored ORDER BY place"
+
+
+def _in_database(connection, script):
     with contextlib.closing(connection):
-        return [connection.execute(line).fetchall() for line in sql_script(model, rows, **options)][
-            -1
-        ]
+        return [connection.execute(line).fetchall() for line in script][-1]
+
+
+def by_sqlite(script):
+    return _in_database(sqlite3.connect(":memory:"), script)
+
+
+def by_duckdb(script):
+    return _in_database(duckdb.connect(config={"threads": 1}), script)
 
 
 def in_sqlite(model, rows, **options):
-    return _in_database(sqlite3.connect(":memory:"), model, rows, **options)
+    return by_sqlite(sql_script(model, rows, **options))
 
 
 def in_duckdb(model, rows, **options):
-    return _in_database(duckdb.connect(config={"threads": 1}), model, rows, **options)
+    return by_duckdb(sql_script(model, rows, **options))
 
 
 def python_function(model, **options):

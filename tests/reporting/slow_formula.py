@@ -12,10 +12,23 @@ import openpyxl
 import pytest
 from python_calamine import CalamineWorkbook
 
-from tests.support_formula import Case, case, check_no_answer, every_case, records, sql_script
+from tests.support_formula import (
+    TYPINGS,
+    Case,
+    awkward,
+    awkward_script,
+    case,
+    check_no_answer,
+    every_case,
+    records,
+    risks,
+    sql_script,
+)
 from tests.support_lookup import reduced
 
 DOCUMENT = r"\documentclass{article}\usepackage{amsmath}\begin{document}\input{model}\end{document}"
+
+both_forms = pytest.mark.parametrize("table", [{}, {"table": "t"}], ids=["expression", "query"])
 
 
 def succeed(*command, **options):
@@ -25,7 +38,7 @@ def succeed(*command, **options):
 
 
 @pytest.fixture(scope="module")
-def in_postgresql():
+def by_postgresql():
     """Start a server of our own, which listens only on a socket in its folder."""
     programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
     with tempfile.TemporaryDirectory() as folder:
@@ -38,9 +51,9 @@ def in_postgresql():
         options = f"-c listen_addresses= -k {folder}"
         serve(programs / "pg_ctl", "-D", "data", "-l", "log", "-o", options, "-w", "start")
 
-        def run(model, rows):
+        def run(statements):
             client = [programs / "psql", "-XqAt", "-v", "ON_ERROR_STOP=1", "-P", "null=nan"]
-            script = ";\n".join(sql_script(model, rows)).encode()
+            script = ";\n".join(statements).encode()
             printed = succeed(*client, "-h", folder, "-U", "test", "postgres", input=script)
             return [line.split("|") for line in printed.splitlines()]
 
@@ -49,12 +62,28 @@ def in_postgresql():
 
 
 @every_case
-def test_postgresql_predicts_as_the_model_does(name, in_postgresql):
-    case(name).check(in_postgresql(*case(name)))
+@both_forms
+def test_postgresql_predicts_as_the_model_does(name, table, by_postgresql):
+    case(name).check(by_postgresql(sql_script(*case(name), **table)))
 
 
-def test_postgresql_gives_null_where_the_model_has_no_answer(in_postgresql):
-    check_no_answer(in_postgresql)
+@both_forms
+def test_postgresql_gives_null_where_the_model_has_no_answer(table, by_postgresql):
+    check_no_answer(lambda model, rows: by_postgresql(sql_script(model, rows, **table)))
+
+
+@both_forms
+@pytest.mark.parametrize("typing", TYPINGS)
+def test_postgresql_reads_awkward_rows_as_predict_does(typing, table, by_postgresql):
+    awkward()[0].check(by_postgresql(awkward_script(typing, **table)))
+
+
+@both_forms
+@pytest.mark.parametrize("guard", [False, True])
+def test_postgresql_gives_the_risks(guard, table, by_postgresql):
+    model, rows, times, expected = risks(guard, strata=not guard)
+    found = by_postgresql(sql_script(model, rows, times=times, **table))
+    np.testing.assert_allclose(np.array(found, float), expected, atol=1e-12)
 
 
 def computed(paths, folder):
@@ -95,6 +124,17 @@ def in_libreoffice(model, rows, folder, times=None):
 def test_libreoffice_predicts_as_the_model_does(name, tmp_path):
     model, rows = case(name)
     Case(model, rows.head(24)).check(in_libreoffice(model, rows.head(24), tmp_path))
+
+
+def test_libreoffice_reads_awkward_rows_as_predict_does(tmp_path):
+    (model, clean), text = awkward()
+    # A workbook matches a level with its padding and case, and has no infinite numbers.
+    typed = text.assign(
+        grade=clean["grade"].mask(text["grade"] == "?", "?"),
+        x=text["x"].astype(float).replace([np.inf, -np.inf], None),
+        w=[cell if cell in ("?", None) else float(cell) for [cell] in records(text[["w"]])],
+    )
+    Case(model, clean.head(7)).check(in_libreoffice(model, typed.head(7), tmp_path))
 
 
 def test_libreoffice_gives_an_error_where_the_model_has_no_answer(tmp_path):

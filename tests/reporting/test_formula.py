@@ -13,11 +13,17 @@ from sklearn.linear_model import LogisticRegression
 
 import hstd_r
 from hstd_r import HierarchicalLasso, HierarchicalSelector
-from tests.support import ROOT, example
+from tests.support import ROOT, example, rscript
+from tests.support_cli import run as command
 from tests.support_formula import (
     ODD_LEVELS,
     ODD_NAME,
+    TYPINGS,
     Case,
+    awkward,
+    awkward_script,
+    by_duckdb,
+    by_sqlite,
     case,
     check_no_answer,
     every_case,
@@ -27,6 +33,7 @@ from tests.support_formula import (
     in_sqlite,
     python_function,
     risks,
+    sql_script,
     with_no_answer,
 )
 
@@ -40,6 +47,73 @@ def test_sql_python_and_r_predict_as_the_model_does(name, tmp_path):
     found = case(name)
     for run in (in_sqlite, in_duckdb, in_python, functools.partial(in_r, folder=tmp_path)):
         found.check(run(*found))
+    for run in (in_sqlite, in_duckdb):
+        found.check(run(*found, table="t"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_awkward_rows_get_one_answer_everywhere(tmp_path):
+    found, text = awkward()
+    model = found.model
+    assert len(model._fitted.polynomial.used_variables) == text.shape[1]
+    path = tmp_path / "rows.csv"
+    text.to_csv(path, index=False)
+    answers = {"Python, text": in_python(model, text.fillna(""))}
+    for engine in (by_sqlite, by_duckdb):
+        for typing in TYPINGS:
+            answers[engine.__name__, typing] = engine(awkward_script(typing))
+            answers[engine.__name__, typing, "table"] = engine(awkward_script(typing, table="t"))
+
+    typed = pd.read_csv(path, parse_dates=["day"], dtype={"dose": np.float32})
+    answers["predict"] = model.predict(typed)
+    answers["Python"] = in_python(model, typed)
+    model.save(tmp_path / "model.json")
+    exact = typed[["dose", "day"]].astype({"dose": float, "day": object})
+    text.assign(**exact).to_csv(tmp_path / "typed.csv", index=False)
+    answers["command"] = command("predict", tmp_path / "model.json", tmp_path / "typed.csv").table()
+
+    (tmp_path / "model.R").write_text(model.to_code("r"))
+    (tmp_path / "run.R").write_text(
+        """source("model.R")
+        plain <- read.csv("rows.csv")
+        dated <- transform(plain, day = as.Date(day), size = factor(size + 0), flag = flag == 1)
+        timed <- transform(plain, day = as.POSIXct(day, tz = "Asia/Tokyo"))
+        for (data in list(plain, dated, timed, read.csv("rows.csv", colClasses = "factor")))
+          cat(sprintf("%.17g", predict_model(data)), "\\n")"""
+    )
+    for k, line in enumerate(rscript("run.R", cwd=tmp_path).splitlines()):
+        answers["R", k] = line.split()
+
+    expected = found.expected().ravel()
+    gaps = {way: np.array(got, float).ravel() - expected for way, got in answers.items()}
+    assert {way: gap for way, gap in gaps.items() if not abs(gap).max() < 1e-9} == {}
+
+
+@pytest.mark.parametrize("table", [{}, {"table": "t"}])
+@pytest.mark.parametrize("value", ["NaN", "inf"])
+def test_without_the_guard_sql_has_no_answer_for_a_number_that_is_not_finite(value, table):
+    model, rows = case("binomial")
+    *script, last = sql_script(model, rows.head(1), **table)
+    assert by_duckdb([*script, f"UPDATE t SET a = '{value}'", last]) == [(None,)]
+
+
+def test_a_query_cleans_each_input_once_and_has_the_sum_once():
+    model = case("guarded poisson").model
+    code = model.to_code("sql", table='my "schema".t')
+    assert 'FROM "my ""schema"""."t" AS source' in code
+    assert all(code.count(repr(abs(coef)).upper()) == 1 for coef in model.coef_)
+    assert code.count(" AS hstd_income,") == 1
+    assert "source." not in code.partition("hstd_sums AS")[2]
+
+
+@pytest.mark.parametrize("language", ["sql", "r"])
+def test_levels_with_a_time_zone_are_refused(language):
+    days = pd.date_range("2024-01-01", periods=3, tz="UTC").repeat(20)
+    model = HierarchicalLasso(lambdas=0.1).fit(
+        pd.DataFrame({"day": pd.Categorical(days)}), range(60)
+    )
+    with pytest.raises(ValueError, match="'day' has levels such as.*plain dates"):
+        model.to_code(language)
 
 
 def test_the_cases_have_every_kind_of_column():
@@ -121,7 +195,10 @@ def test_a_column_far_from_zero_is_centred_on_a_round_number():
 
 def test_sql_is_one_expression_with_no_subquery():
     code = case("guarded binomial").model.to_code("SQL")
-    assert set(re.findall(r"\b([A-Z]+)\(", code)) <= {"CAST", "COALESCE", "EXP", "LN", "POWER"}
+    functions = {"CAST", "COALESCE", "EXP", "LN", "POWER", "LOWER", "TRIM", "LTRIM", "RTRIM"}
+    assert set(re.findall(r"\b([A-Z]+)\(", code)) <= functions
+    assert "%" not in code.replace(ODD_NAME.replace('"', '""'), "")
+    assert "PostgreSQL" in code
     assert "SELECT" not in code
     assert code.count("EXP") == 1
 
@@ -207,6 +284,7 @@ def test_the_risk_is_one_less_the_survival(guard, strata, tmp_path):
     model, rows, times, expected = risks(guard, strata)
     for run in (in_sqlite, in_duckdb, in_python, functools.partial(in_r, folder=tmp_path)):
         np.testing.assert_allclose(run(model, rows, times=times), expected, atol=1e-12)
+    np.testing.assert_allclose(in_duckdb(model, rows, times=times, table="t"), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -217,6 +295,7 @@ def test_the_risk_is_one_less_the_survival(guard, strata, tmp_path):
         ("cox", "r", {"times": -1}, "from time 0 to"),
         ("cox", "r", {"times": []}, "one or more times"),
         ("cox", "r", {"times": "soon"}, "times must hold numbers"),
+        ("cox", "sql", {"table": "a."}, "Name the table as"),
         ("cox", "r", {"table": "t"}, "Only SQL.*Leave the table out"),
     ],
 )

@@ -1,7 +1,8 @@
 """The one way from a formula to an expression. A language overrides what it spells otherwise."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from itertools import repeat
 from typing import ClassVar
 
@@ -15,6 +16,8 @@ from hstd_r.reporting.formula.formula import Column, Formula
 MAX_EXPONENT = 700
 # Parsers nest a chain of operators one level for each, and SQLite and DuckDB stop at 1,000.
 _MAX_CHAIN = 100
+# With what SQL adds, this stays within PostgreSQL's 63 bytes.
+_MAX_NAME = 40
 
 
 class Dialect:
@@ -186,6 +189,21 @@ class Dialect:
             for where, shares in zip(strata or [""], baseline.survival, strict=True):
                 lines += map("  {:.10g} at time {}{}".format, shares, baseline.times, repeat(where))
         return [f"{mark} " + "".join(c if c.isprintable() else " " for c in line) for line in lines]
+
+
+def identifiers(variables: list[Variable], reserved: Collection[str] = ()) -> dict[Variable, str]:
+    """Name each variable in plain letters, so that no two differ only in case."""
+    names = {}
+    taken = set()
+    for position, variable in enumerate(variables, 1):
+        name = "_".join(re.findall("[A-Za-z0-9]+", variable.name))[:_MAX_NAME]
+        if not re.match(r"(?!(?i:eta)\d*$|NA_)[A-Za-z]", name):
+            name = f"x{position}"
+        while name in reserved or name.lower() in taken:
+            name += f"_{position}"
+        taken.add(name.lower())
+        names[variable] = name
+    return names
 
 
 def bracketed(lines: list[str]) -> str:

@@ -1,7 +1,10 @@
 """What every language writes: the inputs, the terms with their coefficients, and the link."""
 
 import math
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +24,11 @@ from hstd_r.postfit.survival import require_baseline
 # A column this many of its own widths from 0 would cost four digits or more, and so is centred.
 _FAR = 1e4
 _FAR_IN_A_PRODUCT = 1e2
+# From here on, codes that differ may be the same double.
+_LONG_CODE = 1e15
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?: (\d\d:\d\d:\d\d))?")
+# In a column of numbers, these texts are missing in any letter case.
+GAPS = ("", "na", "nan")
 
 
 class Column(NamedTuple):
@@ -104,6 +112,11 @@ class Formula:
     def strict_factors(self) -> list[Variable]:
         """The factors for which the model has no answer if the level is missing or unseen."""
         return [v for v in self.inputs if v.levels is not None and not v.guard]
+
+    @cached_property
+    def matching(self) -> dict[Variable, "Matching"]:
+        """How each factor among the inputs is read."""
+        return {v: Matching(v) for v in self.inputs if v.levels is not None}
 
     @property
     def meaning(self) -> str:
@@ -230,32 +243,54 @@ def known_levels(variable: Variable) -> tuple[str, ...]:
     return variable.declared or tuple(variable.ordered_levels)
 
 
-def spellings(variable: Variable, level: str) -> list[str]:
-    """Return a level, and the text that other programs make of it if it is a number or a truth."""
+def missing_texts(variable: Variable) -> list[str]:
+    """Return the codes for a missing number, in lower case and as databases write infinity."""
+    codes = [code.lower() for code in variable.guard.codes] if variable.guard else ["inf", "-inf"]
+    return [*codes, *(f"{code}inity" for code in codes if code in ("inf", "-inf"))]
+
+
+def spellings(variable: Variable, level: str, numbers: dict[float, str] | None = None) -> list[str]:
+    """Return a level, and what other programs make of a number, a truth, a date or a gap."""
     levels = known_levels(variable)
     others = []
-    if level in BOOLEAN_LEVELS and set(levels) <= {*BOOLEAN_LEVELS, variable.missing_level}:
+    if variable.guard and level == variable.missing_level:
+        others = ["", "NaN", "nan", *variable.guard.codes, *missing_texts(variable)]
+    elif level in BOOLEAN_LEVELS and set(levels) <= {*BOOLEAN_LEVELS, variable.missing_level}:
         digit = BOOLEAN_LEVELS.index(level)
         others = [level.lower(), level.upper(), f"{digit}", f"{digit}.0"]
-    elif (number := _number(level)) is not None:
+    elif date := _DATE.fullmatch(level):
+        stamp = f"{date[1]} {date[2] or '00:00:00'}"
+        others = [stamp, stamp.replace(" ", "T"), stamp.removesuffix(" 00:00:00")]
+    numbers = level_numbers(variable) if numbers is None else numbers
+    own: list[float | None] = [number for number in numbers if numbers[number] == level]
+    for number in (number for number in own or [_number(level)] if number is not None):
         short = f"{number:.15g}"
-        # SQLite writes 1e-05 as 1.0e-05, and a spreadsheet as 1E-05 or in full.
+        # SQLite writes 1e-05 as 1.0e-05, a spreadsheet as 1E-05 or in full, and R 100000 as 1e+05.
         pointed = short if "." in short else short.replace("e", ".0e")
         full = np.format_float_positional(number, trim="-")
-        others = [repr(number), short, pointed, short.upper(), full]
-        # Long codes share their first 15 digits.
-        others = [text for text in others if float(text) == number or not number.is_integer()]
+        in_r = min(short, np.format_float_scientific(number, trim="-"), key=len)
+        texts = [repr(number), short, pointed, short.upper(), full, in_r]
+        others += [text for text in texts if float(text) == number or not number.is_integer()]
     return list(dict.fromkeys([level, *(text for text in others if text not in levels)]))
 
 
-def level_numbers(variable: Variable) -> dict[str, float]:
-    """Return the number that each level is, or nothing if any level is not one."""
-    numbers = {}
+def level_numbers(variable: Variable) -> dict[float, str]:
+    """Return the level that each number stands for; none if numbers cannot tell them apart."""
+    numbers: dict[float, str] = {}
     for level in known_levels(variable):
-        if (number := _number(level)) is not None:
-            numbers[level] = number
-        elif level != variable.missing_level:
-            return {}
+        if re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", level, re.ASCII):
+            number = float(level)
+            # The section 1.10 is not 1.1.
+            is_plain = number.is_integer() or _number(level) is not None
+            if number in numbers or abs(number) >= _LONG_CODE or not is_plain:
+                return {}
+            numbers[number] = level
+    for number, level in list(numbers.items()):
+        # A database writes a code of single precision as 0.1, and not as 0.10000000149011612.
+        if not number.is_integer() and float(np.float32(number)) == number:
+            numbers.setdefault(float(str(np.float32(number))), level)
+    if variable.guard and (missing := variable.missing_level):
+        return dict.fromkeys(filter(math.isfinite, variable.guard.numeric_codes), missing) | numbers
     return numbers
 
 
@@ -265,3 +300,26 @@ def _number(level: str) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) and level_text(number) == level else None
+
+
+class Matching:
+    """How code finds a factor's levels: ignoring padding and case, unless those set them apart."""
+
+    def __init__(self, variable: Variable) -> None:
+        self.numbers = level_numbers(variable)
+        self._texts = {k: spellings(variable, k, self.numbers) for k in known_levels(variable)}
+        dates = [level for level in self._texts if level != variable.missing_level]
+        self.has_dates = all(map(_DATE.fullmatch, dates))
+        self.trims = self._are_apart(lambda text: text.strip(" "))
+        # Each database has its own rules for the case of other letters.
+        is_ascii = "".join(self._texts).isascii()
+        self.lowers = self.trims and is_ascii and self._are_apart(lambda t: t.strip(" ").lower())
+
+    def _are_apart(self, fold: Callable[[str], str]) -> bool:
+        keys = [key for texts in self._texts.values() for key in set(map(fold, texts))]
+        return len(keys) == len(set(keys))
+
+    def keys(self, levels: Sequence[str]) -> list[str]:
+        """Return what a cell of these levels can be, once it is trimmed and lowered."""
+        texts = (t.strip(" ") if self.trims else t for level in levels for t in self._texts[level])
+        return list(dict.fromkeys(text.lower() if self.lowers else text for text in texts))

@@ -4,90 +4,102 @@ import keyword
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from typing import ClassVar
 
 from hstd_r.design.encoding import Variable
-from hstd_r.reporting.formula.dialect import Dialect, bracketed, indented
-from hstd_r.reporting.formula.formula import known_levels, spellings
+from hstd_r.reporting.formula.dialect import Dialect, bracketed, identifiers, indented
+from hstd_r.reporting.formula.formula import GAPS, known_levels, missing_texts
 
 # The words of either language, and the names that the written code uses.
 _RESERVED = {
     *keyword.kwlist,
     *("repeat", "function", "next", "TRUE", "FALSE", "NULL", "Inf", "NaN", "NA"),
-    *(
-        "row",
-        "data",
-        "known",
-        "number",
-        "level",
-        "column",
-        "is_missing",
-        "exp",
-        "log",
-        "min",
-        "max",
-    ),
+    *("row", "data", "known", "number", "level", "column", "cell", "isnan", "NULLS", "inf"),
+    *("exp", "log", "min", "max"),
 }
-_MAX_NAME = 60
 
-_PYTHON_HELPERS = """\
-from math import exp, inf, log
+_PYTHON_HELPERS = f"""\
+from math import exp, inf, isnan, log, nan
 
-
-def is_missing(value):
-    return not isinstance(value, str) and str(value) in ("None", "nan", "NaN", "<NA>", "NaT")
+NULLS = ("None", "nan", "NaN", "<NA>", "NaT")
 
 
-def number(row, name, fill=None, low=-inf, high=inf):
-    value = fill if is_missing(row[name]) else float(row[name])
-    if value is None or not -inf < min(max(value, low), high) < inf:
-        raise ValueError(f"{name!r} must be a finite number, not {row[name]!r}.")
-    return float(min(max(value, low), high))
+def cell(row, name, codes=()):
+    text = str(row[name]).strip()
+    if text in NULLS or text.lower() in {GAPS} or text.lower() in codes:
+        return nan
+    return nan if float(row[name]) in codes else float(row[name])
 
 
-def level(row, name, fill=None, known=None):
-    text = fill if is_missing(row[name]) else str(row[name])
+def number(row, name, codes=(), fill=nan, low=-inf, high=inf):
+    value = cell(row, name, codes)
+    if isnan(value) and isnan(fill):
+        raise ValueError(f"{{name!r}} must be a finite number, not {{row[name]!r}}.")
+    return float(min(max(fill if isnan(value) else value, low), high))
+
+
+def level(row, name, fill=None, trim=True, lower=True, numbers=False, known=None):
+    text = str(row[name])
+    if text in NULLS and not isinstance(row[name], str):
+        text = fill
+    else:
+        text = text.strip(" ") if trim else text
+        text = text.lower() if lower else text
+        if numbers and text.removeprefix("-").replace(".", "", 1).isdecimal():
+            text = repr(float(text) + 0)
     if known and text not in known:
-        raise ValueError(f"{name!r} must be one of {known}, not {row[name]!r}.")
+        raise ValueError(f"{{name!r}} must be one of {{known}}, not {{row[name]!r}}.")
     return text
 """
 
-_R_HELPERS = """\
-column <- function(name) {
+_R_HELPERS = f"""\
+column <- function(name) {{
   if (!name %in% names(data)) stop("The data lack the column '", name, "'.")
   data[[match(name, names(data))]]
-}
-number <- function(name, fill = NA, low = -Inf, high = Inf) {
+}}
+cell <- function(name, codes = NULL) {{
   x <- column(name)
-  if (!is.numeric(x) && !all(is.na(x))) stop("The column '", name, "' must be numeric.")
-  pmin(pmax(replace(as.numeric(x), is.na(x), fill), low), high)
-}
-level <- function(name, fill = NA) {
+  if (!is.numeric(x) && !is.logical(x)) {{
+    text <- tolower(trimws(x))
+    text[text %in% c({", ".join(f'"{gap}"' for gap in GAPS)}, codes)] <- NA
+    x <- suppressWarnings(as.numeric(text))
+    if (any(is.na(x) & !is.na(text))) stop("The column '", name, "' must be numeric.")
+  }}
+  replace(as.numeric(x), x %in% suppressWarnings(as.numeric(codes)), NA)
+}}
+number <- function(name, codes = NULL, fill = NA, low = -Inf, high = Inf) {{
+  x <- cell(name, codes)
+  pmin(pmax(replace(x, is.na(x), fill), low), high)
+}}
+level <- function(name, fill = NA, trim = TRUE, lower = TRUE, numbers = FALSE) {{
+  written <- function(x) sprintf(c("%.15g", "%.0f")[1 + (x %% 1) %in% 0], x + 0)
   x <- column(name)
-  text <- if (is.numeric(x)) sprintf(ifelse((x %% 1) %in% 0, "%.0f", "%.15g"), x + 0) else x
-  replace(as.character(text), is.na(x), fill)
-}"""
+  text <- if (is.numeric(x)) written(x) else as.character(x)
+  if (inherits(x, "POSIXt")) text <- format(x, "%Y-%m-%d %H:%M:%S")
+  if (trim) text <- trimws(text, whitespace = " ")
+  if (lower) text <- tolower(text)
+  decimal <- numbers & grepl("^-?([0-9]+[.]?[0-9]*|[.][0-9]+)$", text)
+  text[decimal] <- written(as.numeric(text[decimal]))
+  replace(text, is.na(x), fill)
+}}"""
 
 
 class _Function(Dialect):
     """What Python and R share."""
 
+    TRUTHS: ClassVar[tuple[str, str]]
+
     def text(self, text: str) -> str:
         """Write a string."""
         raise NotImplementedError
 
+    def codes(self, variable: Variable) -> str:
+        """Write the list of what else is missing in a column of numbers."""
+        raise NotImplementedError
+
     @cached_property
     def _names(self) -> dict[Variable, str]:
-        names = {}
-        taken = set(_RESERVED)
-        for position, variable in enumerate(self.formula.inputs, 1):
-            name = "_".join(re.findall("[A-Za-z0-9]+", variable.name))[:_MAX_NAME]
-            if not re.match(r"(?!eta\d*$|NA_)[A-Za-z]", name):
-                name = f"x{position}"
-            while name in taken:
-                name += "_"
-            taken.add(name)
-            names[variable] = name
-        return names
+        return identifiers(self.formula.inputs, _RESERVED)
 
     def value(self, variable: Variable) -> str:
         return self._names[variable]
@@ -96,15 +108,21 @@ class _Function(Dialect):
         """Return the helper that reads an input, and its arguments."""
         arguments = [self.text(variable.name)]
         if variable.levels is not None:
-            missing = variable.missing_level
-            return "level", arguments + ([] if missing is None else [self.text(missing)])
+            matching = self.formula.matching[variable]
+            if (missing := variable.missing_level) is not None:
+                arguments.append(self._spelled(variable, [missing])[0])
+            no, yes = self.TRUTHS
+            arguments += [f"trim={no}"] * (not matching.trims)
+            arguments += [f"lower={no}"] * (not matching.lowers)
+            return "level", arguments + [f"numbers={yes}"] * bool(matching.numbers)
+        arguments.append(self.codes(variable))
         if guard := variable.guard:
             numbers = map(self.number, (float(guard.fill or 0), *guard.bounds))
             arguments += map("{}={}".format, ("fill", "low", "high"), numbers)
         return "number", arguments
 
     def _spelled(self, variable: Variable, levels: Sequence[str]) -> list[str]:
-        return [self.text(each) for level in levels for each in spellings(variable, level)]
+        return list(map(self.text, self.formula.matching[variable].keys(levels)))
 
     @property
     def _etas(self) -> list[str]:
@@ -115,6 +133,7 @@ class Python(_Function):
     """``predict(row)`` of a dict, with only the standard library."""
 
     SQUARE = "{} ** 2"
+    TRUTHS = ("False", "True")
 
     def write(self) -> str:
         """Return a module."""
@@ -141,7 +160,13 @@ class Python(_Function):
         return repr(text)
 
     def is_missing(self, variable: Variable) -> str:
-        return f"is_missing(row[{variable.name!r}])"
+        return f"isnan(cell(row, {variable.name!r}, {self.codes(variable)}))"
+
+    def codes(self, variable: Variable) -> str:
+        if (guard := variable.guard) is None:
+            return "[inf, -inf]"
+        texts = [code.lower() for code in guard.codes if code not in ("inf", "-inf")]
+        return str([*texts, *map(float, guard.numeric_codes)])
 
     def is_among(self, variable: Variable, levels: Sequence[str]) -> str:
         found = self._spelled(variable, levels)
@@ -154,6 +179,7 @@ class R(_Function):
 
     MAX = "pmax({}, {})"
     MIN = "pmin({}, {})"
+    TRUTHS = ("FALSE", "TRUE")
 
     def write(self) -> str:
         """Return a script that defines the function."""
@@ -186,7 +212,11 @@ class R(_Function):
         return '"' + re.sub("[^ -~]", lambda found: f"\\U{{{ord(found[0]):x}}}", escaped) + '"'
 
     def is_missing(self, variable: Variable) -> str:
-        return f"is.na(column({self.text(variable.name)}))"
+        return f"is.na(cell({self.text(variable.name)}, {self.codes(variable)}))"
+
+    def codes(self, variable: Variable) -> str:
+        texts = (text for text in missing_texts(variable) if not text.endswith("infinity"))
+        return f"c({', '.join(map(self.text, texts))})"
 
     def is_among(self, variable: Variable, levels: Sequence[str]) -> str:
         found = self._spelled(variable, levels)
