@@ -80,7 +80,7 @@ def suspects(values: Floats) -> list[float]:
     negative = int(np.searchsorted(distinct, 0))
     if len(distinct) - negative < _MIN_OTHER_VALUES:
         return []
-    found = []
+    found: list[float] = []
     if 0 < negative <= _MAX_CODES and counts[:negative].sum() >= _MIN_CODED_ROWS:
         # A count or a score may simply go on below 0: by whole steps, and ever more rarely.
         goes_on = not (distinct % 1).any() and distinct[negative] - distinct[negative - 1] == 1
