@@ -72,6 +72,11 @@ class BaseHierarchical(BaseEstimator):
     def _read_problem(self, family: Family, X: Any, y: Any, **data: Any) -> Problem:
         return read_problem(type(self).__name__, self._design_settings(), family, X, y, **data)
 
+    def _search(self, X: Any, y: Any, **data: Any) -> tuple[Problem, Any, Any]:
+        """Return what `_validate` does, and what the selector finds."""
+        problem, options = self._validate(X, y, **data)
+        return problem, options, self._select(problem, options)
+
     def _build_result(self, problem: Problem, options: Any, found: Any) -> FittedModel:
         """Turn what `_select` found into a model, by way of `_build_model`."""
         raise NotImplementedError
@@ -90,8 +95,7 @@ class BaseHierarchical(BaseEstimator):
         per_row = {name: data.get(name) for name in PER_ROW}
         require_same_index(X=X, y=y, **per_row, cv=getattr(self, "cv", None))
         with collecting() as cautions, progress.showing():
-            problem, options = self._validate(X, y, **data)
-            found = self._select(problem, options)
+            problem, options, found = self._search(X, y, **data)
             model = self._build_result(problem, options, found)
             X = blanked_frame(problem.design.encoding.variables, as_frame(X))
             problem, model = self._reduce(X, problem, options, found, model)

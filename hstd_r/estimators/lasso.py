@@ -4,6 +4,7 @@ import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
@@ -24,6 +25,7 @@ from hstd_r.selectors.lasso.cv import fit_lasso
 from hstd_r.selectors.lasso.glmnet import pass_on_warnings
 from hstd_r.selectors.lasso.options import LassoOptions, at_penalty, read_options
 from hstd_r.selectors.lasso.path import LassoFit
+from hstd_r.selectors.lasso.sharp_steps import with_steps
 from hstd_r.selectors.reduction.design import fit_terms, reduced_design
 from hstd_r.selectors.reduction.sizes import check_budget, count_terms, reduce_lasso
 from hstd_r.types import (
@@ -110,6 +112,17 @@ class BaseLasso(HierarchicalModel):
                 cv = min(cv, problem.design.amounts.folds)
             problem = with_folds(problem, X, cv, groups)
         return problem, options
+
+    def _search(self, X: Any, y: Any, **data: Any) -> tuple[Problem, LassoOptions, LassoFit]:
+        problem, options, found = super()._search(X, y, **data)
+        may_cut = options.guard and not self._fixed_guards and options.penalties_to_try != (np.inf,)
+        if not (may_cut and (variables := with_steps(found))):
+            return problem, options, found
+        # The new cuts make other columns, so the search starts over, on the same folds.
+        again = copy.copy(self)
+        again._fixed_guards, again.random_state = variables, problem.seed
+        again.cv = problem.splits if problem.folds is None else problem.folds
+        return again._search(X, y, **data | {"groups": None})
 
     def _build_result(
         self, problem: Problem, options: LassoOptions, found: LassoFit

@@ -240,7 +240,8 @@ def _idle(domain: Domain, bounds: dict[str, Any], is_whole: bool) -> Any:
     given = bounds.get(domain.name)
     if domain.variable.levels:
         return given[0] if given else domain.reference
-    centre = np.round(domain.centre) if is_whole else domain.centre
+    usual = domain.centre if domain.variable.base is None else float(domain.variable.base)
+    centre = np.round(usual) if is_whole else usual
     low, high = (np.nan if end is None else float(end) for end in given or (None, None))
     return float(np.fmin(np.fmax(centre, low), high))
 

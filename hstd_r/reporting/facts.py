@@ -139,13 +139,13 @@ def base_case(base: BaseCase) -> list[str]:
             is_other = guard.fill not in (None, value)
             fills.append(f"{name} = {printable(guard.fill)}" if is_other else "")
     said = [f"Base case: {'; '.join(values) or 'any row'}."]
-    if family.has_mean:
+    if family.has_mean and family.has_intercept:
         means = np.ravel(family.mean(base.eta if family.outputs is None else base.eta[None]))
         names = [family.axis_label(model.response)] if family.outputs is None else family.outputs
         told = [f"{printable(a)} = {number(b)}" for a, b in zip(names, means, strict=True)]
         offset = ", at an offset of 0" if model.has_offset else ""
         said.append(f"Its prediction{offset}: {_some(told, _MAX_ALIASES)}.")
-    else:
+    elif family.has_mean:
         said.append("Hazard ratios are against it.")
     if numbers := _clipped(model):
         said.append(f"First clip {'; '.join(numbers)}.")

@@ -37,7 +37,7 @@ from hstd_r.selectors.lasso.path import LassoFit, Path
 # Ten standard errors. A lasso's own shrinkage leaves up to about seven, and chance under six.
 _PLAIN_GAIN = 100
 # Fewer rows than this may as well be outliers.
-_AGREEING_ROWS = 6
+AGREEING_ROWS = 6
 # A squared t statistic with robust errors, for groups of rows that only scatter more than the rest.
 _MIN_ROBUST_GAIN = 16
 _SHORTLIST = 20
@@ -60,7 +60,7 @@ def checked(problem: Problem, fit: LassoFit, screen: Screen, usual_penalty: floa
 
     for attempt in range(_MAX_RESCUES + 1):
         model = best_of(fit.path)
-        residuals = _Residuals(problem, model.eta(design, design.values))
+        residuals = Residuals(problem, model.eta(design, design.values))
         found = residuals.overlooked(screen.allowed, is_straight=given == (np.inf,))
         penalty = fit.options.second_order_penalty
         if penalty == np.inf and (tm.kind(found) != tm.MAIN).any():
@@ -108,7 +108,7 @@ def _rescuing_factors(
     return ByTerm(terms, np.minimum(factors.values, np.where(is_ours, noise / lambda_, np.inf)))
 
 
-class _Residuals:
+class Residuals:
     """What a fit leaves in each row and output.
 
     Attributes
@@ -144,7 +144,7 @@ class _Residuals:
         """Return the terms that would plainly lower the loss,."""
         if not self.dispersion.all():
             return tm.NONE
-        hurdles = _PLAIN_GAIN * self.dispersion * self.curvatures + _AGREEING_ROWS * self.scores**2
+        hurdles = _PLAIN_GAIN * self.dispersion * self.curvatures + AGREEING_ROWS * self.scores**2
         # Single precision could not hold a y in just any unit.
         size = np.sqrt(hurdles.max(axis=0))
         scores, hurdles = self.scores / size, hurdles / size**2

@@ -163,6 +163,10 @@ class LassoFit:
         gamma, step = self.tuning.chosen(self.options.rule) if self.tuning else (0, 0)
         return self.options.gammas[gamma], step
 
+    def best(self) -> Path:
+        """Return the fit with the least held-out loss, whatever the rule."""
+        return replace(self, options=replace(self.options, rule="min")).model()
+
     def model(self) -> Path:
         """Return the chosen fit, as a path of one lambda."""
         gamma, step = self.chosen()

@@ -83,6 +83,16 @@ def test_outliers_and_uneven_noise_raise_no_alarm():
         assert not rescued(HierarchicalLasso(guard=True, cv=3).fit(X, X["z"] + noise))
 
 
+@pytest.mark.parametrize("max_terms", [None, 4])
+def test_a_jump_between_two_cuts_gets_cuts_of_its_own(max_terms, tmp_path):
+    X, _ = vips(600)
+    step = 10.0 * (X["x"] > 1.3)
+    y = step + X["z"] + np.random.default_rng(1).normal(size=600)
+    model = HierarchicalLasso(guard=True, cv=3, max_terms=max_terms).fit(X, y)
+    assert np.abs(model.predict(X) - step - X["z"]).max() < 1.5
+    assert "R and hstd_r agree" in rscript(model.export_r(X, y, tmp_path))
+
+
 def test_a_value_that_most_rows_share_sets_no_bound():
     rng = np.random.default_rng(0)
     amount = np.where(np.arange(2000) < 22, rng.uniform(100, 5000, 2000), 0.0)
