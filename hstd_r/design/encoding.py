@@ -187,9 +187,11 @@ class Variable:
         positions = {level: position for position, level in enumerate(self.levels)}
         positions |= dict.fromkeys(self._check_absent(values), 0)
         texts = [level_text(value) for value in values]
+        missing = -1 if self.missing_level is None else positions[self.missing_level]
+        # A blank cell is missing, as it is in a file.
+        positions = {text: missing for text in texts if not text.strip()} | positions
         if strange := [text for text in texts if text not in positions]:
             positions |= self._respelled(strange)
-        missing = -1 if self.missing_level is None else positions[self.missing_level]
         return np.array([*(positions.get(text, -1) for text in texts), missing])[codes]
 
     def _respelled(self, texts: list[str]) -> dict[str, int]:

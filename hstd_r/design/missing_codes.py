@@ -59,7 +59,9 @@ def blanked(column: pd.Series, codes: tuple[str, ...], is_numeric: bool = False)
     except (TypeError, NotImplementedError):
         # Cells such as lists are refused later, by name.
         return column
-    found = [v for v in values if level_text(v) in codes or (is_number(v) and v in numbers)]
+    found = [
+        v for v in values if level_text(v) in codes or set(as_numbers((str(v),))) & set(numbers)
+    ]
     if not found:
         return column
     if isinstance(column.dtype, pd.CategoricalDtype):

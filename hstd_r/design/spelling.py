@@ -12,6 +12,8 @@ BOOLEANS |= dict.fromkeys(("false", "falsch", "faux", "falso"), False)
 YES_OR_NO = BOOLEANS | {"t": True, "f": False, "yes": True, "no": False, "y": True, "n": False}
 
 _WHOLE = re.compile(r"\s*([-+]?[0-9]+)(\.0*|,00?)?\s*")
+_DAY = re.compile(r"(\d{4}-\d\d-\d\d)([ T]00:00:00)?")
+_DECIMAL = re.compile(r"-?\d{1,20}\.\d*[1-9]")
 
 
 def level_text(value: object) -> str:
@@ -65,8 +67,8 @@ class NameIndex:
 class LevelIndex(NameIndex):
     """Finds a factor's levels as names are found, and else by value.
 
-    A spreadsheet turns the code 01 into 1, and other tools write True as 1, T or yes. Only whole
-    codes have a value: the section 1.10 is not 1.1.
+    A spreadsheet turns the code 01 into 1, and other tools write True as 1, T or yes. A day is its
+    midnight. But the section 1.10 is not 1.1.
     """
 
     def __init__(self, levels: Sequence[str], missing: str | None = None) -> None:
@@ -80,6 +82,12 @@ class LevelIndex(NameIndex):
             return found
         return [position for position, own in enumerate(self._values) if own == value]
 
-    def _value(self, text: str) -> int | None:
+    def _value(self, text: str) -> int | str | None:
+        if day := _DAY.fullmatch(text):
+            return day[1]
+        if _DECIMAL.fullmatch(text):
+            # Single precision turns 0.1 into 0.10000000149011612.
+            single = np.float32(text)
+            return str(single) if repr(float(single)) == text else text
         whole = _WHOLE.fullmatch(text[:400])
         return int(whole[1]) if whole else self._truths.get(text.strip().lower())

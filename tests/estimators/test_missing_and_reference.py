@@ -76,6 +76,23 @@ def test_an_undeclared_code_is_warned_of(values, named):
         HierarchicalFeatures(guard=True).fit(pd.DataFrame({"x": values}))
 
 
+@pytest.mark.filterwarnings("ignore:Column 'zone' spells")
+@pytest.mark.parametrize(
+    ("levels", "cells"),
+    [
+        (["A", "B", None], ["A", "B", ""]),
+        (["A", "B", "-999"], ["A", "B", "-999.0"]),
+        (np.float32([0.1, 0.2, 0.3]).tolist(), [0.1, 0.2, 0.3]),
+        (pd.date_range("2024-01-01", periods=3), ["2024-01-01", "2024-01-02", "2024-01-03"]),
+    ],
+)
+def test_predict_reads_a_cell_as_the_exports_do(levels, cells):
+    X = pd.DataFrame({"zone": pd.Categorical(list(levels) * 40)})
+    y = np.tile([10, 20, 30], 40) + RNG.normal(0, 0.1, 120)
+    model = lasso(missing_values=-999).fit(X, y)
+    assert_allclose(model.predict(pd.DataFrame({"zone": cells * 40}))[:3], [10, 20, 30], atol=0.5)
+
+
 def test_a_score_that_goes_below_zero_has_no_code():
     scores = pd.DataFrame({"x": RNG.normal(6, 3, 2000).round()})
     assert not HierarchicalFeatures(guard=True).fit(scores).cautions_
