@@ -20,6 +20,7 @@ Numbers: TypeAlias = float | Sequence[float] | np.ndarray
 Names: TypeAlias = str | Iterable[str]
 Pairs: TypeAlias = bool | str | Iterable[str | tuple[str, str]]
 MissingValues: TypeAlias = float | str | Sequence[float | str] | Mapping[str, object] | None
+Forbidden: TypeAlias = str | Sequence[str | tuple[str, str]] | None
 ClassWeight: TypeAlias = Literal["balanced"] | Mapping[object, float] | None
 Bounds: TypeAlias = Mapping[str, float | str | Sequence[float | str | None]]
 Values: TypeAlias = Mapping[str, PerRow]

@@ -180,7 +180,8 @@ def split_named(table: Table, flag: str, text: str) -> tuple[Column, str, str]:
     """Return the column, its name as given and the value of COL=VALUE. Any name may hold a "="."""
     splits = [(text[:i], text[i + 1 :]) for i, letter in enumerate(text) if letter == "="]
     if not splits:
-        raise TableError(f"{flag} needs COL=LEVEL, such as arm=placebo, not {quote(text)}.")
+        example = "COL=SHAPE" if flag == "--shape" else "COL=LEVEL, such as arm=placebo"
+        raise TableError(f"{flag} needs {example}, not {quote(text)}.")
     name, given = next((split for split in splits if table.find_all(split[0])), splits[0])
     return table.find(name, flag), name, given
 

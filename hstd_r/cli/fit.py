@@ -144,9 +144,11 @@ def _read(args: argparse.Namespace, attempt: Any) -> tuple[Any, dict[str, Any], 
             error.fixes = tuple(f for f in error.fixes if f.flag not in ("--skip", "--header"))
     named: dict[str, Any] = {
         flag: spell_terms(table, getattr(args, flag) or [])
-        for flag in ("keep", "interactions", "squares", "by")
+        for flag in ("keep", "interactions", "squares", "by", "forbid")
     }
     named["penalty_factor"] = spell_terms(table, [name for name, _ in args.penalty_factor or ()])
+    shapes = (split_named(table, "--shape", text) for text in args.shape or ())
+    named["shapes"] = {column.name: shape for column, _, shape in shapes}
     given = (split_named(table, "--reference", text) for text in args.reference or ())
     named["reference"] = {
         column.name: cells.cat.categories[0] if cells.dtype == "category" else float(value)

@@ -47,6 +47,7 @@ _FOR_ONE_FORM = {
 _SPELLINGS = {
     "sample_weight": "weight",
     "missing_values": "--missing",
+    "shapes": "--shape",
     "family_args": "--theta, --power or --ties",
     "engine": "{} (from Python; here, use --columns or --no-interactions)",
     "glmnet_args": "{} (from Python only)",
@@ -75,6 +76,8 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-interactions", action="store_true", help="try no products of two predictors")
     add("--no-squares", action="store_true", help="try no squares")
     add("--keep", **listed, metavar="TERMS", help="terms always kept, such as age,age:bmi")
+    add("--shape", **listed, metavar="COL=SHAPE", help="increasing, decreasing or linear")
+    add("--forbid", **listed, metavar="PAIRS", help="a:b, or a column that gets no pair")
     add("--scaling", choices=("mean_sd", "median_iqr"), help="centre and scale (default: mean_sd)")
 
     add = parser.add_argument_group("tuning the lasso and SHIM").add_argument
@@ -203,6 +206,8 @@ def build_estimator(args: argparse.Namespace, named: dict[str, Any]) -> Any:
         "guard": args.guard,
         "missing_values": (args.guard and [code for code in args.missing or () if code]) or None,
         "reference": named["reference"] or None,
+        "shapes": named["shapes"] or None,
+        "forbid": named["forbid"] or None,
         "keep": named["keep"] or None,
         "interactions": (pairs[0] if len(pairs) == 1 else pairs) or not args.no_interactions,
         "squares": named["squares"] or not args.no_squares,

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hstd_r.design import terms as tm
+from hstd_r.design.constraints import Constraints
 from hstd_r.design.encoding import Encoding
+from hstd_r.design.memory import require_memory
 from hstd_r.design.terms import term_labels
 from hstd_r.messages import Message, listed, warn
 
@@ -33,12 +35,15 @@ class Candidates:
         The squares, in design order.
     left_out
         The main effects that the guard's screen did not let through.
+    is_constrained
+        Whether ``shapes`` or ``forbid`` has had a say.
     """
 
     groups: NDArray[np.intp]
     pairs: tm.Terms | None
     squares: tm.Terms
     left_out: tm.Terms = field(default_factory=lambda: tm.NONE)
+    is_constrained: bool = False
 
     @classmethod
     def choose(
@@ -57,6 +62,17 @@ class Candidates:
         else:
             pairs = _chosen_pairs(encoding, interactions)
         return cls(encoding.sources, pairs, tm.products(squared, squared))
+
+    def within(self, constraints: Constraints, encoding: Encoding) -> "Candidates":
+        """Return the candidates that the user's constraints allow."""
+        pairs = self.pairs
+        if constraints.forbidden:
+            remedy = "List the pairs to allow in interactions instead."
+            require_memory(64 * self.count, f"Forbidding some of {self.count:,} terms", remedy)
+            terms = self.all()
+            pairs = terms[(tm.kind(terms) == tm.INTERACTION) & constraints.allow(encoding, terms)]
+        squares = self.squares[constraints.allow(encoding, self.squares)]
+        return replace(self, pairs=pairs, squares=squares, is_constrained=bool(constraints))
 
     @cached_property
     def count(self) -> int:
@@ -86,7 +102,9 @@ class Candidates:
         if self.pairs is None:
             is_pair = self.groups[tm.first(terms)] != self.groups[tm.second(terms)]
         else:
-            is_pair = np.isin(terms, self.pairs)
+            is_pair = np.searchsorted(self.pairs, terms) < np.searchsorted(
+                self.pairs, terms, "right"
+            )
         return (tm.kind(terms) == tm.MAIN) | is_pair | np.isin(terms, self.squares)
 
     def kept(self, encoding: Encoding, keep: Any, argument: str = "keep") -> tm.Terms:
@@ -95,17 +113,23 @@ class Candidates:
         if not entries:
             return tm.NONE
         parser = encoding.parser(argument)
-        named = [parser.terms(entry) for entry in entries]
+        clash = Message(" If {shapes} or {forbid} rules it out, take it out of one or the other.")
+        clash = clash if self.is_constrained else Message("")
+        try:
+            named = [parser.terms(entry) for entry in entries]
+        except ValueError as error:
+            raise ValueError(Message("{}{}", error, clash)) from None
         if lost := [entry for entry, found in zip(entries, named, strict=True) if not found.size]:
             raise ValueError(f"{argument} names {listed(lost)}, {_LEFT_OUT}")
         terms = np.unique(np.concatenate(named))
         outside = terms[~self.contain(terms)]
         if outside.size:
-            raise ValueError(
+            fault = (
                 f"{argument} names {listed(term_labels(outside, encoding.labels))}, which the "
                 "design does not have. Allow it in interactions or squares; a two-valued column "
                 "has no square."
             )
+            raise ValueError(Message("{}{}", fault, clash))
         return terms
 
 
@@ -123,7 +147,7 @@ def _entries(value: Any, argument: str) -> list:
 
 
 def _chosen_pairs(encoding: Encoding, interactions: Any) -> tm.Terms:
-    parser = encoding.parser("interactions")
+    parser = encoding.parser("interactions", every_form=True)
     if isinstance(interactions, str) and parser.is_column(interactions):
         own = np.array(parser.columns(interactions), dtype=np.intp)
         if not own.size:

@@ -1,7 +1,7 @@
 """The design of one training set: its informative columns, their scaling and its candidates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from hstd_r.design.amounts import Amounts
 from hstd_r.design.base_values import with_bases
 from hstd_r.design.basis import Basis, Polynomial, term_columns
 from hstd_r.design.candidates import Candidates, OriginalPositions
+from hstd_r.design.constraints import Constraints
 from hstd_r.design.encoding import LOG, PLAIN, EncodedRows, Encoding, Variable, blanked_frame
 from hstd_r.design.frames import Floats, column_names, is_plain_number
 from hstd_r.design.guard import guarded_variables
@@ -71,6 +72,7 @@ class Design:
     counted: NDArray[np.bool_] | None
     original: OriginalPositions
     weights: Floats | None = None
+    constraints: Constraints = field(default_factory=Constraints)
 
     @cached_property
     def z(self) -> Floats:
@@ -84,6 +86,11 @@ class Design:
         """What the guarded lasso can afford on so many rows."""
         rows = len(self.values) if self.counted is None else int(self.counted.sum())
         return Amounts.of(rows, len(self.encoding.variables))
+
+    @cached_property
+    def directions(self) -> dict[int, int]:
+        """1 or -1 for each monotone variable, by its position in X."""
+        return self.constraints.directions(self.encoding.variables)
 
     @cached_property
     def leverage(self) -> Floats:
@@ -200,6 +207,7 @@ def build_design(
     missing_values: Any = None,
     reference: Any = None,
     exposure: Floats | None = None,
+    constraints: Constraints | None = None,
 ) -> Design:
     """Encode and scale a training frame.
 
@@ -222,6 +230,12 @@ def build_design(
         raise ValueError(Message("{missing_values} needs {guard=True}, which fills such cells in."))
     else:
         variables = plain_variables(frame)
+    constraints = constraints or Constraints()
+    variables = tuple(map(constraints.shaped, variables))
+    if constraints.directions(variables) and not screens_products:
+        raise ValueError(
+            Message("Only the lasso has monotone {shapes}. Use that, or ask for a linear shape.")
+        )
     variables = with_bases(variables, frame, reference, weights if exposure is None else exposure)
     cells = len(frame) * sum(len(variable.encoded) for variable in variables) if guard else 0
     is_stored = not screens_products or cells <= _MAX_STORED_CELLS
@@ -241,6 +255,7 @@ def build_design(
         ranges = ranges[:, kept]
         two_valued = two_valued[kept]
     candidates = Candidates.choose(encoding, two_valued, interactions, squares)
+    candidates = candidates.within(constraints, encoding)
     if guard and not screens_products:
         candidates = Support.of(values[rows], two_valued).narrowed(candidates)
 
@@ -266,6 +281,7 @@ def build_design(
         counted,
         original,
         weights,
+        constraints,
     )
 
 

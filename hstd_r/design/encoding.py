@@ -375,10 +375,13 @@ class Encoding:
         first = np.searchsorted(self.sources, self.sources)
         return np.where(self.forms >= LOG, first, np.arange(len(first)))
 
-    def parser(self, argument: str) -> TermParser:
-        """Return a reader for the names in an argument. A column's own name wins over a label."""
+    def parser(self, argument: str, every_form: bool = False) -> TermParser:
+        """Return a reader for the names in an argument. A column's own name wins over a label.
+
+        It stands for the plain column, or for `every_form` that the guard made of it.
+        """
         by_variable: list[list[int]] = [[] for _ in self.variables]
-        for position in np.flatnonzero(self.forms == PLAIN).tolist():
+        for position in np.flatnonzero((self.forms == PLAIN) | every_form).tolist():
             by_variable[self.sources[position]].append(position)
         columns: dict[str, list[int]] = {}
         for variable, positions in zip(self.variables, by_variable, strict=True):

@@ -28,7 +28,7 @@ from hstd_r.types import FilePath
 _Self = TypeVar("_Self", bound="BaseHierarchical")
 _DESIGN_SETTINGS = (
     *("standardization", "scaling", "shift", "interactions", "squares", "guard"),
-    *("missing_values", "reference", "_screens_products", "_fixed_guards"),
+    *("missing_values", "reference", "shapes", "forbid", "_screens_products", "_fixed_guards"),
 )
 
 
@@ -49,6 +49,8 @@ class BaseHierarchical(BaseEstimator):
     guard: bool = False
     missing_values: Any = None
     reference: Any = None
+    shapes: Any = None
+    forbid: Any = None
     # No parameters: whether the selector screens the guard's pairs, and guards settled beforehand.
     _screens_products: bool = False
     _fixed_guards: tuple = ()

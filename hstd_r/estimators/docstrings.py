@@ -59,6 +59,12 @@ missing_values : list or dict
 reference : dict
     The base case that the model is read against, such as ``{"age": 40, "zone": "A"}``. Without the
     guard, a factor's is the level that has no column. Any other variable gets a usual value.
+shapes : dict
+    By column: "linear", for no logarithm, bend or square; or for the guarded lasso "increasing" or
+    "decreasing", which holds for every possible row. Such a model is always reduced.
+forbid : list
+    Pairs of columns that get no interaction, or columns that get none at all, such as
+    ``[("sex", "age"), "zone"]``.
 
 l1_ratio : float
     glmnet's ``alpha``: 1 is the lasso, 0 is ridge.

@@ -16,7 +16,7 @@ from hstd_r.estimators.docstrings import documented
 from hstd_r.inputs.data import aligned, read_design, require_same_index
 from hstd_r.messages import collecting, listed
 from hstd_r.model.fitted import FittedDesign, term_index
-from hstd_r.types import MissingValues, Names, Pairs, PerRow, Table
+from hstd_r.types import Forbidden, MissingValues, Names, Pairs, PerRow, Table
 
 _TOO_LARGE = 'Choose fewer interactions, or use HierarchicalLasso(engine="screened").'
 
@@ -36,6 +36,8 @@ class HierarchicalFeatures(TransformerMixin, BaseHierarchical):
         guard: bool = False,
         missing_values: MissingValues = None,
         reference: dict[str, Any] | None = None,
+        shapes: dict[str, str] | None = None,
+        forbid: Forbidden = None,
     ) -> None:
         self._set_parameters(locals())
 

@@ -19,6 +19,7 @@ from hstd_r.inputs import parameters
 from hstd_r.inputs.folds import with_folds
 from hstd_r.inputs.parameters import read_family
 from hstd_r.inputs.problem import Problem, Selection
+from hstd_r.messages import Message
 from hstd_r.model.fitted import FittedModel, Reduction
 from hstd_r.model.lasso_path import LassoPath
 from hstd_r.selectors.lasso.cv import fit_lasso
@@ -31,6 +32,7 @@ from hstd_r.selectors.reduction.sizes import check_budget, count_terms, reduce_l
 from hstd_r.types import (
     ClassWeight,
     CrossValidation,
+    Forbidden,
     MissingValues,
     Names,
     Numbers,
@@ -56,7 +58,8 @@ _NO_PATH = (
 def _is_reduced(estimator: Any) -> bool:
     if estimator.__sklearn_is_fitted__():
         return isinstance(fitted_model(estimator).search, Reduction)
-    return estimator.max_terms is not None
+    shapes = estimator.shapes.values() if isinstance(estimator.shapes, dict) else ()
+    return estimator.max_terms is not None or any(shape != "linear" for shape in shapes)
 
 
 class BaseLasso(HierarchicalModel):
@@ -104,6 +107,10 @@ class BaseLasso(HierarchicalModel):
                 'rule="1se" needs the spread between folds. Use rule="min", or drop validation.'
             )
         only = options.penalties_to_try or (1.0,)
+        if problem.design.directions and problem.family.width > 1:
+            raise ValueError(
+                Message("Monotone {shapes} need one response, or two classes. Fit one at a time.")
+            )
         if options.max_terms:
             check_budget(problem.design, options)
         if options.max_terms or at_penalty(problem, options, only[0])[1].has_choice:
@@ -265,6 +272,8 @@ class HierarchicalLasso(Regressor, BaseLasso):
         max_terms: int | str | None = None,
         missing_values: MissingValues = None,
         reference: dict[str, Any] | None = None,
+        shapes: dict[str, str] | None = None,
+        forbid: Forbidden = None,
     ) -> None:
         self._set_parameters(locals())
 
@@ -320,6 +329,8 @@ class HierarchicalLassoClassifier(Classifier, BaseLasso):
         max_terms: int | str | None = None,
         missing_values: MissingValues = None,
         reference: dict[str, Any] | None = None,
+        shapes: dict[str, str] | None = None,
+        forbid: Forbidden = None,
     ) -> None:
         self._set_parameters(locals())
 

@@ -19,7 +19,7 @@ from hstd_r.inputs.problem import Problem
 from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Search
 from hstd_r.selectors import wrapped
-from hstd_r.types import MissingValues, Names, Pairs, PerRow, Table
+from hstd_r.types import Forbidden, MissingValues, Names, Pairs, PerRow, Table
 
 
 def _has_classes(selector: "HierarchicalSelector") -> bool:
@@ -73,6 +73,8 @@ class HierarchicalSelector(HierarchicalModel):
         guard: bool = False,
         missing_values: MissingValues = None,
         reference: dict[str, Any] | None = None,
+        shapes: dict[str, str] | None = None,
+        forbid: Forbidden = None,
     ) -> None:
         self._set_parameters(locals())
 

@@ -18,6 +18,7 @@ from hstd_r.model.searches import ShimGrid
 from hstd_r.selectors.shim import ShimOptions, fit_shim
 from hstd_r.types import (
     CrossValidation,
+    Forbidden,
     MissingValues,
     Names,
     Numbers,
@@ -86,6 +87,8 @@ class Shim(Regressor):
         n_jobs: int | None = None,
         missing_values: MissingValues = None,
         reference: dict[str, Any] | None = None,
+        shapes: dict[str, str] | None = None,
+        forbid: Forbidden = None,
     ) -> None:
         self._set_parameters(locals())
 

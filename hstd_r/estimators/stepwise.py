@@ -19,7 +19,7 @@ from hstd_r.model.fitted import FittedModel
 from hstd_r.model.searches import Moves
 from hstd_r.selectors.stepwise.search import DEFAULT_MAX_STEPS, StepwiseOptions
 from hstd_r.selectors.stepwise.selection import fit_stepwise
-from hstd_r.types import ClassWeight, MissingValues, Names, Pairs, PerRow, Table
+from hstd_r.types import ClassWeight, Forbidden, MissingValues, Names, Pairs, PerRow, Table
 
 _Self = TypeVar("_Self", bound="BaseStepwise")
 _ACTIONS = np.array(["start", "add", "drop"], dtype=object)
@@ -163,6 +163,8 @@ class HierarchicalStepwise(Regressor, BaseStepwise):
         guard: bool = False,
         missing_values: MissingValues = None,
         reference: dict[str, Any] | None = None,
+        shapes: dict[str, str] | None = None,
+        forbid: Forbidden = None,
     ) -> None:
         self._set_parameters(locals())
 
@@ -213,6 +215,8 @@ class HierarchicalStepwiseClassifier(Classifier, BaseStepwise):
         guard: bool = False,
         missing_values: MissingValues = None,
         reference: dict[str, Any] | None = None,
+        shapes: dict[str, str] | None = None,
+        forbid: Forbidden = None,
     ) -> None:
         self._set_parameters(locals())
 

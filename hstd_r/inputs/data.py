@@ -8,9 +8,18 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
+from hstd_r.design.constraints import Constraints
 from hstd_r.design.design import AUTO_SHIFT, SCALINGS, Design, build_design
 from hstd_r.design.encoding import Encoding
-from hstd_r.design.frames import Floats, as_frame, as_pandas, finite_numbers, has_names, is_number
+from hstd_r.design.frames import (
+    Floats,
+    as_frame,
+    as_pandas,
+    column_names,
+    finite_numbers,
+    has_names,
+    is_number,
+)
 from hstd_r.families.base import LARGEST_Y, Family, Outcome, only_column, refuse_rows
 from hstd_r.inputs import parameters
 from hstd_r.messages import Message, listed, warn
@@ -45,6 +54,7 @@ def read_design(
         missing_values=settings["missing_values"],
         reference=settings["reference"],
         exposure=exposure,
+        constraints=Constraints.of(settings, column_names(frame)),
     )
 
 

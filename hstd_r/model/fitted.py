@@ -11,6 +11,7 @@ import pandas as pd
 from hstd_r._version import __version__
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis, Polynomial
+from hstd_r.design.constraints import Constraints
 from hstd_r.design.encoding import Encoding, Variable
 from hstd_r.design.frames import Floats, as_frame, has_names, row_name
 from hstd_r.design.guard import warn_of_drift
@@ -107,6 +108,11 @@ class FittedModel:
     def original(self) -> tuple[Floats, Floats]:
         """The terms × outputs coefficients and the intercepts, on the user's scale."""
         return self.basis.back_transform(self.polynomial.coef, self.polynomial.intercept)[1:]
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        """What the user declared of the variables."""
+        return Constraints.of(self.settings, (v.name for v in self.encoding.variables))
 
     @cached_property
     def kept(self) -> tm.Terms:

@@ -80,6 +80,7 @@ def description(model: FittedModel) -> list[str]:
     choice = f"{model.search.choice(model.settings, model.provenance['engine'])}."
     sentences = [f"{size}.", *(["A factor's levels count as one term."] if merged else [])]
     sentences += [*map(printable, choice.split("\n")), *_fit(model)]
+    sentences += map(printable, model.constraints.sentences())
     if not basis.hierarchical and not model.search.has_own_heredity:
         sentences.append("Regular standardization: a term may lack its parents.")
     if model.has_offset:

@@ -23,6 +23,7 @@ from hstd_r.families.base import Outcome
 from hstd_r.messages import listed
 from hstd_r.model.fitted import FittedModel
 from hstd_r.reporting.text import printable
+from hstd_r.selectors.reduction.monotone import Slopes
 
 _R_FORMS = {Plain: "plain", Missing: "missing", Log: "log"}
 # Where ";" separates cells, a formula can start after one too. An apostrophe that is already
@@ -115,7 +116,14 @@ def design_files(design: Design, classes: np.ndarray | None) -> dict[str, bytes]
 
 def reduction_files(model: FittedModel) -> dict[str, bytes]:
     """Write a reduced model's own columns and coefficients."""
-    return {
+    files = {}
+    if directions := model.constraints.directions(model.encoding.variables):
+        slopes = Slopes.of_basis(model.encoding, directions, model.basis)
+        rows = slopes.binding(model.polynomial.coef[:, 0])
+        files["held.csv"] = _csv([(f"held{k}", row) for k, row in enumerate(rows, start=1)])
+        scaling = [("centre", model.basis.centre), ("scale", model.basis.scale)]
+        files["reduced_scaling.csv"] = _csv(scaling)
+    return files | {
         "reduced_columns.csv": _column_file(model.encoding, tm.NONE),
         "reduced_coefficients.csv": coefficient_file(model)["coefficients.csv"],
     }

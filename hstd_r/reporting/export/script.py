@@ -82,6 +82,7 @@ def export(
         **settings,
         pinned=is_pinned,
         reduced=reduced is not None,
+        monotone=bool(design.directions and reduced and len(reduced.basis.terms)),
     )
     helpers = resources.files(_PACKAGE).joinpath("templates/helpers.R").read_bytes()
     files = {_SCRIPT: text.encode(), "helpers.R": helpers, **scripts}

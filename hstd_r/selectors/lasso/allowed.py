@@ -1,8 +1,8 @@
 """Which terms the guard and the reduction may use, and at what penalty.
 
-The user speaks of variables, and the guard makes many columns of each. So a name in
-``interactions`` or ``penalty_factor`` covers every form of its variable, unless a form has an entry
-of its own.
+The user speaks of variables, and the guard makes many columns of each. So a name covers every
+form of its variable: in the design's candidates, which heed ``interactions`` and the `Constraints`,
+and in ``penalty_factor``, unless a form has an entry of its own.
 """
 
 from collections.abc import Iterator
@@ -26,11 +26,7 @@ class AllowedTerms:
 
     def contain(self, terms: tm.Terms) -> NDArray[np.bool_]:
         """Tell which terms may be selected."""
-        candidates = self.design.candidates
-        allowed = candidates.contain(terms)
-        if candidates.pairs is not None:
-            for named in self._names_of(terms):
-                allowed |= candidates.contain(named) & (tm.kind(terms) == tm.INTERACTION)
+        allowed = self.design.candidates.contain(terms)
         if self.options.penalty_factors.terms.size:
             allowed &= self.factors(terms, 1.0) < np.inf
         return allowed

@@ -16,6 +16,7 @@ from hstd_r.messages import Message
 # The arguments that only cv.glmnet takes.
 FOLD_ARGS = ("type.measure", "grouped", "alignment")
 GLMNET_THRESH = 1e-7
+_NO_BUDGET = 10**6
 _GAMMAS = (0, 0.25, 0.5, 0.75, 1)
 _COUNTED = (
     "main effects, pairs and then squares, counting the columns that are left out as constant, as "
@@ -154,7 +155,9 @@ def at_penalty(
 def read_options(settings: Mapping[str, Any], design: Design) -> LassoOptions:
     """Check the parameters, and resolve the names and positions in them."""
     extra = read_glmnet_args(settings["glmnet_args"])
-    max_terms = _max_terms(settings["max_terms"], extra)
+    # Only a reduction can be held monotone.
+    has_no_budget = settings["max_terms"] is None and design.directions
+    max_terms = _max_terms(_NO_BUDGET if has_no_budget else settings["max_terms"], extra)
     relax = parameters.flag("relax", settings["relax"])
     if "gamma" in extra and not relax:
         raise ValueError("glmnet_args['gamma'] is for the relaxed lasso. Set relax=True.")
@@ -196,7 +199,10 @@ def _max_terms(given: Any, extra: Mapping[str, Any]) -> int | str | None:
         return None
     if {"lower.limits", "upper.limits"} & set(extra):
         raise ValueError(
-            Message("{max_terms} cannot keep to limits in {glmnet_args}. Leave one of them out.")
+            Message(
+                "{max_terms} cannot keep to limits in {glmnet_args}, nor can monotone "
+                "{shapes}. Leave one of them out."
+            )
         )
     if (isinstance(given, str) and given == "auto") or (parameters.is_whole(given) and given > 0):
         return given if isinstance(given, str) else int(given)

@@ -17,6 +17,7 @@ from hstd_r.design.design import Design, hierarchically_scaled
 from hstd_r.design.encoding import LOG, PLAIN, EncodedRows, Encoding, Guard
 from hstd_r.design.frames import Floats, raw_numbers
 from hstd_r.inputs.problem import Problem
+from hstd_r.selectors.reduction.monotone import Slopes
 from hstd_r.selectors.reduction.projection import fit_to_means
 from hstd_r.selectors.reduction.sizes import Reduced
 from hstd_r.selectors.reduction.vocabulary import (
@@ -154,7 +155,15 @@ def fit_terms(
     if (unfit := family.unfit_rows(outcome)) is not None:
         outcome = replace(outcome, weights=outcome.weights_or_ones * ~unfit)
     matrix = design.basis(terms).matrix(design.values).T
-    coef, intercept = fit_to_means(matrix, family, outcome, eta, _PRECISION)
+
+    def fit(used: Any) -> tuple[Floats, Floats]:
+        """Fit some of the terms, with the others at 0."""
+        slopes = Slopes.of_basis(design.encoding, design.directions, design.basis(terms[used]))
+        coef = np.zeros((len(terms), eta.shape[1]))
+        coef[used], intercept = fit_to_means(matrix[used], family, outcome, eta, _PRECISION, slopes)
+        return coef, intercept
+
+    coef, intercept = fit(slice(None))
 
     weights = outcome.weights_or_ones * family.information(outcome.with_offset(eta)).mean(axis=1)
     weights /= outcome.weights_or_ones.sum()
@@ -164,12 +173,14 @@ def fit_terms(
     losses = spreads * (coef**2).sum(axis=1)
     sources = design.encoding.sources[tm.first(terms)]
     kept = [reduced.vocabulary.source(term[0]) for term in reduced.vocabulary.kept]
-    is_level = design.encoding.is_factor[sources] & ~np.isin(sources, kept)
+    is_level = design.encoding.is_factor[sources] & ~np.isin(sources, [*kept, *design.directions])
     is_parent = np.isin(terms, tm.with_parents(terms[tm.kind(terms) != tm.MAIN]))
     is_idle = is_level & ~is_parent & (losses < _LEVEL_SHARE * reduced.negligible)
     if is_idle.any():
-        coef[is_idle] = 0.0
-        coef[~is_idle], intercept = fit_to_means(matrix[~is_idle], family, outcome, eta, _PRECISION)
-    # A parent that is there for heredity alone keeps a coefficient of exactly 0.
-    coef[(np.abs(coef) <= _ZERO * np.abs(coef).max(initial=0.0)).all(axis=1)] = 0.0
+        coef, intercept = fit(~is_idle)
+    # A parent that is there for heredity alone, or a slope that is held, is exactly 0.
+    is_zero = (np.abs(coef) <= _ZERO * np.abs(coef).max(initial=0.0)).all(axis=1)
+    if design.directions and is_zero.any():
+        return fit(~is_zero)
+    coef[is_zero] = 0.0
     return coef, intercept

@@ -14,7 +14,7 @@ A chosen formula's coefficients come from `fit_to_means`, which minimises the de
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -25,11 +25,13 @@ from scipy.linalg import lapack, lstsq
 from hstd_r.design.frames import Floats
 from hstd_r.design.guard import MIN_ROWS
 from hstd_r.families.base import Family, Link, Outcome
+from hstd_r.selectors.reduction.monotone import Feature, Slopes
 from hstd_r.selectors.reduction.vocabulary import Factor, Part, Piece, Term, TermSet, Vocabulary
 
 # Columns can be collinear, as the levels of nested factors are, so each has this share of its own
 # sum of squares added to it.
 _RIDGE = 1e-10
+_LEFT_FREE = 1e-4
 # The backward search updates one inverse many times. A larger ridge keeps its rounding small.
 SEARCH_RIDGE = 1e-7
 # Only a backstop: steps are short near separation, but the loop ends as soon as they are tiny.
@@ -66,7 +68,10 @@ class Columns:
     def _make(self, part: Part) -> Floats:
         vocabulary = self.vocabulary
         columns = vocabulary.levels[part.source] if isinstance(part, Factor) else [part.column]
-        if len(columns) > _MOST_LEVELS:
+        if (
+            len(columns) > _MOST_LEVELS
+            and vocabulary.source(part) not in vocabulary.design.directions
+        ):
             own = vocabulary.main_effects(vocabulary.source(part))
             return own.eta(vocabulary.design, self._values).T
         low, mean, high = vocabulary.design.ranges[:, columns, None]
@@ -77,6 +82,29 @@ class Columns:
         assert guard is not None
         ends = (vocabulary.form(part).of(np.array(guard.bounds)) - mean[0]) / (high - low)[0]
         return self.of_part(Piece(part.column)).clip(*ends.tolist())
+
+    def slopes(self, terms: Sequence[Term], free: int | None = None) -> Slopes | None:
+        """Return the inequalities on the columns of these terms, but for one ``free`` variable."""
+        vocabulary, design = self.vocabulary, self.vocabulary.design
+        directions = {source: sign for source, sign in design.directions.items() if source != free}
+        if not directions:
+            return None
+        features: list[tuple[Feature, ...]] = []
+        for term in terms:
+            if directions.keys().isdisjoint(map(vocabulary.source, term)):
+                features += [()] * len(self.of_part(term[0]))
+            elif isinstance(term[0], Factor):
+                features += [(self._feature(Piece(j)),) for j in vocabulary.levels[term[0].source]]
+            else:
+                features.append(tuple(self._feature(p) for p in term if isinstance(p, Piece)))
+        return Slopes(design.encoding.variables, directions, features) or None
+
+    def _feature(self, piece: Piece) -> Feature:
+        vocabulary, design = self.vocabulary, self.vocabulary.design
+        source = vocabulary.source(piece)
+        whole = design.encoding.variables[source].form(design.encoding.codes[piece.column])
+        low, mean, high = design.ranges[:, piece.column].tolist()
+        return Feature(source, vocabulary.form(piece) if piece.is_cut else whole, mean, high - low)
 
     def with_knot_at(self, term: Term, column: int, knot: float, places: list[float]) -> Floats:
         """Return places × rows: a term that has a piece which ends at a knot, with that moved."""
@@ -155,9 +183,12 @@ class Projection:
         """The loss of the formula that has no term."""
         return float((self.target**2).sum())
 
-    def fit(self, matrix: Floats, precision: float) -> tuple[Floats, Floats]:
-        """Return the coefficients and intercepts with which columns × rows best give the means."""
-        return fit_to_means(matrix, self._family, self._outcome, self._eta, precision)
+    def fit(
+        self, terms: Sequence[Term], precision: float, free: int | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return the coefficients and intercepts with which some terms best give the means."""
+        matrix, slopes = self.columns.of_terms(terms), self.columns.slopes(terms, free)
+        return fit_to_means(matrix, self._family, self._outcome, self._eta, precision, slopes)
 
 
 class Gram:
@@ -169,6 +200,7 @@ class Gram:
         self._total, self._target = projection.total, projection.target
         self._products = _with_ridge(self.matrix @ self.matrix.T, SEARCH_RIDGE)
         self._with_target = self.matrix @ projection.target
+        self._slopes = projection.columns.slopes(terms)
         self.positions: dict[Term, range] = {}
         start = 0
         for term in terms:
@@ -181,7 +213,12 @@ class Gram:
         own = sorted(itertools.chain.from_iterable(map(self.positions.__getitem__, formula)))
         index = np.array(own, dtype=np.intp)
         wanted = self._with_target.take(index, 0)
-        coef = _solve(self._products.take(index, 0).take(index, 1), wanted)
+        products = self._products.take(index, 0).take(index, 1)
+        coef = (
+            self._slopes.solve(products, wanted, index)[0]
+            if self._slopes and index.size
+            else _solve(products, wanted)
+        )
         return self._total - float(np.vdot(coef, wanted))
 
     def gains(self, options: Floats) -> Floats:
@@ -200,6 +237,16 @@ class Gram:
         """Return the coefficients of all the terms, and the inverse of their cross-products."""
         inverse = _solve(self._products, np.eye(len(self._products)))
         return _solve(self._products, self._with_target), inverse
+
+    def monotone_solution(self) -> tuple[Floats, Floats]:
+        """Return the `solution` under the inequalities, taking those that bind as equations."""
+        coef, inverse = self.solution()
+        if self._slopes:
+            coef, rows = self._slopes.solve(self._products, self._with_target)
+            pull = inverse @ rows.T
+            # A little is left, so that a term that is held at 0 costs nothing, and not 0 / 0.
+            inverse = inverse - (1 - _LEFT_FREE) * pull @ np.linalg.pinv(rows @ pull) @ pull.T
+        return coef, inverse
 
 
 def _with_ridge(products: Floats, ridge: float = _RIDGE) -> Floats:
@@ -226,7 +273,11 @@ def centres(matrix: Floats, weights: Floats, strata: NDArray[np.intp] | None) ->
 
 
 def _least_squares(
-    matrix: Floats, weights: Floats, target: Floats, strata: NDArray[np.intp] | None = None
+    matrix: Floats,
+    weights: Floats,
+    target: Floats,
+    strata: NDArray[np.intp] | None,
+    slopes: Slopes | None,
 ) -> tuple[Floats, Floats]:
     """Return the coefficients and intercepts of columns × rows, for a rows × outputs target."""
     shares = weights / weights.sum()
@@ -234,9 +285,9 @@ def _least_squares(
     roots = np.sqrt(shares)
     weighted = matrix - centres(matrix, shares, strata)
     weighted *= roots
-    coef = _solve(
-        _with_ridge(weighted @ weighted.T), weighted @ ((target - means) * roots[:, None])
-    )
+    products = _with_ridge(weighted @ weighted.T)
+    wanted = weighted @ ((target - means) * roots[:, None])
+    coef = slopes.solve(products, wanted)[0] if slopes else _solve(products, wanted)
     return coef, means - matrix @ shares @ coef
 
 
@@ -250,18 +301,24 @@ def _deviances(family: Family, means: Floats, eta: Floats) -> Floats:
 
 
 def fit_to_means(
-    matrix: Floats, family: Family, outcome: Outcome, eta: Floats, precision: float
+    matrix: Floats,
+    family: Family,
+    outcome: Outcome,
+    eta: Floats,
+    precision: float,
+    monotone: Slopes | None = None,
 ) -> tuple[Floats, Floats]:
     """Fit columns × rows by maximum likelihood, with a full model's means in place of y.
 
     ``eta`` is that model's rows × outputs, less the offset. Where the link is the identity, and for
     Cox, this is least squares to it. Otherwise Fisher scoring follows, an output at a time, until
     a step moves the linear predictor by less than ``precision`` (as a weighted root mean square).
+    Each step keeps to any ``monotone`` slopes.
     """
     weights = outcome.weights_or_ones
     full = outcome.with_offset(eta)
     information = weights * family.information(full).mean(axis=1)
-    coef, intercept = _least_squares(matrix, information, eta, outcome.strata)
+    coef, intercept = _least_squares(matrix, information, eta, outcome.strata, monotone)
     if family.least_squares or not family.has_intercept:
         return coef, intercept * family.has_intercept
     means = family.mean(full)
@@ -273,7 +330,12 @@ def fit_to_means(
             slopes = np.maximum(family.mean_slope(fitted)[:, k], np.finfo(float).tiny ** 0.5)
             residuals = (means - family.mean(fitted))[:, k] / slopes
             information = weights * family.information(fitted)[:, k]
-            step, shift = _least_squares(matrix, information, residuals[:, None])
+            # Inequalities are on the coefficients themselves, and not on a step. Any share of the
+            # way between two solutions that meet them does so too.
+            origin = coef[:, [k]] * bool(monotone)
+            target = residuals[:, None] + matrix.T @ origin
+            step, shift = _least_squares(matrix, information, target, None, monotone)
+            step -= origin
             change = step[:, 0] @ matrix + shift
             length = float(np.sqrt(information @ change**2 / information.sum()))
             share = _LONGEST_STEP / max(np.abs(change).max(), _LONGEST_STEP)

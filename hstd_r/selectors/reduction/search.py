@@ -12,7 +12,8 @@ It is greedy, with a forward and a backward pass as in MARS:
 3. Polish, for a size that the user has named. Try each curve on its other scale and as a parabola,
    move the knots, and run steps 1 and 2 over a few more terms, which exchanges some.
 
-Every formula that is met on the way competes to be the best of its size.
+Every formula that is met on the way competes to be the best of its size. Every loss is that of
+the fit which keeps any `monotone` variables so.
 """
 
 import itertools
@@ -22,6 +23,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hstd_r.design.encoding import MISSING
 from hstd_r.design.frames import Floats
 from hstd_r.selectors.reduction.projection import SEARCH_RIDGE, Gram, Projection
 from hstd_r.selectors.reduction.vocabulary import (
@@ -159,6 +161,9 @@ class SubsetSearch:
             own = scores[start:stop]
             if isinstance(rivals[0], Factor):
                 own = own.sum(keepdims=True)
+            elif not cut and (sign := self._direction(rivals[0])):
+                # A new piece that slopes the wrong way would only be held at 0.
+                own = own * (sign * columns[start:stop] @ residuals[:, 0] > 0)
             elif cut and partners[cut]:
                 # A knot also splits the piece's products, so their scores are averaged in.
                 others = projection.columns.of_terms((piece,) for piece in partners[cut])
@@ -176,6 +181,11 @@ class SubsetSearch:
         ]
         unused = [part for _, part, cut in winners if not cut and isinstance(part, Piece)]
         return moves + self._products(formula, [*partners, *unused], residuals)
+
+    def _direction(self, piece: Piece) -> int:
+        design = self.vocabulary.design
+        is_free = design.encoding.codes[piece.column] == MISSING
+        return 0 if is_free else design.directions.get(self.vocabulary.source(piece), 0)
 
     def _products(self, formula: TermSet, pieces: list[Piece], residuals: Floats) -> list[Move]:
         """Return the new products, of these pieces and of levels, that have the best rough scores.
@@ -213,7 +223,7 @@ class SubsetSearch:
     def _prune(self, formula: TermSet, shortest: int) -> TermSet:
         """Drop the cheapest term or knot, one at a time, with no new fit: step 2 above."""
         gram = Gram(self.projection, formula)
-        coef, inverse = gram.solution()
+        coef, inverse = gram.monotone_solution()
         loss = gram.loss(formula)
         positions = {term: list(span) for term, span in gram.positions.items()}
         # Each constraint takes a dimension from the inverse. This keeps the rest positive.
@@ -251,6 +261,9 @@ class SubsetSearch:
             # A joined piece takes over the coefficient of its left half.
             positions |= {term: [j] for term, j in zip(sorted(move.entering), own, strict=False)}
             formula = move.of(formula)
+            if self.vocabulary.design.directions:
+                # Other inequalities may bind now, so only a new fit tells the loss.
+                loss = Gram(self.projection, formula).loss(formula)
             self._note(formula, loss)
         return formula
 

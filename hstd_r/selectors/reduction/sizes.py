@@ -9,7 +9,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -152,7 +152,7 @@ def _search(
         search = _search_sample(sample, eta[drawn], full, options, longest, values)
         formula = search.best(options.max_terms if isinstance(options.max_terms, int) else longest)
         gram = Gram(search.projection, formula)
-        coef = gram.solution()[0]
+        coef = gram.monotone_solution()[0]
         gap = eta.copy()
         for term, span in gram.positions.items():
             gap -= Columns(search.vocabulary, values).of_terms([term]).T @ coef[span]
@@ -205,9 +205,11 @@ def _held_out(
         [own[:, [*np.arange(reached + 1).clip(max=most), -1]] for own, _, (_, most) in results]
     )
     weights = np.concatenate([found[1] for found in results])
+    held = np.concatenate([own[:, most + 1 : -1] for own, _, (_, most) in results])[weights > 0]
     losses = losses[weights > 0]
     weights = weights[weights > 0]
     loss, loss_se = pool(losses, weights)
+    _check_directions(problem, *pool(held[:, ::2] - held[:, 1::2], weights), float(loss[-1]))
     difference, difference_se = pool(losses[:, :-1] - losses[:, -1:], weights)
     table = {"loss": loss[:-1], "loss_se": loss_se[:-1]}
     table |= {"difference": difference, "difference_se": difference_se}
@@ -215,12 +217,31 @@ def _held_out(
     return sizes[shortest:].reset_index(drop=True), float(loss[-1])
 
 
+def _check_directions(problem: Problem, costs: Floats, errors: Floats, full_loss: float) -> None:
+    """Warn of each declared direction that plainly raises the held-out loss."""
+    design, family, y = problem.design, problem.family, problem.outcome.counted().y
+    rows = len(y) / (full_loss or 1.0) if family.has_row_losses else family.informative_rows(y)
+    for source, cost, error in zip(design.directions, costs, errors, strict=True):
+        if cost * rows > _PLAIN_ROWS and cost > 2 * error:
+            name = design.encoding.variables[source].name
+            warn(
+                Message(
+                    "The data contradict that {} is {}: holding it so raises the held-out loss by "
+                    "{}. The model obeys. Check the direction, or take it out of {shapes}.",
+                    repr(name),
+                    design.constraints.shapes[name],
+                    f"{cost / full_loss:.1%} (SE {error / full_loss:.1%})",
+                )
+            )
+
+
 def _split_losses(
     problem: Problem, fits: list[Path], options: LassoOptions, longest: int, split: int
 ) -> tuple[Floats, Floats, tuple[int, int]]:
     """Return parts × models losses, their weights, and the least and the most terms in use.
 
-    The models are those of each size from 0, and then the full one.
+    The models are those of each size from 0; for each monotone variable, one with its direction
+    and one without; and last the full one.
     """
     family = problem.family
     if problem.validation is None:
@@ -239,13 +260,20 @@ def _split_losses(
     reached = len(search.best(max(longest, len(kept))))
     formulas = [search.best(max(size, len(kept))) for size in range(reached + 1)]
     columns = Columns(projection.vocabulary, values)
-    etas = {}
-    for formula in dict.fromkeys(formulas):
+
+    @cache
+    def eta_of(formula: TermSet, free: int | None = None) -> Floats:
         terms = sorted(formula)
-        coef, intercept = projection.fit(projection.columns.of_terms(terms), _FOLD_PRECISION)
-        etas[formula] = columns.of_terms(terms).T @ coef + intercept
+        coef, intercept = projection.fit(terms, _FOLD_PRECISION, free)
+        return columns.of_terms(terms).T @ coef + intercept
+
+    etas = [eta_of(formula) for formula in formulas]
+    for source in problem.design.directions:
+        own = search.best(options.max_terms if isinstance(options.max_terms, int) else reached)
+        formula = search.vocabulary.with_every_slope(own, source)
+        etas += [eta_of(formula), eta_of(formula, source)]
     full = fits[split].eta(problem.design, values)
-    stacked = np.stack([*(etas[formula] for formula in formulas), full], axis=1)
+    stacked = np.stack([*etas, full], axis=1)
     count = _PARTS_OF_ONE_SPLIT if len(fits) < 3 else 1
     parts = dealt(np.arange(len(test)), count, problem.seed)
     weights = np.array([family.loss_weight(outcome.take(part)) for part in parts])

@@ -207,10 +207,10 @@ class Vocabulary:
         is_base = [variable.form(code) == forms.Level(str(variable.base)) for code in codes]
         best = np.lexsort((self.design.ranges[1, columns], is_base))[-1]
         reference = self.references[source] = int(columns[best])
-        if reference not in own:
+        if reference not in own and source not in self.design.directions:
             return
         # The reference had an effect, which every other level now needs a term to differ from.
-        # So too in each product that the reference was in.
+        # So too in each product that the reference was in. A monotone factor needs all its levels.
         others = columns[columns != reference]
         self.levels[source] = others.tolist()
         left, right = tm.first(self._products), tm.second(self._products)
@@ -294,6 +294,21 @@ class Vocabulary:
         """Return the move that adds a pair or a square, and its parents."""
         terms = {tuple(sorted((left, right))), self.parent(left), self.parent(right)}
         return Move(frozenset(), frozenset(terms))
+
+    def with_every_slope(self, formula: TermSet, source: int) -> TermSet:
+        """Return a formula in which a variable has a term wherever it was flat."""
+        if source in self.factors:
+            return formula | {(self.factors[source],)}
+        design = self.design
+        is_own = (design.encoding.sources == source) & (design.encoding.codes != MISSING)
+        pieces = [t[0] for t in formula if isinstance(t[0], Piece) and is_own[t[0].column]]
+        columns = [p.column for p in pieces] or [j for s in self.scales for j in s if is_own[j]]
+        if not columns:
+            return formula
+        knots = sorted({*knots_of(pieces), *self.knots.get(columns[0], ())})
+        ranges = itertools.pairwise([-math.inf, *knots, math.inf])
+        flat = ((a, b) for a, b in ranges if not any(p.low <= a and b <= p.high for p in pieces))
+        return formula | {(Piece(columns[0], *ends),) for ends in flat}
 
     def may_square(self, column: int) -> bool:
         """Tell whether the user allows a column's square."""
