@@ -99,7 +99,8 @@ def test_effect_is_the_prediction_over_the_training_range(family):
     if classifies:
         expected = model.predict_proba(at_means(c=grid)).T[int(family == "binomial") :]
     elif family == "cox":
-        expected = [np.exp(model.predict(at_means(c=grid)) - model.predict(X.mean().to_frame().T))]
+        base = at_means(c=np.array([model.tabulate().attrs["base"]["c"]]))
+        expected = [np.exp(model.predict(at_means(c=grid)) - model.predict(base))]
     else:
         expected = [model.predict(at_means(c=grid))]
     np.testing.assert_allclose([line.get_ydata() for line in lines[: len(expected)]], expected)

@@ -118,7 +118,7 @@ def require_same_fit(model: FittedModel, redo: Redo, problem: Problem, options: 
         others = f" The model was made with another {' and '.join(software)}." if software else ""
         raise _other_data(
             "fitting them again gives another result",
-            f"{_SAME_PARAMETERS} A splitter that shuffles needs a whole number as its "
+            f"{_SAME_PARAMETERS} Also, a splitter that shuffles needs a whole number as its "
             f"random_state.{others}",
         )
     return found

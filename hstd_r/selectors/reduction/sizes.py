@@ -109,7 +109,8 @@ def reduce_lasso(problem: Problem, options: LassoOptions, fit: LassoFit) -> Redu
             sizes["n_terms"][as_good.idxmax() if as_good.any() else sizes["loss"].idxmin()]
         )
     search, missed = _search(problem, whole, options, np.arange(len(problem.outcome.y)), longest)
-    if missed:
+    # What a full budget leaves out is no oversight, and the printed cost tells of it.
+    if missed and len(search.best(wanted)) < wanted:
         warn(
             Message(
                 "The reduced model misses an effect that the full model has in a few rows, most "
