@@ -23,7 +23,8 @@ _MIN_STRATUM_TO_SPLIT = 50
 
 def generator(seed: int | None) -> np.random.Generator:
     """Return the random numbers of a fit's seed, which as in R may be negative."""
-    return np.random.default_rng((seed or 0) % 2**32)
+    # A stream of our own. Data simulated from the same seed would otherwise decide their own draw.
+    return np.random.default_rng([(seed or 0) % 2**32, *b"hstd_r"])
 
 
 def draw_rows(

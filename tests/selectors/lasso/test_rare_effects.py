@@ -93,6 +93,16 @@ def test_a_jump_between_two_cuts_gets_cuts_of_its_own(max_terms, tmp_path):
     assert "R and hstd_r agree" in rscript(model.export_r(X, y, tmp_path))
 
 
+def test_a_sample_is_fair_to_data_from_the_same_seed_and_has_every_rare_row():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"u": rng.random(40_000), "flag": np.arange(40_000) % 1000 == 0})
+    problem, _ = HierarchicalLasso(guard=True)._validate(X, rng.normal(size=len(X)))
+    sample = problem.sampled(2000)
+    u, flag = sample.design.values[:, np.flatnonzero(~problem.design.encoding.hinges)].T
+    assert np.average(u, weights=sample.outcome.weights) == pytest.approx(0.5, abs=0.03)
+    assert flag.sum() == 40
+
+
 def test_a_value_that_most_rows_share_sets_no_bound():
     rng = np.random.default_rng(0)
     amount = np.where(np.arange(2000) < 22, rng.uniform(100, 5000, 2000), 0.0)
