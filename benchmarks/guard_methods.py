@@ -53,7 +53,7 @@ def main_effects(split: Split, classes: bool) -> Fitted:
     return _predictor(model, split.X_test, classes), np.count_nonzero(lasso.coef_)
 
 
-def boosting(split: Split, classes: bool) -> Fitted:
+def boosting(split: Split, classes: bool, **parameters: Any) -> Fitted:
     """Fit gradient boosting, with text columns as categories."""
     text = dict.fromkeys(split.X.select_dtypes(exclude="number"), "category")
     kind = (
@@ -62,11 +62,11 @@ def boosting(split: Split, classes: bool) -> Fitted:
         else ensemble.HistGradientBoostingRegressor
     )
     model = kind(learning_rate=0.05, max_iter=200, max_depth=4, min_samples_leaf=10, random_state=0)
-    model.fit(split.X.astype(text), split.y)
+    model.set_params(**parameters).fit(split.X.astype(text), split.y)
     return _predictor(model, split.X_test.astype(text), classes), np.nan
 
 
-def ebm(split: Split, classes: bool) -> Fitted:
+def ebm(split: Split, classes: bool, **parameters: Any) -> Fitted:
     """Fit InterpretML's explainable boosting machine, with one bag."""
     from interpret import glassbox
 
@@ -74,7 +74,8 @@ def ebm(split: Split, classes: bool) -> Fitted:
         glassbox.ExplainableBoostingClassifier if classes else glassbox.ExplainableBoostingRegressor
     )
     text = dict.fromkeys(split.X.select_dtypes(exclude="number"), object)
-    model = kind(outer_bags=1, n_jobs=1, random_state=0).fit(split.X.astype(text), split.y)
+    model = kind(outer_bags=1, n_jobs=1, random_state=0, **parameters)
+    model.fit(split.X.astype(text), split.y)
     return _predictor(model, split.X_test.astype(text), classes), len(model.term_names_)
 
 
@@ -98,8 +99,8 @@ def fit_guard(split: Split, classes: bool, **parameters: Any) -> Any:
     return kind(guard=True, **parameters).fit(split.X, split.y)
 
 
-def guard(split: Split, classes: bool, max_terms: int | None = None) -> Fitted:
-    """Fit the guarded lasso with its defaults."""
-    model = fit_guard(split, classes, max_terms=max_terms)
+def guard(split: Split, classes: bool, max_terms: int | None = None, **parameters: Any) -> Fitted:
+    """Fit the guarded lasso, with the defaults of any other parameters."""
+    model = fit_guard(split, classes, max_terms=max_terms, **parameters)
     terms = fitted_model(model).search.size if max_terms else len(model.coef_)
     return _predictor(model, split.X_test, classes), terms
