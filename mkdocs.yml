@@ -18,6 +18,7 @@ nav:
       - data.md
       - guard.md
       - small-models.md
+      - constraints.md
       - tables.md
       - results.md
       - inference.md
