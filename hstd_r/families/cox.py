@@ -142,18 +142,6 @@ class Stratum:
         steps = self._steps(eta[:, None])
         return steps.times, steps.log_hazard()[:, 0]
 
-    def concordant(self, eta: Floats) -> tuple[float, float]:
-        """Return the weight of the pairs in which the riskier fails first, and of all pairs."""
-        agreeing = comparable = 0.0
-        for row in np.flatnonzero(self.failed):
-            time = self.stop[row]
-            later = (self.stop > time) | ((self.stop == time) & ~self.failed)
-            later &= self.start < time
-            pair_weights = self.weights[row] * self.weights[later]
-            agreeing += pair_weights @ (np.sign(eta[row] - eta[later]) + 1) / 2
-            comparable += pair_weights.sum()
-        return agreeing, comparable
-
 
 def strata_of(outcome: Outcome, ties: str = "breslow") -> Iterator[Stratum]:
     """Yield each stratum that has an event. y ends in the columns stop and event."""
@@ -166,6 +154,98 @@ def strata_of(outcome: Outcome, ties: str = "breslow") -> Iterator[Stratum]:
         stop = y[rows, -2]
         failed = y[rows, -1] > 0
         yield Stratum(code, rows, start[rows], stop, weights[rows], failed, ties == "efron")
+
+
+class RiskSets:
+    """The risk sets of all strata at once, with a slot for each time of each stratum, in order.
+
+    A row is at risk in the slots (start, stop]. `codes` holds each slot's stratum.
+    """
+
+    def __init__(self, y: Floats, strata: NDArray[np.intp] | None) -> None:
+        start = y[:, 0] if y.shape[1] == 3 else np.zeros(len(y))
+        self.times, slots = np.unique(np.append(start, y[:, -2]), return_inverse=True)
+        self.codes = np.zeros(len(self.times), dtype=np.intp)
+        if strata is not None:
+            span = len(self.times)
+            keys, slots = np.unique(np.tile(strata, 2) * span + slots, return_inverse=True)
+            self.codes, self.times = keys // span, self.times[keys % span]
+        self.start, self.stop = slots.reshape(2, -1)
+        self.failed = y[:, -1] > 0
+
+    def running(self, values: Floats, direction: int = 1) -> Floats:
+        """Return running sums over the slots of each stratum; backwards if direction is -1."""
+        sums, codes, gap = values[::direction].astype(float), self.codes[::direction], 1
+        if codes[0] == codes[-1]:
+            return sums.cumsum()[::direction]
+        # Doubling the gap keeps one stratum's rounding errors out of the next.
+        while (same := codes[gap:] == codes[:-gap]).any():
+            sums[gap:] += np.where(same, sums[:-gap], 0)
+            gap *= 2
+        return sums[::direction]
+
+    def ending(self, values: Floats) -> Floats:
+        """Return each slot's sum over the rows that stop there."""
+        return np.asarray(np.bincount(self.stop, values, len(self.times)), dtype=float)
+
+    def at_risk(self, values: Floats) -> Floats:
+        """Return each slot's sum over the rows at risk."""
+        entering = np.bincount(self.start, values, len(self.times))
+        return self.running(self.ending(values) - entering, -1)
+
+    def run_up(self, values: Floats) -> Floats:
+        """Return each row's sum over the slots in which it is at risk."""
+        sums = self.running(values)
+        return sums[self.stop] - sums[self.start]
+
+    def pairs(self, weights: Floats) -> Floats:
+        """Return the weight of each row's comparable pairs. Tied events are not comparable."""
+        events = self.ending(weights * self.failed)
+        outliving = (self.at_risk(weights) - 2 * events)[self.stop]
+        return weights * (self.run_up(events) + self.failed * outliving)
+
+
+def _inversions(rank: NDArray[np.intp], first: Floats, second: Floats) -> Floats:
+    """Sum first[i] * second[j] over i < j with rank[i] > rank[j], for each item as i or j.
+
+    `rank` is a permutation. This is a radix sort: a pair is met at the top bit that parts it.
+    """
+    count, size = len(rank), 1 << (len(rank) - 1).bit_length()
+    item = np.append(rank, np.arange(count, size))
+    first, second = (np.pad(part, (0, size - count)) for part in (first, second))
+    sums = np.zeros(size)
+    while size > 1:
+        high = (item & size // 2) > 0
+        before = (first * high).reshape(-1, size).cumsum(axis=1).ravel()
+        after = (second * ~high)[::-1].reshape(-1, size).cumsum(axis=1).ravel()[::-1]
+        sums += np.where(high, first * after, second * before)
+        order = np.argsort(high, kind="stable")
+        item, first, second, sums = item[order], first[order], second[order], sums[order]
+        size //= 2
+    return np.bincount(item, sums)[rank]
+
+
+def concordance(sets: RiskSets, weights: Floats, eta: Floats) -> tuple[float, Floats]:
+    """Return Harrell's C, or NaN if no pair is comparable, and each row's influence on it."""
+    if not sets.pairs(1.0 * (weights > 0)).any() or np.isnan(eta).any():
+        return np.nan, np.full(len(eta), np.nan)
+    rank = np.unique(eta, return_inverse=True)[1]
+    rank = np.unique(sets.codes[sets.stop] * len(eta) + rank, return_inverse=True)[1]
+    tied = RiskSets(np.column_stack([sets.start, sets.stop, sets.failed]), rank).pairs(weights)
+    # In order of time: events, censorings, then late entries, whose negative weight cancels the
+    # pairs with earlier events. Tied events go by rising rank, so they make no pair.
+    late = np.flatnonzero(sets.running(sets.ending(1.0 * sets.failed))[sets.start])
+    rows = np.append(np.arange(len(eta)), late)
+    place = np.append(3 * sets.stop + ~sets.failed, 3 * sets.start[late] + 2)
+    order = np.argsort(place * len(eta) + rank[rows])
+    rows, sign = rows[order], np.where(order < len(eta), 1, -1)
+    distinct = np.empty_like(rows)
+    distinct[np.argsort(rank[rows] * len(rows) + np.arange(len(rows)))] = np.arange(len(rows))
+    events = weights[rows] * (place[order] % 3 == 0)
+    agreeing = np.bincount(rows, _inversions(distinct, events, sign * weights[rows])) + tied / 2
+    pairs = sets.pairs(weights)
+    share = float(np.clip(agreeing.sum() / pairs.sum(), 0, 1))
+    return share, 2 * (agreeing - share * pairs) / pairs.sum()
 
 
 def warn_of_censoring_name(name: str) -> None:
@@ -342,9 +422,7 @@ class Cox(Family):
 
     def score(self, outcome: Outcome, eta: Floats) -> float:
         """Return Harrell's C: the share of comparable pairs in which the riskier fails first."""
-        pairs = (np.array(s.concordant(eta[s.rows])) for s in strata_of(outcome))
-        agreeing, comparable = sum(pairs, np.zeros(2))
-        return agreeing / comparable if comparable else np.nan
+        return concordance(RiskSets(outcome.y, outcome.strata), outcome.weights_or_ones, eta)[0]
 
     def observed_and_expected(self, outcome: Outcome, etas: Floats) -> tuple[Floats, Floats]:
         """Return the events and the hazard that each row ran up: a martingale residual's parts."""
