@@ -222,19 +222,19 @@ def _inversions(rank: NDArray[np.intp], first: Floats, second: Floats) -> Floats
         order = np.argsort(high, kind="stable")
         item, first, second, sums = item[order], first[order], second[order], sums[order]
         size //= 2
-    return np.bincount(item, sums)[rank]
+    return np.bincount(item, sums)[rank].astype(float)
 
 
 def concordance(sets: RiskSets, weights: Floats, eta: Floats) -> tuple[float, Floats]:
     """Return Harrell's C, or NaN if no pair is comparable, and each row's influence on it."""
-    if not sets.pairs(1.0 * (weights > 0)).any() or np.isnan(eta).any():
+    if not sets.pairs(np.sign(weights)).any() or np.isnan(eta).any():
         return np.nan, np.full(len(eta), np.nan)
     rank = np.unique(eta, return_inverse=True)[1]
     rank = np.unique(sets.codes[sets.stop] * len(eta) + rank, return_inverse=True)[1]
     tied = RiskSets(np.column_stack([sets.start, sets.stop, sets.failed]), rank).pairs(weights)
     # In order of time: events, censorings, then late entries, whose negative weight cancels the
     # pairs with earlier events. Tied events go by rising rank, so they make no pair.
-    late = np.flatnonzero(sets.running(sets.ending(1.0 * sets.failed))[sets.start])
+    late = np.flatnonzero(sets.running(sets.ending(sets.failed.astype(float)))[sets.start])
     rows = np.append(np.arange(len(eta)), late)
     place = np.append(3 * sets.stop + ~sets.failed, 3 * sets.start[late] + 2)
     order = np.argsort(place * len(eta) + rank[rows])

@@ -135,7 +135,7 @@ def _slope(sets: RiskSets, outcome: Outcome, eta: Floats, efron: bool) -> Measur
     for _ in range(50):
         risks = weights * np.exp((slope + step) * x + offset)
         total = in_steps(risks)
-        likelihood = (slope + step) * observed - events @ np.log(total)
+        likelihood = float((slope + step) * observed - events @ np.log(total))
         if not best - 1e-10 * events.sum() <= likelihood < np.inf:
             step /= 2
             continue
@@ -143,7 +143,7 @@ def _slope(sets: RiskSets, outcome: Outcome, eta: Floats, efron: bool) -> Measur
         information = events @ (in_steps(risks * x * x) / total - mean**2)
         if not information > 1e-9 * events.sum():
             break
-        step = (observed - events @ mean) / information
+        step = float((observed - events @ mean) / information)
         if abs(step) < 1e-8:
             scores = weights * failed * (x - in_slots(mean / tied)[sets.stop])
             scores -= risks * (x * in_rows(events / total) - in_rows(events * mean / total))
