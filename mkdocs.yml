@@ -21,6 +21,7 @@ nav:
       - constraints.md
       - tables.md
       - results.md
+      - evaluation.md
       - inference.md
       - export.md
       - from-r.md

@@ -21,6 +21,7 @@ from hstd_r.families.gaussian import Gaussian
 from hstd_r.inputs.parameters import one_of
 from hstd_r.model.fitted import term_table
 from hstd_r.postfit.effects import effects
+from hstd_r.postfit.evaluation import evaluate
 from hstd_r.postfit.explain import explain
 from hstd_r.postfit.lookup import lookup_tables
 from hstd_r.postfit.optimum import no_optimum_reason, optimum
@@ -188,6 +189,44 @@ class HierarchicalModel(BaseHierarchical):
         """
         data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
         return refit(fitted_model(self), X, y, level, errors=errors, groups=groups, **data)
+
+    def evaluate(
+        self,
+        X: Table,
+        y: PerRow,
+        sample_weight: PerRow | None = None,
+        *,
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+        groups: PerRow | None = None,
+        level: float = 0.95,
+        by: PerRow | None = None,
+        times: Numbers | None = None,
+    ) -> pd.DataFrame:
+        """Judge the model as it stands on new rows, with intervals. This needs no R.
+
+        Parameters
+        ----------
+        groups
+            Rows with the same label may be correlated.
+        by : str or array of shape (rows,)
+            A column of X, "prediction", or a label for each row: compare actual with expected in
+            its levels, or in up to ten bands if it has more than twelve numbers.
+        times : float or list of float
+            For a Cox model: also judge the risk of an event by these times. With ``by``, just one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By measure: ``estimate``, ``lower`` and ``upper``. With ``by``: ``weight``, ``actual``,
+            ``expected``, and the ``lower`` and ``upper`` of the actual. Several outputs have their
+            rows in turn, and a column ``class`` or ``response``. ``attrs`` has the number of
+            ``rows``, ``is_training``, and the ``reasons`` for any NaN.
+        """
+        data = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
+        return evaluate(
+            fitted_model(self), X, y, groups=groups, level=level, by=by, times=times, **data
+        )
 
     def effects(
         self,
