@@ -80,7 +80,8 @@ def evaluate(
             "X holds the training rows. Unless y was measured anew, they flatter the model. Pass "
             "rows that were held out."
         )
-    tables, reasons = [], {}
+    tables = []
+    reasons: dict[str, str] = {}
     for label, judged in _outputs(family, outcome.counted(), eta[counted]):
         with np.errstate(all="ignore"):
             if by is None:

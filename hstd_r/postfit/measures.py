@@ -26,11 +26,12 @@ class Measure(NamedTuple):
 
     def interval(self, level: float, groups: NDArray | None) -> tuple[float, float]:
         """Return the two ends, given any code for each row's group."""
-        sums, df = self.influence, np.inf
+        sums: NDArray = self.influence
+        df = np.inf
         if np.isnan(self.estimate):
             return np.nan, np.nan
         if groups is not None:
-            sums, df = np.bincount(groups, sums), np.count_nonzero(np.bincount(groups)) - 1
+            sums, df = np.bincount(groups, sums), int(np.count_nonzero(np.bincount(groups))) - 1
         return limits(self.estimate, np.linalg.norm(sums), df, level, self.scale)
 
 
@@ -120,7 +121,7 @@ def _recalibrated(
     """Return the share explained of an intercept's deviance, and the slope of a GLM on x."""
     y, w = outcome.y, outcome.weights_or_ones
     missing = Measure(np.nan, np.full(len(y), np.nan), reason="these rows give it no finite value")
-    start = offset + family.link(np.average(y, weights=w)) - np.average(offset, weights=w)
+    start = offset + family.link(np.atleast_1d(w @ y / w.sum())) - w @ offset / w.sum()
     ones = np.ones((len(y), 1))
     if (null := _glm(family, outcome, ones, start)) is None:
         return missing, missing
