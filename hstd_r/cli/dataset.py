@@ -57,7 +57,7 @@ def training_data(table: Table, args: argparse.Namespace, attempt: Attempt) -> D
         )
     used = [*predictors, *(column for columns in parts.values() for column in columns)]
     table.use([column for column in used if column not in marked and column not in labelled], {})
-    others = _read_parts(table, parts, classes, attempt)
+    others = read_parts(table, parts, classes, attempt)
     for column in classes:
         with attempt.going_on():
             others[column] = read_classes(table, column, as_written=column in marked)
@@ -82,7 +82,7 @@ def validation_data(
     classes = parts["target"] if has_classes(args) else []
     numeric = [column for name, column in columns.items() if kinds[name] is None]
     table.use(numeric + [c for c in parts.get("target", ()) if not classes], training.reading)
-    others = _read_parts(table, parts, classes, attempt)
+    others = read_parts(table, parts, classes, attempt)
     for column in classes:
         with attempt.going_on():
             others[column] = read_known_levels(table, column, training.y.unique().tolist())
@@ -90,7 +90,7 @@ def validation_data(
     return _assemble(table, list(kinds), values, parts, others, args, attempt)
 
 
-def total_offset(parts: dict[str, pd.DataFrame]) -> Any:
+def _total_offset(parts: dict[str, pd.DataFrame]) -> Any:
     """Return the offset plus the logarithm of the exposure, or None if there is neither."""
     offset = parts["offset"].squeeze(axis=1) if "offset" in parts else None
     if "exposure" not in parts:
@@ -99,7 +99,8 @@ def total_offset(parts: dict[str, pd.DataFrame]) -> Any:
     return logarithm if offset is None else offset.add(logarithm, axis=0)
 
 
-def _read_parts(table: Table, parts: Parts, classes: list[Any], attempt: Attempt) -> Values:
+def read_parts(table: Table, parts: Parts, classes: list[Any], attempt: Attempt) -> Values:
+    """Read the columns that are not predictors, but for any target of `classes`."""
     values: Values = {}
     for part, columns in parts.items():
         for column in (column for column in columns if column not in (*classes, *values)):
@@ -133,8 +134,20 @@ def _assemble(
         part: pd.DataFrame({c.name: np.asarray(others[c][rows]) for c in columns}, X.index)
         for part, columns in parts.items()
     }
+    reading: dict[str, Any] = {
+        "separator": table.source.separator,
+        "decimal": table.marks,
+        "missing": None if table.options.missing is None else list(table.options.missing),
+        **{part: list(frame) for part, frame in read.items()},
+    }
+    own_offset = read["offset"].squeeze(axis=1) if "offset" in read else 0
+    return Dataset(X, *response_and_extras(read), reading, own_offset)
+
+
+def response_and_extras(read: dict[str, pd.DataFrame]) -> tuple[Any, dict[str, Any]]:
+    """Return any y, and the other arguments of ``fit``, from the columns of each part."""
     one = {part: frame.infer_objects().squeeze(axis=1) for part, frame in read.items()}
-    y = one["target" if "target" in one else "time"]
+    y: Any = one.get("target", one.get("time"))
     weights = one.get("weights")
     if "event" in one:
         times = {"start": one["entry"], "stop": y} if "entry" in one else {"time": y}
@@ -142,16 +155,9 @@ def _assemble(
     if "trials" in one:
         y = (y / one["trials"]).rename(y.name)
         weights = one["trials"] if weights is None else weights * one["trials"]
-    extras = {"sample_weight": weights, "offset": total_offset(read)}
+    extras = {"sample_weight": weights, "offset": _total_offset(read)}
     extras |= {part: one.get(part) for part in ("strata", "groups")}
-    reading: dict[str, Any] = {
-        "separator": table.source.separator,
-        "decimal": table.marks,
-        "missing": None if table.options.missing is None else list(table.options.missing),
-        **{part: list(read[part]) for part in ("offset", "exposure", "strata") if part in read},
-    }
-    given = {key: value for key, value in extras.items() if value is not None}
-    return Dataset(X, y, given, reading, one.get("offset", 0))
+    return y, {key: value for key, value in extras.items() if value is not None}
 
 
 def complete_rows(

@@ -74,7 +74,8 @@ def run(args: argparse.Namespace) -> int:
     from hstd_r.cli.attempt import read_or_stop
 
     check_combination(args)
-    check_destinations(args)
+    outputs = {"--save": args.save, "--report": args.report, "--export-r": args.export_r}
+    check_destinations([path for path in (args.data, args.validation) if path is not None], outputs)
     data, named, rows_read = read_or_stop(args, _read)
     X, y, extras, reading, _ = data
     # Only now, so that a table is refused without the wait for scikit-learn.
@@ -188,12 +189,10 @@ def _ask(
         yield "significance", hstd_r.significance(model, X, y, **refits)
 
 
-def check_destinations(args: argparse.Namespace) -> None:
+def check_destinations(inputs: list[str], outputs: dict[str, str | None]) -> None:
     """Refuse an output that cannot be written, or that would replace an input or another output."""
-    inputs = [path for path in (args.data, args.validation) if path is not None]
     if inputs.count(STANDARD_INPUT) > 1:
         raise ValueError("standard input can hold one table only. Give --validation a file.")
-    outputs = {"--save": args.save, "--report": args.report, "--export-r": args.export_r}
     taken: dict[str, str] = {}
     for flag, text in outputs.items():
         if text is None:

@@ -12,7 +12,7 @@ from hstd_r.bridge.errors import RError
 from hstd_r.cli.flags import in_flags
 from hstd_r.cli.terminal import discard_output, note, plain_terminal
 
-COMMANDS = ("demo", "doctor", "export", "fit", "predict", "replicate")
+COMMANDS = ("demo", "doctor", "evaluate", "export", "fit", "predict", "replicate")
 
 _FLAGS_FROM_R = {"--alpha": "--l1-ratio", "--nfolds": "--folds"}
 

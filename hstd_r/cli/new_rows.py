@@ -1,4 +1,4 @@
-"""From a table to the arguments of a saved model's ``predict``."""
+"""From a table to the arguments of a saved model's ``predict`` or ``evaluate``."""
 
 import argparse
 from dataclasses import replace
@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 
 from hstd_r.cli.attempt import Attempt
-from hstd_r.cli.columns import Values, find_fitted, find_listed, frame_of, read_as_fitted, read_part
-from hstd_r.cli.dataset import total_offset
+from hstd_r.cli.columns import find_fitted, find_listed, frame_of, read_as_fitted
+from hstd_r.cli.dataset import read_parts, response_and_extras
 from hstd_r.cli.reading import read_options
 from hstd_r.model.fitted import FittedModel
 from hstd_r.tables.source import Column
-from hstd_r.tables.values import find_gaps
+from hstd_r.tables.values import find_gaps, read_known_levels, read_predictor
 
 
 class NewRows(NamedTuple):
     """The rows that can be answered; `lacking` marks the others among all the table's rows."""
 
     X: pd.DataFrame
-    offset: Any
-    strata: Any
+    y: Any
+    extras: dict[str, Any]
     lacking: np.ndarray
     copied: list[Column]
 
@@ -38,40 +38,47 @@ def read_new_rows(
     kinds = {variable.name: variable.declared or variable.levels for variable in used}
     reading = dict(model.reading)
     guard = bool(model.settings.get("guard"))
-    names = {} if is_background else _other_columns(model, args)
+    is_judged = "target" in args
+    names = {} if is_background else _offset_columns(model, args)
+    if not is_background:
+        names |= _outcome_columns(model, args) if is_judged else _strata_column(model, args)
     options = read_options(args, kinds, every_row=True)
     if reading.get("missing") is not None:
         options = replace(options, missing=(*reading["missing"], *(args.missing or ())))
     table = attempt.read(args.background if is_background else args.data, options)
-    copied = find_listed(table, None if is_background else args.id, "--id", attempt)
+    copied = find_listed(table, None if is_background or is_judged else args.id, "--id", attempt)
     parts = {part: find_listed(table, names[part], f"--{part}", attempt) for part in names}
     columns = find_fitted(table, kinds, attempt)
     numeric = [column for name, column in columns.items() if kinds[name] is None]
-    table.use([*numeric, *parts.get("offset", ()), *parts.get("exposure", ())], reading)
+    classes = parts.get("target", []) if model.family.r_call.response == "classes" else []
+    labelled = [*classes, *parts.get("strata", ()), *parts.get("groups", ())]
+    numeric += [column for listed in parts.values() for column in listed if column not in labelled]
+    table.use(numeric, reading)
 
     values = read_as_fitted(table, columns, kinds, guard, attempt)
-    others = Values()
-    for part, listed in parts.items():
-        with attempt.going_on():
-            others |= {column: read_part(table, column, part) for column in listed}
+    others = read_parts(table, parts, classes, attempt)
+    for column in classes:
+        others[column] = read_known_levels(table, column, model.family.labels.tolist())  # type: ignore[attr-defined]
     attempt.stop_on_errors()
     lacking, found = find_gaps(table, others if guard else values | others)
     if lacking.all():
         raise table.source.error(f"no row is complete. Found {found}")
     if lacking.any():
         outcome = "the background leaves out" if is_background else "the prediction is NA for"
-        table.source.note_omission(f"{outcome} {found}")
+        table.source.note_omission(f"{'left out' if is_judged else outcome} {found}")
     read = {
         part: frame_of(table, [c.name for c in listed], [others[c] for c in listed], ~lacking)
         for part, listed in parts.items()
     }
     X = frame_of(table, list(kinds), list(values.values()), ~lacking)
-    strata = read["strata"].squeeze(axis=1) if "strata" in read else None
-    return NewRows(X, total_offset(read), strata, lacking, copied)
+    if is_judged and args.by not in (None, "prediction", *kinds):
+        X[args.by] = read_predictor(table, table.find(args.by, "--by"))[~lacking]
+    y, extras = response_and_extras(read) if read else (None, {})
+    return NewRows(X, y, extras, lacking, copied)
 
 
-def _other_columns(model: FittedModel, args: argparse.Namespace) -> dict[str, Any]:
-    """Return the names of the offset, exposure and strata: those given, or else the fit's."""
+def _offset_columns(model: FittedModel, args: argparse.Namespace) -> dict[str, Any]:
+    """Return the names of the offset and the exposure: those given, or else the fit's."""
     reading = model.reading
     given = {"offset": args.offset, "exposure": args.exposure and [args.exposure]}
     names = {part: listed for part, listed in given.items() if listed}
@@ -85,8 +92,36 @@ def _other_columns(model: FittedModel, args: argparse.Namespace) -> dict[str, An
         )
     if args.times and model.family.has_intercept:
         raise ValueError("--times is for Cox models. Leave it out.")
+    return names
+
+
+def _strata_column(model: FittedModel, args: argparse.Namespace) -> dict[str, Any]:
     if args.strata is not None and not args.times:
         raise ValueError("--strata matters to survival only. Add --times, or leave it out.")
-    if args.times and (strata := [args.strata] if args.strata else reading.get("strata")):
-        names["strata"] = strata
+    strata = [args.strata] if args.strata else model.reading.get("strata")
+    return {"strata": strata} if args.times and strata else {}
+
+
+def _outcome_columns(model: FittedModel, args: argparse.Namespace) -> dict[str, Any]:
+    """Return the names of the response and what goes with it: those given, or else the fit's."""
+    form = model.family.r_call.response
+    needed = ["time", "event"] if form == "survival" else ["target"]
+    optional = {"survival": ["entry", "strata"], "shares": ["trials"]}.get(form, [])
+    response = list(map(str, model.family.outputs)) if form == "several" else [model.response]  # type: ignore[arg-type]
+    fitted = {"target": response, **model.reading}
+    names = {}
+    for part in ("target", "time", "event", "entry", "strata", "trials", "weights", "groups"):
+        given = getattr(args, part)
+        if part not in (*needed, *optional, "weights", "groups"):
+            if given is not None:
+                raise ValueError(f"--{part} does not apply to this model. Leave it out.")
+        elif any(listed := fitted.get(part, []) if given is None else np.ravel(given).tolist()):
+            names[part] = listed
+        elif part in needed:
+            raise ValueError(f"the model does not name its {part} column. Add --{part} COL.")
+    if model.has_weights and args.weights is None and not names.keys() & {"weights", "trials"}:
+        raise ValueError(
+            "the model was fitted with weights. Name their column with --weights or --trials, "
+            "or give --weights '' for none."
+        )
     return names

@@ -69,13 +69,13 @@ def run(args: argparse.Namespace) -> int:
     background = None
     if args.background:
         background = read_or_stop(args, functools.partial(read, is_background=True)).X
-    offset = {} if new.offset is None else {"offset": new.offset}
+    offset = {name: value for name, value in new.extras.items() if name == "offset"}
     with once_each():
         results = _predict(model, fitted.family.outputs, new.X, offset)
         explained = _explain(model, new, args.pairs, background) if args.explain else {}
     if args.times:
         times = list(args.times.values())
-        curves = model.predict_survival(new.X, times, strata=new.strata, **offset).to_numpy()
+        curves = model.predict_survival(new.X, times, **new.extras).to_numpy()
         results |= {f"survival[{t}]": v for t, v in zip(args.times, curves.T.tolist(), strict=True)}
     results |= explained
 
@@ -98,7 +98,7 @@ def _explain(model: Any, new: Any, pairs: bool, background: Any) -> dict[str, li
     family = fitted_model(model).family
     table = model.explain(new.X, pairs=pairs, background=background)
     cells = table.to_numpy().reshape(len(new.X), family.width, -1)
-    offset = read_offset(new.offset, new.X, len(new.X), family)
+    offset = read_offset(new.extras.get("offset"), new.X, len(new.X), family)
     names = ["baseline", *(f"contribution[{name}]" for name in table.columns[1:])]
     results: dict[str, list[Any]] = {}
     for k, of in enumerate([""] if family.outputs is None else map("[{}]".format, family.outputs)):
