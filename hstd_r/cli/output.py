@@ -52,7 +52,7 @@ def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str,
     summary = term_table(model)
     columns = [summary.index.name, *summary]
     terms = [{key: row.get(key) for key in columns} for row in _intercepts(model)]
-    tables = {"terms": terms + _records(summary)} | {k: _records(v) for k, v in answers.items()}
+    tables = {"terms": terms + records(summary)} | {k: records(v) for k, v in answers.items()}
     if form == "csv":
         # One rectangle, so that any program can read it.
         rows = [{"table": name} | row for name, table in tables.items() for row in table]
@@ -65,7 +65,7 @@ def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str,
     if isinstance(model.unreduced.search, Penalised):
         facts = facts | {"lambda": model.unreduced.search.lambda_}
     if isinstance(model.search, Reduction):
-        facts = facts | {"sizes": _records(model.search.sizes.set_index("n_terms"))}
+        facts = facts | {"sizes": records(model.search.sizes.set_index("n_terms"))}
     if model.family.settable:
         facts = facts | {"family_args": model.family.user_args}
     if model.cautions:
@@ -73,7 +73,7 @@ def print_model(model: Any, form: str, facts: dict[str, Any], answers: dict[str,
     print(json.dumps(facts | tables | {"provenance": model.provenance}, indent=2, default=str))
 
 
-def _records(frame: Any) -> list[dict[str, Any]]:
+def records(frame: Any) -> list[dict[str, Any]]:
     """Return a frame's rows with their labels, and None for what JSON has no number for."""
     names = [name or "term" for name in frame.index.names]
     # A subgroup's column may have the name of one of ours.

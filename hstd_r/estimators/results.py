@@ -418,7 +418,7 @@ class HierarchicalModel(BaseHierarchical):
         X
             Adds average effects and rugs. The page then shows values of single rows.
         y
-            Adds partial residuals, and residual or calibration plots.
+            Adds the measures and checks of `evaluate`, partial residuals and residual plots.
         assessment : DataFrame
             What ``assess`` returned, to be told and tabulated.
         significance : DataFrame
@@ -459,6 +459,46 @@ class HierarchicalModel(BaseHierarchical):
         from hstd_r.reporting.plots.search import plot_tuning
 
         return plot_tuning(fitted_model(self), ax)
+
+    def plot_calibration(
+        self,
+        X: Table,
+        y: PerRow,
+        sample_weight: PerRow | None = None,
+        *,
+        by: str = "prediction",
+        offset: PerRow | None = None,
+        strata: PerRow | None = None,
+        groups: PerRow | None = None,
+        level: float = 0.95,
+        times: Numbers | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the table of `evaluate`: actual against expected, over bars of weight or exposure.
+
+        Parameters
+        ----------
+        by : str
+            "prediction", or the name of a column of X, whose levels or bands go along the plot.
+        groups
+            Rows with the same label may be dependent, and the intervals allow for that.
+        level
+            The confidence level of the intervals.
+        times : float
+            For Cox: compare the risks of an event by this time, and not the counts of events.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from hstd_r.postfit.evaluation import evaluate
+        from hstd_r.reporting.plots.diagnostics import plot_calibration
+
+        model = fitted_model(self)
+        data: dict[str, Any] = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
+        by = "prediction" if by is None else by
+        table = evaluate(model, X, y, groups=groups, level=level, by=by, times=times, **data)
+        return plot_calibration(model, table, times, ax)
 
     @unavailable_for(lambda model: no_survival_reason(model._known_family()))
     def plot_survival(

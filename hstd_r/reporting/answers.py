@@ -1,4 +1,4 @@
-"""The frames of ``assess``, ``significance`` and ``effects`` as tables for people to read."""
+"""The frames of ``assess``, ``significance``, ``effects`` and ``evaluate`` as tables for people to read."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hstd_r.messages import joined
+from hstd_r.messages import counted, joined
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.lookup import TooManyRowsError, lookup_tables, pair_grid
 from hstd_r.reporting.text import number, padded, printable, width
@@ -40,7 +40,7 @@ def checked(frame: Any, kind: str) -> pd.DataFrame | None:
 
 
 def as_text(frame: pd.DataFrame) -> str:
-    """Write any of the three frames for a terminal, with its title and its notes."""
+    """Write any of the frames for a terminal, with its title and its notes."""
     answer = tabulate(frame)
     lines = [answer.headings, *answer.rows] if answer.rows else []
     widths = [max(map(width, column)) for column in zip(*lines, strict=True)]
@@ -55,7 +55,9 @@ def as_text(frame: pd.DataFrame) -> str:
 
 
 def tabulate(frame: pd.DataFrame) -> Answer:
-    """Lay out any of the three frames."""
+    """Lay out any of the frames."""
+    if "is_training" in frame.attrs:
+        return _evaluation(frame)
     if "effect" in frame:
         return _effects(frame)
     return _significance(frame) if "p_value" in frame else _assessment(frame)
@@ -98,6 +100,19 @@ def _value(value: Any) -> str:
 def p_value(p: float) -> str:
     """Write a p-value to two digits."""
     return "<0.0001" if p < 1e-4 else f"{p:.2g}"
+
+
+def which_rows(evaluation: pd.DataFrame) -> str:
+    """Count the rows that were judged, and say whether the model was fitted to them."""
+    are = "are" if evaluation.attrs["is_training"] else "are not"
+    return f"{counted(evaluation.attrs['rows'], 'row')}, which {are} the training rows"
+
+
+def _evaluation(frame: pd.DataFrame) -> Answer:
+    about = "actual" if "actual" in frame else "the estimate"
+    notes = [f"lower and upper: the confidence interval of {about}."]
+    notes += [printable(f"{name}: {why}") for name, why in frame.attrs["reasons"].items()]
+    return _answer(f"Judged on {which_rows(frame)}", frame, notes[:_MAX_NAMED])
 
 
 def _assessment(frame: pd.DataFrame) -> Answer:

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from hstd_r.design import terms as tm
 from hstd_r.design.terms import column_label
-from hstd_r.messages import joined
+from hstd_r.messages import counted, joined
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.domains import Domain
 from hstd_r.postfit.effects import effects, round_step
 from hstd_r.reporting import facts
-from hstd_r.reporting.answers import p_value
+from hstd_r.reporting.answers import p_value, which_rows
 from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.shares import Shares
 from hstd_r.reporting.text import printable
@@ -24,6 +25,19 @@ _NEGLIGIBLE = 1e-12
 
 _MAX_TOLD = 3
 _MAX_SUBGROUPS = 50
+_MAX_CHECKED = 30
+_FEWEST = 10
+
+_MEASURES = {
+    "explained": "The model explains {} of their {}.",
+    "rmse": "Its root mean squared error is {}.",
+    "mean_error": "Actual less expected averages {}.",
+    "actual_over_expected": "The actual total is {} times the expected.",
+    "calibration_slope": "The calibration slope is {}; below 1, predictions are too extreme.",
+    "auc": "The AUC is {}, where 0.5 is chance.",
+    "concordance": "The concordance is {}, where 0.5 is chance.",
+    "gini": "The Gini index is {}, where 0 is chance.",
+}
 
 
 def does_it_matter(model: FittedModel, assessment: pd.DataFrame) -> str:
@@ -79,6 +93,58 @@ def is_it_real(significance: pd.DataFrame) -> str:
     if mains := [printable(term) for term in found.index[~is_product]]:
         return f"{said} Significant main effects: {joined(mains, _MAX_NAMED)}."
     return f"{said} No main effect is."
+
+
+def how_well(model: FittedModel, measures: pd.DataFrame, level: float) -> str:
+    """Tell the measures of ``evaluate``; those of several outputs are left to their table."""
+    said = [f"These checks are on {which_rows(measures)}."]
+    if measures.attrs["is_training"]:
+        said.append("They flatter the model: judge it on rows that were held out.")
+    kind = f"{level * 100:g}% interval "
+    for name, row in measures.dropna().iterrows() if model.family.outputs is None else ():
+        if words := _MEASURES.get(str(name)):
+            estimate, low, high = map(facts.percent if name == "explained" else _three_digits, row)
+            said.append(words.format(f"{estimate} ({kind}{low} to {high})", facts.variation(model)))
+            kind = ""
+    return " ".join(said)
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"
+
+
+def furthest_off(rows: ShownRows) -> tuple[str, list[pd.Series]]:
+    """Name the variables with a level or band that is off by more than chance; return them too."""
+    model = rows.model
+    sources = dict.fromkeys([*strongest(model)[0], *range(len(model.encoding.variables))])
+    columns = [
+        column.rename(model.encoding.variables[j].name)
+        for j in list(sources)[:_MAX_CHECKED]
+        if (column := rows.column(j)) is not None
+        and (column.dtype.kind in "fiu" or column.nunique() <= _MAX_SUBGROUPS)
+    ]
+    cells = len(rows.weights) * model.family.width
+    found = []
+    for column in columns:
+        table = rows.evaluate(by=column, level=0.95, times=None)
+        gap = table["expected"] - table["actual"]
+        reach = np.where(gap > 0, table["upper"], table["lower"]) - table["actual"]
+        # In standard errors. A band of one outcome, or of a few rows, tells little of its own.
+        is_told = (table["weight"] >= _FEWEST * table["weight"].sum() / cells) & (reach != 0)
+        misses = (1.96 * gap / reach).where(is_told).fillna(0).to_numpy()
+        if misses.max() > -special.ndtri(_LEVEL / 2 / len(table) / len(columns)):
+            row = table.iloc[misses.argmax()]
+            of = "" if model.family.outputs is None else f", for {row[model.family.output]}"
+            sizes = (
+                f"actual {_three_digits(row['actual'])}, expected {_three_digits(row['expected'])}"
+            )
+            found.append((misses.max(), f"{column.name} (at {row.name}{of}: {sizes})", column))
+    found = sorted(found, key=lambda one: -one[0])[:_MAX_TOLD]
+    said = f"Of {counted(len(columns), 'variable')} checked by level or band, the model is "
+    if not found:
+        return f"{said}off on none by more than chance would explain.", []
+    worst = joined([printable(words) for _, words, _ in found])
+    return f"{said}furthest off on {worst}.", [column for *_, column in found]
 
 
 def strongest(model: FittedModel) -> tuple[list[int], list[tuple[int, int]]]:

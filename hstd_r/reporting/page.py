@@ -40,11 +40,16 @@ _HALF = (5.4, 3.7)
 
 
 def write_report(
-    model: FittedModel, path: str | os.PathLike[str], rows: ShownRows | None = None, **given: Any
+    model: FittedModel,
+    path: str | os.PathLike[str],
+    rows: ShownRows | None = None,
+    by: str | None = None,
+    **given: Any,
 ) -> None:
     """Write the page, the same whatever matplotlib style the session has chosen.
 
     ``given`` holds any of the frames ``assessment``, ``significance`` and ``effects``.
+    ``by`` is a column that gets a plot of actual against expected in any case.
     """
     if Path(path).suffix.lower() in (".pdf", ".docx", ".xlsx", ".csv", ".png"):
         raise ValueError(f"The report is an HTML page, so {path} would not open. End it in .html.")
@@ -59,9 +64,23 @@ def write_report(
         opening.append(findings.does_it_matter(model, frames["assessment"]))
     if "significance" in frames:
         opening.append(findings.is_it_real(frames["significance"]))
+    checks, measures, compared = [], None, []
+    if rows and rows.outcome:
+        try:
+            measures = rows.evaluate()
+            off, columns = findings.furthest_off(rows)
+            # A plot of risks is for one time.
+            times = (rows.asked.get("times") or [None])[-1]
+            shown = {column.name: column for column in columns if column.name != by}
+            for one in (*dict.fromkeys(["prediction", by or "prediction"]), *shown.values()):
+                compared.append((rows.evaluate(by=one, times=times), times))
+            checks = [findings.how_well(model, measures, rows.asked.get("level", 0.95)), off]
+            opening.insert(0, f"This page checks the model on {answers.which_rows(measures)}.")
+        except ValueError as error:
+            checks = [printable(f"The model cannot be judged on these rows. {error}")]
     is_small = isinstance(model.search, Reduction)
     with matplotlib.style.context("default"):
-        plots = pictures(model, rows)
+        plots = pictures(model, rows, compared)
     page = render(
         "hstd_r.reporting",
         "report.html",
@@ -71,6 +90,8 @@ def write_report(
         has_offset=model.has_offset,
         tuning_caption=model.search.tuning_caption,
         opening=opening,
+        checks=checks,
+        measures=None if measures is None else answers.tabulate(measures),
         answers=[answers.tabulate(frame) for frame in frames.values()],
         has_rows=rows is not None,
         has_outcome=bool(rows and rows.outcome),
@@ -95,8 +116,13 @@ def write_report(
     write_atomically(path, page)
 
 
-def pictures(model: FittedModel, rows: ShownRows | None) -> dict[str, list[Markup]]:
-    """Draw the plots that apply, under the names by which the template places them."""
+def pictures(
+    model: FittedModel, rows: ShownRows | None, compared: Any = ()
+) -> dict[str, list[Markup]]:
+    """Draw the plots that apply, under the names by which the template places them.
+
+    ``compared`` holds tables of actual against expected, each with its time or None.
+    """
     names = ("path", "tuning", "interactions", "effects", "pairs", "survival", "residuals")
     axes: dict[str, list[Axes]] = {name: [] for name in (*names, "calibration", "shapes", "sizes")}
 
@@ -131,6 +157,9 @@ def pictures(model: FittedModel, rows: ShownRows | None) -> dict[str, list[Marku
         draw("survival", partial(plot_survival, model, **data), "Survival curves", _WIDE)
     if rows and rows.outcome:
         _diagnostics(rows, draw)
+    for k, (table, times) in enumerate(compared):
+        label = f"Actual against expected by {table.index.name}" if k else "Calibration"
+        draw("calibration", partial(diagnostics.plot_calibration, model, table, times), label)
     return {group: [embedded(ax.figure) for ax in drawn] for group, drawn in axes.items()}  # type: ignore[arg-type]
 
 
@@ -172,5 +201,3 @@ def _diagnostics(rows: ShownRows, draw: Callable[..., Axes]) -> None:
         if family.least_squares:
             plot = partial(diagnostics.plot_quantiles, rows, own)
             draw("residuals", plot, f"Normal quantiles of the residuals{of}")
-    if not family.least_squares:
-        draw("calibration", partial(diagnostics.plot_calibration, rows), "Calibration")

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from hstd_r.design.frames import Floats, as_frame, column_names, has_names
 from hstd_r.families.base import Outcome
 from hstd_r.inputs.data import read_outcome, read_weights
+from hstd_r.messages import collecting
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.bands import Bands, actual_against_expected
+from hstd_r.postfit.evaluation import evaluate
 
 _MAX_DRAWN = 1500
 
@@ -29,6 +31,8 @@ class ShownRows:
         All of X, and which of its rows these are.
     etas
         Rows × outputs, with the offset, if there is an outcome.
+    asked
+        Any y, with further arguments of ``evaluate``.
     """
 
     model: FittedModel
@@ -38,9 +42,12 @@ class ShownRows:
     weights: Floats
     outcome: Outcome | None
     etas: Floats
+    asked: dict[str, Any]
 
     @classmethod
-    def read(cls, model: FittedModel, X: Any, y: Any, **data: Any) -> "ShownRows | None":
+    def read(
+        cls, model: FittedModel, X: Any, y: Any, asked: Any = (), **data: Any
+    ) -> "ShownRows | None":
         """Check X and y, with the ``sample_weight``, ``offset`` and ``strata`` of ``data``."""
         if X is None:
             if names := [name for name, value in {"y": y, **data}.items() if value is not None]:
@@ -56,7 +63,13 @@ class ShownRows:
         if y is not None and model.family.has_mean:
             outcome = read_outcome(model.family, X, len(frame), y, **data).counted()
             etas = model.linear_predictor(X, data["offset"]).reshape(len(frame), -1)[counted]
-        return cls(model, {"X": X, **data}, frame, counted, weights[counted], outcome, etas)
+        given, asked = {"X": X, **data}, dict(asked, y=y)
+        return cls(model, given, frame, counted, weights[counted], outcome, etas, asked)
+
+    def evaluate(self, **options: Any) -> pd.DataFrame:
+        """Judge the model on these rows, with no warning: a page says what it needs to."""
+        with collecting(quiet=True):
+            return evaluate(self.model, **self.given, **self.asked | options)
 
     def column(self, source: int) -> pd.Series | None:
         """Return a whole column by its position in the fit; None if it is unused and absent."""

@@ -5,15 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression
+from sklearn.linear_model import Lasso, LinearRegression
 
 from hstd_r import HierarchicalLasso, HierarchicalSelector, assess, significance
 from hstd_r.estimators.base import fitted_model
 from hstd_r.reporting import answers, findings
-from hstd_r.reporting.plots.diagnostics import plot_calibration
 from hstd_r.reporting.rows import ShownRows
 from tests.reporting.test_page import Page
-from tests.reporting.test_plots import axes
 from tests.support import example, response_for
 
 X, Y = example(columns=3)
@@ -70,16 +68,6 @@ def test_a_frame_prints_with_its_numbers_and_without_idle_rows():
     slope = f"{model.coef_['a']:.3f}"
     assert [row.split() for row in table.splitlines()[1:]] == [["a", g, slope] for g in "uv"]
     assert "3 with an effect of 0" in notes
-
-
-def test_calibration_compares_shares_in_bands():
-    y = response_for("binomial", Y)
-    model = HierarchicalSelector(LogisticRegression()).fit(X, y)
-    drawn = plot_calibration(rows_of(model, X, y), axes()).lines[0].get_xydata()
-    table = pd.DataFrame({"expected": model.predict_proba(X)[:, 1], "observed": y == "yes"})
-    sizes_of_bands = rows_of(model, X, y).grouped(table["expected"].to_numpy(), len(drawn)).size
-    bands = np.arange(len(drawn)).repeat(sizes_of_bands)
-    np.testing.assert_allclose(drawn, table.sort_values("expected").groupby(bands).mean())
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,14 @@
 """How well a model fits some rows: residuals, and calibration."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from scipy import special
 
 from hstd_r.design.frames import Floats
+from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.bands import band_count
 from hstd_r.reporting.plots import canvas
 from hstd_r.reporting.plots.canvas import literal, plain_logarithms
@@ -13,6 +16,7 @@ from hstd_r.reporting.rows import ShownRows
 from hstd_r.reporting.text import shortened, shortened_apart
 
 _EXTREMES = 25
+_MAX_LEVELS = 30
 
 
 def plot_residuals(rows: ShownRows, residuals: Floats, output: int, ax: Axes) -> Axes:
@@ -49,37 +53,77 @@ def plot_quantiles(rows: ShownRows, residuals: Floats, ax: Axes) -> Axes:
     return ax
 
 
-def plot_calibration(rows: ShownRows, ax: Axes) -> Axes:
-    """Draw the observed against the expected mean, in bands of the prediction."""
-    family = rows.model.family
+def plot_calibration(model: FittedModel, table: pd.DataFrame, times: Any, ax: Axes | None) -> Axes:
+    """Draw a table of ``evaluate``: against the diagonal if by prediction, else level by level."""
+    family = model.family
+    ax = canvas.prepared(ax)
+    by = str(table.index.name)
+    is_diagonal = by == "prediction"
+    tables = [table]
+    if family.outputs is not None:
+        tables = [part for _, part in table.groupby(family.output, sort=False)]
+    if (count := len(tables[0])) > _MAX_LEVELS:
+        canvas.remark(ax, f"The {_MAX_LEVELS} largest of {count:,} levels")
+        kept = np.sort(np.argsort(-tables[0]["weight"].to_numpy(), kind="stable")[:_MAX_LEVELS])
+        tables = [part.iloc[kept] for part in tables]
+    # The bars stand in a strip at the foot, behind the rest.
+    strip = ax.inset_axes((0, 0, 1, 0.15), sharex=ax, zorder=0, frame_on=False)
+    strip.tick_params(which="both", bottom=False, labelbottom=False, left=False, labelleft=False)
+    strip.tick_params("y", right=True, labelright=True, labelsize="x-small", colors=canvas.MUTED)
+    per_exposure = model.has_offset and family.takes_exposure
+    weight = "Exposure" if per_exposure else "Weight" if model.has_weights else "Rows"
+    strip.set_ylabel(weight, size="x-small", color=canvas.MUTED)
+    strip.yaxis.set_label_position("right")
     keys = []
-    ends = []
-    canvas.prepared(ax)
-    for output, colour in enumerate(canvas.colours(family.width)):
-        # A survival model expects more of a row that lived long, so its rows go by their risk.
-        groups = rows.grouped(family.mean(rows.etas)[:, output], band_count(len(rows.weights), 2))
-        expected, observed = groups.expected[:, output], groups.observed[:, output]
-        ax.plot(expected, observed, "o", color=colour, markersize=5)
-        lower, upper = groups.interval
-        canvas.bars(ax, expected, lower[:, output], upper[:, output], colour)
-        keys.append(Line2D([], [], color=colour, marker="o", linestyle=""))
-        ends += [*expected, *observed]
-    low, high = min(ends), max(ends)
+    for k, (part, colour) in enumerate(zip(tables, canvas.colours(len(tables)), strict=True)):
+        at = np.arange(len(part))
+        x = (
+            part["expected"].to_numpy()
+            if is_diagonal
+            else at + 0.5 * ((k + 0.5) / len(tables) - 0.5)
+        )
+        keys += ax.plot(x, part["actual"].to_numpy(), "o", color=colour, markersize=5)
+        canvas.bars(ax, x, part["lower"].to_numpy(), part["upper"].to_numpy(), colour)
+        if is_diagonal:
+            strip.vlines(x, 0, part["weight"], color=canvas.FAINT, linewidth=3)
+        else:
+            ax.plot(x, part["expected"].to_numpy(), "_-", color=colour, linewidth=0.8, markersize=9)
+    names = [] if family.outputs is None else shortened_apart(family.outputs, 20)
+    what = shortened(family.observed_label(None if names else model.response), 30)
+    what = what if times is None else f"risk by {np.ravel(times)[0]:g}"
+    what += " per exposure" * per_exposure
+    shown = pd.concat(tables)
+    values = shown[["actual", "expected"]].to_numpy()
+    low, high = np.nanmin(values), np.nanmax(values)
     if 0 < 30 * low < high:
-        limits = np.array([low / 1.5, high * 1.5])
-        ax.set(xscale="log", yscale="log", xlim=limits, ylim=limits)
-        plain_logarithms(ax.xaxis)
+        ax.set(yscale="log", ylim=(low / 1.5 * (low / high) ** 0.22, high * 1.5))
         plain_logarithms(ax.yaxis)
     else:
-        span = max(high - low, 0.1 * high) or 1
-        limits = np.array([low - 0.08 * span, high + 0.12 * span])
-        ax.set(xlim=limits, ylim=limits)
-    ax.plot([0, 1], [0, 1], color=canvas.MUTED, linewidth=0.8, transform=ax.transAxes, zorder=1)
-    if family.outputs is not None:
-        canvas.legend(ax, keys, shortened_apart(family.outputs, 20))
-    what = shortened(family.observed_label(rows.model.response), 30)
-    ax.set_xlabel(f"Expected {what}", **literal(what))
-    ax.set_ylabel(f"Observed {what}", **literal(what))
+        # Room for the intervals, unless a few rows make one very wide.
+        span = max(high - low, 0.1 * abs(high)) or 1
+        bottom = max(np.fmin(shown["lower"].min(), low), low - span / 2)
+        top = min(np.fmax(shown["upper"].max(), high), high + span / 2)
+        ax.set_ylim(bottom - 0.25 * (top - bottom), top + 0.05 * (top - bottom))
+        if not family.least_squares:
+            ax.set_yticks(
+                [tick for tick in ax.get_yticks()[:-1] if tick >= max(ax.get_ylim()[0], 0)]
+            )
+    if is_diagonal:
+        if ax.get_yscale() == "log":
+            ax.set(xscale="log", xlim=(low / 1.5, high * 1.5))
+            plain_logarithms(ax.xaxis)
+        ax.plot([low, high], [low, high], color=canvas.MUTED, linewidth=0.8, zorder=1)
+    else:
+        strip.bar(at, tables[0]["weight"], 0.7, color=canvas.FAINT)
+        canvas.name_ticks(ax.xaxis, shortened_apart(tables[0].index, 20))
+        keys = keys if names else [*keys, ax.lines[-1]]
+    strip.set_ylim(0)
+    if len(keys) > 1:
+        title = "Dots: actual\nLines: expected" if names and not is_diagonal else ""
+        canvas.legend(ax, keys, names or ["Actual", "Expected"], title, inside=not names)
+    across = f"Expected {what}" if is_diagonal else shortened(by, 42)
+    ax.set_xlabel(across, **literal(across))
+    ax.set_ylabel(f"Actual {what}" if is_diagonal else what[0].upper() + what[1:], **literal(what))
     return ax
 
 
