@@ -14,6 +14,8 @@ from hstd_r.messages import once_each
 
 HELP = "judge a saved model on a table that has the response"
 
+_RESPONSE = ("target", "trials", "time", "event", "entry")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's flags."""
@@ -28,19 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", type=expanduser, metavar="HTML", help="write a self-contained page with plots")
     about = "These mean what they do for fit, and default to the fit's names; '' is for none."
     add = parser.add_argument_group("columns", about).add_argument
-    for part in [
-        "target",
-        "time",
-        "event",
-        "entry",
-        "strata",
-        "trials",
-        "weights",
-        "offset",
-        "exposure",
-        "groups",
-    ]:
-        add(f"--{part}", action="append" if part in ("target", "offset") else None, metavar="COL")
+    for part in (*_RESPONSE, "strata", "weights", "offset", "exposure", "groups"):
+        add(
+            f"--{part}", action="append" if part in ("target", "offset") else "store", metavar="COL"
+        )
     add_reading_arguments(parser)
 
 

@@ -58,7 +58,7 @@ def read_new_rows(
     values = read_as_fitted(table, columns, kinds, guard, attempt)
     others = read_parts(table, parts, classes, attempt)
     for column in classes:
-        others[column] = read_known_levels(table, column, model.family.labels.tolist())  # type: ignore[attr-defined]
+        others[column] = read_known_levels(table, column, model.family.labels.tolist())  # type: ignore[union-attr]
     attempt.stop_on_errors()
     lacking, found = find_gaps(table, others if guard else values | others)
     if lacking.all():
@@ -109,7 +109,7 @@ def _outcome_columns(model: FittedModel, args: argparse.Namespace) -> dict[str, 
     optional = {"survival": ["entry", "strata"], "shares": ["trials"]}.get(form, [])
     response = list(map(str, model.family.outputs)) if form == "several" else [model.response]  # type: ignore[arg-type]
     fitted = {"target": response, **model.reading}
-    names = {}
+    names: dict[str, Any] = {}
     for part in ("target", "time", "event", "entry", "strata", "trials", "weights", "groups"):
         given = getattr(args, part)
         if part not in (*needed, *optional, "weights", "groups"):

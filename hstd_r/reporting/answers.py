@@ -1,4 +1,4 @@
-"""The frames of ``assess``, ``significance``, ``effects`` and ``evaluate`` as tables for people to read."""
+"""The frames of ``assess``, ``significance``, ``effects`` and ``evaluate`` as readable tables."""
 
 from dataclasses import dataclass
 from typing import Any

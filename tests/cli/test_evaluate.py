@@ -77,5 +77,5 @@ def test_a_python_fit_knows_only_its_response(tmp_path):
     command = "evaluate", tmp_path / "model.json", tmp_path / "new.csv"
     assert "fitted with weights" in refusal(*command)
     printed = run(*command, "--weights", "", "--format", "csv").table()
-    expected = model.evaluate(NEW[["a"]], NEW["count"])
+    expected = model.evaluate(NEW[["a"]], NEW["count"], np.ones(300))
     np.testing.assert_allclose(printed["estimate"], expected["estimate"])

@@ -59,11 +59,11 @@ def plot_calibration(model: FittedModel, table: pd.DataFrame, times: Any, ax: Ax
     ax = canvas.prepared(ax)
     by = str(table.index.name)
     is_diagonal = by == "prediction"
-    tables = [table]
+    tables, cut = [table], ""
     if family.outputs is not None:
         tables = [part for _, part in table.groupby(family.output, sort=False)]
     if (count := len(tables[0])) > _MAX_LEVELS:
-        canvas.remark(ax, f"The {_MAX_LEVELS} largest of {count:,} levels")
+        cut = f" The {_MAX_LEVELS} largest of {count:,} levels."
         kept = np.sort(np.argsort(-tables[0]["weight"].to_numpy(), kind="stable")[:_MAX_LEVELS])
         tables = [part.iloc[kept] for part in tables]
     # The bars stand in a strip at the foot, behind the rest.
@@ -76,7 +76,7 @@ def plot_calibration(model: FittedModel, table: pd.DataFrame, times: Any, ax: Ax
     strip.yaxis.set_label_position("right")
     keys = []
     for k, (part, colour) in enumerate(zip(tables, canvas.colours(len(tables)), strict=True)):
-        at = np.arange(len(part))
+        at: Any = np.arange(len(part))
         x = (
             part["expected"].to_numpy()
             if is_diagonal
@@ -91,7 +91,7 @@ def plot_calibration(model: FittedModel, table: pd.DataFrame, times: Any, ax: Ax
     names = [] if family.outputs is None else shortened_apart(family.outputs, 20)
     what = shortened(family.observed_label(None if names else model.response), 30)
     what = what if times is None else f"risk by {np.ravel(times)[0]:g}"
-    what += " per exposure" * per_exposure
+    what = f"{what.removeprefix('mean ')} per exposure" if per_exposure else what
     shown = pd.concat(tables)
     values = shown[["actual", "expected"]].to_numpy()
     low, high = np.nanmin(values), np.nanmax(values)
@@ -116,11 +116,10 @@ def plot_calibration(model: FittedModel, table: pd.DataFrame, times: Any, ax: Ax
     else:
         strip.bar(at, tables[0]["weight"], 0.7, color=canvas.FAINT)
         canvas.name_ticks(ax.xaxis, shortened_apart(tables[0].index, 20))
-        keys = keys if names else [*keys, ax.lines[-1]]
+        canvas.remark(ax, f"Dots: actual. Line: expected.{cut}")
     strip.set_ylim(0)
-    if len(keys) > 1:
-        title = "Dots: actual\nLines: expected" if names and not is_diagonal else ""
-        canvas.legend(ax, keys, names or ["Actual", "Expected"], title, inside=not names)
+    if names:
+        canvas.legend(ax, keys, names)
     across = f"Expected {what}" if is_diagonal else shortened(by, 42)
     ax.set_xlabel(across, **literal(across))
     ax.set_ylabel(f"Actual {what}" if is_diagonal else what[0].upper() + what[1:], **literal(what))
