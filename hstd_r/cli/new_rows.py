@@ -50,7 +50,7 @@ def read_new_rows(
     parts = {part: find_listed(table, names[part], f"--{part}", attempt) for part in names}
     columns = find_fitted(table, kinds, attempt)
     numeric = [column for name, column in columns.items() if kinds[name] is None]
-    classes = parts.get("target", []) if model.family.r_call.response == "classes" else []
+    classes = parts.get("target", []) if model.family.has_classes else []
     labelled = [*classes, *parts.get("strata", ()), *parts.get("groups", ())]
     numeric += [column for listed in parts.values() for column in listed if column not in labelled]
     table.use(numeric, reading)
@@ -104,10 +104,14 @@ def _strata_column(model: FittedModel, args: argparse.Namespace) -> dict[str, An
 
 def _outcome_columns(model: FittedModel, args: argparse.Namespace) -> dict[str, Any]:
     """Return the names of the response and what goes with it: those given, or else the fit's."""
-    form = model.family.r_call.response
-    needed = ["time", "event"] if form == "survival" else ["target"]
-    optional = {"survival": ["entry", "strata"], "shares": ["trials"]}.get(form, [])
-    response = list(map(str, model.family.outputs)) if form == "several" else [model.response]  # type: ignore[arg-type]
+    family = model.family
+    needed = ["target"] if family.has_intercept else ["time", "event"]
+    optional = [] if family.has_intercept else ["entry", "strata"]
+    if family.predicts_probabilities and not family.has_classes:
+        optional = ["trials"]
+    response: list[Any] = [model.response]
+    if family.outputs is not None and not family.has_classes:
+        response = list(map(str, family.outputs))
     fitted = {"target": response, **model.reading}
     names: dict[str, Any] = {}
     for part in ("target", "time", "event", "entry", "strata", "trials", "weights", "groups"):

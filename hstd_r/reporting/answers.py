@@ -112,7 +112,7 @@ def _evaluation(frame: pd.DataFrame) -> Answer:
     about = "actual" if "actual" in frame else "the estimate"
     notes = [f"lower and upper: the confidence interval of {about}."]
     notes += [printable(f"{name}: {why}") for name, why in frame.attrs["reasons"].items()]
-    return _answer(f"Judged on {which_rows(frame)}", frame, notes[:_MAX_NAMED])
+    return _answer(f"Judged on {which_rows(frame)}", frame.rename(index=_value), notes[:_MAX_NAMED])
 
 
 def _assessment(frame: pd.DataFrame) -> Answer:
