@@ -137,7 +137,7 @@ FOURTH = (
 # Chosen before any method was run on them. Tune no rule on these.
 HELD_BACK = (
     Table("AER", "DoctorVisits", "private", "class", "freepoor freerepat"),
-    Table("AER", "ResumeNames", "call", "class", "name"),
+    Table("AER", "ResumeNames", "call", "class", "name minimum"),
     Table("MASS", "biopsy", "class", "class", "ID"),
     Table("carData", "Arrests", "released", "class"),
     Table("carData", "Wells", "switch", "class"),
