@@ -21,6 +21,7 @@ from tests.support_estimators import every_estimator, fit, linear_predictor
 STORED = ROOT / "tests" / "format_1"
 STORED_MODELS = sorted(path.name for path in STORED.glob("*.model.json"))
 THIRD = ROOT / "tests" / "format_3"
+FOURTH = ROOT / "tests" / "format_4"
 NEWER = ROOT / "tests" / "format_2"
 NEWER_MODELS = sorted(path.name for path in NEWER.glob("*.model.json"))
 
@@ -180,6 +181,19 @@ def test_a_format_3_file_still_opens(name, tmp_path):
     assert model.summary(by="variable")["share"].notna().all() and str(model)
     model.save(tmp_path / name)
     assert_holds_all_of(tmp_path / name, json.loads((THIRD / name).read_text()))
+
+
+@pytest.mark.filterwarnings("ignore:.*west")
+@pytest.mark.parametrize("name", sorted(path.name for path in FOURTH.glob("*.model.json")))
+def test_a_format_4_file_still_opens(name, tmp_path):
+    expected, stored = (json.loads((FOURTH / file).read_text()) for file in ("expected.json", name))
+    model = hstd_r.load(FOURTH / name)
+    X = pd.DataFrame(expected["X"])
+    offset = {"offset": np.zeros(len(X))} if stored["model"]["has_offset"] else {}
+    np.testing.assert_allclose(model.predict(X, **offset), expected[name], rtol=1e-12)
+    assert model.tabulate()["variable"].notna().all() and str(model)
+    model.save(tmp_path / name)
+    assert_holds_all_of(tmp_path / name, stored)
 
 
 def test_loading_predicting_and_printing_need_no_r():
