@@ -14,6 +14,7 @@ nav:
       - cases/trial.md
       - cases/experiment.md
       - cases/claims.md
+      - cases/prognosis.md
   - Use:
       - data.md
       - guard.md
@@ -56,7 +57,7 @@ plugins:
               # scikit-learn's own methods.
               - "!^set_|^get_params$|metadata"
               # Defaults on the base class, which would show the docstrings of str and bool.
-              - "!^(guard|interactions|scaling|shift|squares|standardization)$"
+              - "!^(forbid|guard|interactions|missing_values|reference|shapes|scaling|shift|squares|standardization)$"
             heading_level: 3
             show_root_heading: true
             show_root_full_path: false
