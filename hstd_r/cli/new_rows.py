@@ -122,7 +122,8 @@ def _outcome_columns(model: FittedModel, args: argparse.Namespace) -> dict[str, 
         elif any(listed := fitted.get(part, []) if given is None else np.ravel(given).tolist()):
             names[part] = listed
         elif part in needed:
-            raise ValueError(f"the model does not name its {part} column. Add --{part} COL.")
+            late = "" if family.has_intercept else " If rows enter late, add --entry too."
+            raise ValueError(f"the model does not name its {part} column. Add --{part} COL.{late}")
     if model.has_weights and args.weights is None and not names.keys() & {"weights", "trials"}:
         raise ValueError(
             "the model was fitted with weights. Name their column with --weights or --trials, "

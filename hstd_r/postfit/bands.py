@@ -45,7 +45,7 @@ def named_bands(column: pd.Series, weights: Floats) -> tuple[NDArray[np.intp], p
         x = column.to_numpy(float, na_value=np.nan)[known]
         codes[known] = banded(x, weights[known], band_count(len(x), least=2))
         ends = pd.Series(x).groupby(codes[known]).agg(["min", "max"]).to_numpy()
-        labels = _spans(ends)
+        labels = span_names(ends)
     else:
         labels = list(found)
     if not known.all():
@@ -54,7 +54,7 @@ def named_bands(column: pd.Series, weights: Floats) -> tuple[NDArray[np.intp], p
     return codes, pd.Index(labels, name="by" if column.name is None else column.name, dtype=object)
 
 
-def _spans(ends: Floats) -> list[str]:
+def span_names(ends: Floats) -> list[str]:
     """Name bands by their least and greatest values, in enough digits to tell those apart."""
     for digits in range(4, 18):
         text = {

@@ -27,7 +27,7 @@ from hstd_r.inputs.data import (
 from hstd_r.messages import collecting, listed, once_each, suggestion, warn
 from hstd_r.model.coverage import Unseen
 from hstd_r.model.fitted import FittedModel, term_index
-from hstd_r.postfit.bands import banded
+from hstd_r.postfit.bands import banded, span_names
 from hstd_r.postfit.domains import Domain
 from hstd_r.postfit.refit import Unpenalised, refitted
 
@@ -317,7 +317,7 @@ def subgroups(by: Any, X: Any, weights: Floats) -> tuple[pd.Index | None, Floats
     """Return the subgroups' names, and subgroups × rows weights. No ``by`` is one of all rows."""
     if by is None:
         return None, weights[None, :]
-    column = _column(by, X, len(weights))
+    column = column_by(by, X, len(weights))
     name = "by" if column.name is None else str(column.name)
     if column.dtype.kind in "fiu" and column[weights > 0].nunique() > _MAX_VALUES:
         codes, labels = _named_bands(column.to_numpy(float, na_value=np.nan), weights)
@@ -333,7 +333,7 @@ def subgroups(by: Any, X: Any, weights: Floats) -> tuple[pd.Index | None, Floats
     return names, (codes == present[:, None]) * weights
 
 
-def _column(by: Any, X: Any, rows: int) -> pd.Series:
+def column_by(by: Any, X: Any, rows: int) -> pd.Series:
     if not np.isscalar(by):
         if isinstance(by, list | tuple) and len(by) != rows:
             raise ValueError(
@@ -354,10 +354,4 @@ def _named_bands(x: Floats, weights: Floats) -> tuple[NDArray[np.intp], list[str
     codes = np.full(len(x), -1)
     codes[known] = banded(x[known], weights[known], _BANDS)
     ends = [(x[codes == k].min(), x[codes == k].max()) for k in range(codes.max() + 1)]
-    distinct = set(np.ravel(ends).tolist())
-    digits = next(d for d in range(4, 18) if len({_plain(v, d) for v in distinct}) == len(distinct))
-    return codes, [" to ".join(dict.fromkeys(_plain(v, digits) for v in pair)) for pair in ends]
-
-
-def _plain(value: float, digits: int) -> str:
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    return codes, span_names(np.array(ends))

@@ -18,7 +18,7 @@ from hstd_r.inputs.parameters import proper_fraction
 from hstd_r.messages import listed, once_each, warn
 from hstd_r.model.fitted import FittedModel
 from hstd_r.postfit.bands import actual_against_expected, named_bands
-from hstd_r.postfit.effects import _column
+from hstd_r.postfit.effects import column_by
 from hstd_r.postfit.measures import mean_measures
 from hstd_r.postfit.refit import check_weights_given
 from hstd_r.postfit.survival_measures import expected_risk, observed_risk, survival_measures
@@ -69,12 +69,17 @@ def evaluate(
             raise ValueError("groups has one label only. Clustered errors need many.")
     column = None
     if by is not None and not (isinstance(by, str) and by == "prediction"):
-        column = _column(by, X, len(eta))
+        column = column_by(by, X, len(eta))
         if isinstance(by, str) and by in frame:
             # The guard has blanked its codes for missing there.
             column = column.mask(frame[by].isna().to_numpy())
         column = column[counted]
     check_weights_given(model, sample_weight)
+    if model.has_groups and groups is None:
+        warn(
+            "The model was fitted with groups, but these rows have none, so the intervals may be "
+            "too narrow. Pass groups: a label for each row, if they are independent."
+        )
     if is_training:
         warn(
             "X holds the training rows. Unless y was measured anew, they flatter the model. Pass "

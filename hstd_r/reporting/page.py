@@ -75,6 +75,8 @@ def write_report(
             for one in (*dict.fromkeys(["prediction", by or "prediction"]), *shown.values()):
                 compared.append((rows.evaluate(by=one, times=times), times))
             checks = [findings.how_well(model, measures, rows.asked.get("level", 0.95)), off]
+            if model.has_groups and rows.asked.get("groups") is None:
+                checks.append("These checks ignore the fit's groups, so they may be too sure.")
             opening.insert(0, f"This page checks the model on {answers.which_rows(measures)}.")
         except ValueError as error:
             checks = [printable(f"The model cannot be judged on these rows. {error}")]

@@ -46,3 +46,11 @@ def test_a_report_on_the_training_rows_says_so(model, tmp_path):
     page = (tmp_path / "page.html").read_text()
     assert "400 rows, which are the training rows. They flatter" in page
     assert "off on none" in page
+
+
+def test_checks_that_ignore_the_groups_of_the_fit_say_so(tmp_path):
+    model = HierarchicalLasso(cv=3).fit(*rows(0), groups=np.arange(400) // 4)
+    with pytest.warns(UserWarning, match="fitted with groups.*too narrow"):
+        model.evaluate(*rows(1))
+    model.report(tmp_path / "page.html", *rows(1))
+    assert "so they may be too sure" in (tmp_path / "page.html").read_text()
