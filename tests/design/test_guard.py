@@ -97,6 +97,7 @@ _SIZES = st.floats(1e-30, 1e30)
 _CELLS = _SIZES | _SIZES.map(lambda v: -v) | st.sampled_from([0.0, 1.0, np.nan, np.inf, -np.inf])
 
 
+@pytest.mark.filterwarnings("ignore:.*a code for missing")
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(
     st.lists(_CELLS, max_size=60), st.booleans(), st.booleans(), st.lists(st.floats(), min_size=1)
