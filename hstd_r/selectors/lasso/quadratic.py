@@ -50,6 +50,8 @@ _ERROR_PER_ROOT_THRESH = 10
 # Beyond so many rows the error that is allowed falls as the standard errors do, or else a rare
 # group's error would vanish in the average.
 _ROWS_FOR_TOLERANCE = 100_000
+# Rows × models whose losses are taken together.
+_LOSS_CELLS = 1_000_000
 # A trial only ranks its fits, so they may err so many times more. Those before the last wanted
 # lambda are ever further from being chosen, and may err more with each step.
 _TRIAL_SLACK, _SLACK_PER_STEP = 3, 1.3
@@ -130,7 +132,10 @@ class QuadraticEngine(Engine):
     def _losses(self, etas: Floats) -> Floats:
         """Return each model's deviance over the weight of the rows, as glmnet's objective has."""
         family, outcome = self.problem.family, self.problem.outcome
-        losses = family.mean_loss(outcome, etas) * family.loss_weight(outcome)
+        # A few models at a time, since a deviance makes several copies of its input.
+        parts = np.array_split(etas, min(etas.size // _LOSS_CELLS, etas.shape[1]) or 1, axis=1)
+        losses = np.concatenate([family.mean_loss(outcome, part) for part in parts])
+        losses = losses * family.loss_weight(outcome)
         return np.nan_to_num(losses / outcome.weights_or_ones.sum(), nan=np.inf, posinf=np.inf)
 
     def _point(self, coef: Floats, has_null_intercept: bool = False) -> _Point:
