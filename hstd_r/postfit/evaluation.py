@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hstd_r.design.design import extent
 from hstd_r.design.frames import Floats, finite_numbers
 from hstd_r.families.base import Family, Link, Outcome
 from hstd_r.families.binomial import Binomial
@@ -59,8 +60,7 @@ def evaluate(
         polynomial, frame = model.read(X)
         is_training = False
         if len(eta) == model.rows and (values := polynomial.encoding.encode(frame)).size:
-            ranges = [values.min(axis=0), values.mean(axis=0), values.max(axis=0)]
-            is_training = polynomial.was_fitted_on(np.array(ranges))
+            is_training = polynomial.was_fitted_on(extent(values))
     outcome = read_outcome(family, X, len(eta), y, sample_weight, offset, strata)
     counted = outcome.weights_or_ones > 0
     if groups is not None:

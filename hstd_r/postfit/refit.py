@@ -11,6 +11,7 @@ from scipy import special
 from hstd_r.bridge.calls import call
 from hstd_r.design import terms as tm
 from hstd_r.design.basis import Basis, Polynomial
+from hstd_r.design.design import extent
 from hstd_r.design.frames import Floats
 from hstd_r.design.terms import INTERCEPT
 from hstd_r.families.base import Family, Outcome
@@ -227,8 +228,7 @@ def check_weights_given(model: FittedModel, sample_weight: Any) -> None:
 
 def _check_rows_are_new(values: Floats, polynomial: Polynomial) -> None:
     """Warn if encoded rows have the least, mean and greatest values of the training rows."""
-    ranges = np.array([values.min(axis=0), values.mean(axis=0), values.max(axis=0)])
-    if polynomial.was_fitted_on(ranges):
+    if polynomial.was_fitted_on(extent(values)):
         warn(
             "X holds the rows that selected these terms. Unless y was measured anew, the intervals "
             "are too narrow and the p-values too small. Pass rows that were held out."
