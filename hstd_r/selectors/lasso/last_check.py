@@ -141,7 +141,7 @@ class Residuals:
         return float((old - new) * rows / self.dispersion.min())
 
     def overlooked(self, allowed: AllowedTerms, is_straight: bool) -> tm.Terms:
-        """Return the terms that would plainly lower the loss,."""
+        """Return the terms that would plainly lower the loss."""
         if not self.dispersion.all():
             return tm.NONE
         hurdles = _PLAIN_GAIN * self.dispersion * self.curvatures + AGREEING_ROWS * self.scores**2
